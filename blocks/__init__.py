@@ -1,0 +1,1 @@
+"""Pyomo blocks: the only place where a constraint is written."""

@@ -1,0 +1,1 @@
+"""Studies composed from the blocks, and the bundled cases."""

@@ -1,0 +1,1 @@
+"""Solver back ends and algorithms that know nothing of power systems."""

@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    """The folder of public feeders, forecasts and test systems."""
+    folder = os.environ.get("VPPMODELS_TEST_DATA")
+    if folder and Path(folder).is_dir():
+        return Path(folder).resolve()
+    if os.environ.get("CI"):
+        pytest.fail("CI must set VPPMODELS_TEST_DATA to an existing folder")
+    pytest.skip("set VPPMODELS_TEST_DATA to the folder of public test data")

@@ -1,0 +1,1 @@
+"""Builders and references shared by tests and benchmarks."""

@@ -1,0 +1,1 @@
+"""Deliverable flexibility of virtual power plants."""

@@ -1,0 +1,1 @@
+"""Feeders, their load flow and their linear model."""
