@@ -1,0 +1,191 @@
+"""Solve a Pyomo model with HiGHS, Gurobi or SCIP, under one set of options and statuses."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import IncompatibleModelError, NoDualsError
+from pyomo.core.base.block import BlockData
+
+from vppmodels.solvers.catalogue import Status, licence_errors, require_solver
+from vppmodels.solvers.errors import SolverError, out_of_time, unknown_status
+from vppmodels.solvers.mps import write_mps
+
+__all__ = ["SolveResult", "Status", "solve", "write_mps"]
+
+_INTERFACES = {"highs": "highs", "gurobi": "gurobi_persistent", "scip": "scip_direct"}
+_TARGET_OPTIONS = {"highs": "objective_target", "gurobi": "BestObjStop", "scip": "limits/primal"}
+_STATUSES = {
+    TerminationCondition.convergenceCriteriaSatisfied: Status.OPTIMAL,
+    TerminationCondition.maxTimeLimit: Status.TIME_LIMIT,
+    TerminationCondition.objectiveLimit: Status.TARGET_REACHED,
+    TerminationCondition.provenInfeasible: Status.INFEASIBLE,
+    TerminationCondition.unbounded: Status.UNBOUNDED,
+}
+
+
+@dataclass(frozen=True)
+class SolveResult:
+    """The outcome of `solve`.
+
+    Without a solution `objective` and `gap` are NaN. `bound` is the solver's bound on the
+    optimum, infinite if it has none. `duals` maps each constraint to the derivative of the
+    optimum with respect to its bounds, if they were asked for.
+    """
+
+    status: Status
+    objective: float
+    bound: float
+    gap: float
+    seconds: float
+    duals: Any = None
+
+    @property
+    def has_solution(self) -> bool:
+        """Whether the model's variables now hold a feasible point."""
+        return not math.isnan(self.objective)
+
+
+def solve(
+    model: BlockData,
+    solver: str = "highs",
+    *,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    warm_start: bool = False,
+    duals: bool = False,
+    target: float | None = None,
+    require_solution: bool = True,
+) -> SolveResult:
+    """Solve `model` on one thread, and load the solution if there is one.
+
+    Args:
+        model: A linear, mixed-integer or convex quadratic model.
+        solver: `highs`, `gurobi` or `scip`.
+        time_limit: Seconds for the solver itself.
+        gap: Relative gap at which a MILP counts as solved.
+        warm_start: Start a MILP from the current values of its integer variables.
+        duals: Also return the row duals. SCIP has none, and neither has a MILP.
+        target: Stop a MILP at the first solution at least this good.
+        require_solution: Raise `TimeLimitError` when time runs out before the first solution.
+
+    An infeasible or unbounded model is a status. Every other failure is a `SolverError`.
+    """
+    require_solver(solver)
+    started = time.perf_counter()
+    if not _has_free_variables(model):
+        return _evaluate(model, duals)
+    options: dict[str, Any] = {
+        "time_limit": time_limit,
+        "rel_gap": gap,
+        "warmstart_discrete_vars": warm_start and (solver != "scip" or _has_start(model)),
+        "solver_options": {} if target is None else {_TARGET_OPTIONS[solver]: target},
+    }
+    results = _run(model, solver, options)
+    result = _read(results, _status(results, model, solver, time_limit), model)
+    if result.has_solution:
+        results.solution_loader.load_vars()
+        if duals:
+            result = replace(result, duals=_duals(results, solver))
+    elif result.status is Status.TIME_LIMIT and require_solution:
+        raise out_of_time(solver, time_limit)
+    return replace(result, seconds=time.perf_counter() - started)
+
+
+def _run(model: BlockData, solver: str, options: dict[str, Any]) -> Results:
+    try:
+        with licence_errors():
+            results = SolverFactory(_INTERFACES[solver]).solve(
+                model,
+                threads=1,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+                **options,
+            )
+    except IncompatibleModelError as error:
+        raise SolverError(f"{solver} cannot solve this kind of model: {error}") from error
+    if solver == "highs" and "global scheduler" in results.solver_log:
+        # Other code in this process has fixed HiGHS to another number of threads.
+        import highspy
+
+        highspy.Highs.resetGlobalScheduler(True)
+        return _run(model, solver, options)
+    if results.termination_condition is TerminationCondition.interrupted:
+        raise KeyboardInterrupt
+    return results
+
+
+def _status(results: Results, model: BlockData, solver: str, time_limit: float | None) -> Status:
+    condition = results.termination_condition
+    if condition is TerminationCondition.infeasibleOrUnbounded:
+        return _infeasible_or_unbounded(model, solver, time_limit)
+    if condition not in _STATUSES:
+        raise unknown_status(solver, condition.name)
+    return _STATUSES[condition]
+
+
+def _infeasible_or_unbounded(model: BlockData, solver: str, time_limit: float | None) -> Status:
+    """Tell the two apart by solving once more without the objective."""
+    objective = _objective(model)
+    if objective is None:
+        return Status.INFEASIBLE
+    objective.deactivate()
+    try:
+        results = _run(model, solver, {"time_limit": time_limit})
+        status = _status(results, model, solver, time_limit)
+    finally:
+        objective.activate()
+    return Status.UNBOUNDED if status is Status.OPTIMAL else status
+
+
+def _read(results: Results, status: Status, model: BlockData) -> SolveResult:
+    objective = _objective(model)
+    bound = results.objective_bound
+    if bound is None or math.isnan(bound):
+        bound = math.inf if objective is not None and not objective.is_minimizing() else -math.inf
+    found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+    if not found or status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return SolveResult(status, math.nan, bound, math.nan, 0.0)
+    if objective is None:
+        return SolveResult(status, 0.0, 0.0, 0.0, 0.0)
+    value = float(results.incumbent_objective)
+    return SolveResult(status, value, bound, abs(value - bound) / max(abs(value), 1e-9), 0.0)
+
+
+def _duals(results: Results, solver: str) -> Any:
+    try:
+        return results.solution_loader.get_duals()
+    except (NotImplementedError, NoDualsError) as error:
+        raise SolverError(
+            f"{solver} has no duals for this model; they need a continuous model, "
+            "and the solver highs or gurobi"
+        ) from error
+
+
+def _objective(model: BlockData) -> Any:
+    return next(model.component_data_objects(pyo.Objective, active=True), None)
+
+
+def _has_start(model: BlockData) -> bool:
+    variables = model.component_data_objects(pyo.Var)
+    return all(v.value is not None for v in variables if v.is_integer())
+
+
+def _has_free_variables(model: BlockData) -> bool:
+    parts = model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
+    return not all(pyo.is_fixed(part.expr) for part in parts)
+
+
+def _evaluate(model: BlockData, duals: bool) -> SolveResult:
+    """Solvers give no status for a model without variables."""
+    rows = list(model.component_data_objects(pyo.Constraint, active=True))
+    if any(row.slack() < -1e-7 for row in rows):
+        return SolveResult(Status.INFEASIBLE, math.nan, math.nan, math.nan, 0.0)
+    objective = _objective(model)
+    value = 0.0 if objective is None else float(pyo.value(objective))
+    zeros = dict.fromkeys(rows, 0.0) if duals else None
+    return SolveResult(Status.OPTIMAL, value, value, 0.0, 0.0, zeros)

@@ -1,0 +1,100 @@
+"""HiGHS through highspy."""
+
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.engines import Indices
+from vppmodels.solvers.errors import SolverError, unknown_status
+from vppmodels.solvers.program import LinearProgram, LpResult, Vector
+
+_MODEL = highspy.HighsModelStatus
+_STATUSES = {
+    _MODEL.kInfeasible: Status.INFEASIBLE,
+    _MODEL.kUnbounded: Status.UNBOUNDED,
+    _MODEL.kTimeLimit: Status.TIME_LIMIT,
+}
+_CHOOSE_SIMPLEX, _DUAL_SIMPLEX = 0, 1
+
+
+def load_highs(program: LinearProgram) -> Any:
+    """A silent, single-threaded HiGHS instance that holds `program`."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    _check(highs.addVars(len(program.col_lower), program.col_lower, program.col_upper))
+    _add_rows(highs, csr_array(program.matrix), program.row_lower, program.row_upper)
+    return highs
+
+
+def _add_rows(highs: Any, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+    starts, indices = matrix.indptr, matrix.indices
+    _check(highs.addRows(len(lower), lower, upper, matrix.nnz, starts, indices, matrix.data))
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("highs refused the model: a number in it is NaN, or too large")
+
+
+class LpEngine:
+    """The `Engine` for HiGHS."""
+
+    def __init__(self, program: LinearProgram) -> None:
+        self.seconds = 0.0
+        self._highs = load_highs(program)
+        self._columns = np.arange(len(program.col_lower), dtype=np.int32)
+        self._limited = False
+        # Primal simplex after a change of cost, dual after a change of bounds.
+        self._highs.setOptionValue("simplex_strategy", _CHOOSE_SIMPLEX)
+
+    def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
+        highs = self._highs
+        highs.changeColsCost(len(cost), self._columns, cost)
+        if time_limit is not None or self._limited:
+            # The clock of HiGHS runs on from one LP to the next.
+            limit = np.inf if time_limit is None else highs.getRunTime() + time_limit
+            highs.setOptionValue("time_limit", limit)
+            self._limited = time_limit is not None
+        started = time.perf_counter()
+        highs.run()
+        self.seconds += time.perf_counter() - started
+        status = highs.getModelStatus()
+        if status == _MODEL.kOptimal:
+            solution = highs.getSolution()
+            x, duals = np.array(solution.col_value), np.array(solution.row_dual)
+            return LpResult(Status.OPTIMAL, x, highs.getObjectiveValue(), duals)
+        if status in _STATUSES:
+            return LpResult.without_solution(_STATUSES[status])
+        if status == _MODEL.kNotset:
+            # Other code in this process has fixed HiGHS to another number of threads.
+            highspy.Highs.resetGlobalScheduler(True)
+        raise unknown_status("highs", highs.modelStatusToString(status))
+
+    def restart(self) -> None:
+        self._highs.clearSolver()
+        self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+
+    def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+
+    def set_column_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def add_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+        _add_rows(self._highs, matrix, lower, upper)
+
+    def drop_rows(self, first: int) -> None:
+        rows = np.arange(first, self._highs.getNumRow(), dtype=np.int32)
+        _check(self._highs.deleteRows(len(rows), rows))
+
+    def basis(self) -> Any:
+        basis = self._highs.getBasis()
+        return basis if basis.valid else None
+
+    def set_basis(self, basis: Any) -> None:
+        self._highs.setBasis(basis)

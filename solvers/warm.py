@@ -1,0 +1,106 @@
+"""Solve many LPs that differ little, each from the basis of the one before."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.engines import Indices, open_engine
+from vppmodels.solvers.errors import UnknownStatusError, out_of_time
+from vppmodels.solvers.program import LinearProgram, LpResult, Vector
+
+__all__ = ["LpResult", "WarmSolver"]
+
+
+class WarmSolver:
+    """A `LinearProgram` held inside a solver, whose cost, bounds and rows can be changed.
+
+    Bounds may be scalars, which apply to every row or column named.
+    """
+
+    def __init__(self, program: LinearProgram, solver: str = "highs") -> None:
+        self._solver = solver
+        self._row_count, self._column_count = program.matrix.shape
+        if self._column_count == 0:
+            # Solvers give no status without a column, so add one that is fixed at zero.
+            rows, zero = csr_array((self._row_count, 1)), np.zeros(1)
+            program = LinearProgram(rows, program.row_lower, program.row_upper, zero, zero)
+        self._engine = open_engine(solver, program)
+
+    @property
+    def row_count(self) -> int:
+        """The number of rows now."""
+        return int(self._row_count)
+
+    @property
+    def solver_seconds(self) -> float:
+        """The time spent inside the solver's own algorithm so far."""
+        return self._engine.seconds
+
+    def minimise(self, cost: ArrayLike, *, time_limit: float | None = None) -> LpResult:
+        """Minimise `cost @ x`. Infeasible and unbounded are statuses; a time limit is an error."""
+        vector = np.asarray(cost, float)
+        if vector.shape != (self._column_count,):
+            raise ValueError(f"the cost has shape {vector.shape} for {self._column_count} columns")
+        if self._column_count == 0:
+            return self._solve(np.zeros(1), time_limit)._replace(x=vector)
+        return self._solve(vector, time_limit)
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the bounds of `rows`."""
+        self._engine.set_row_bounds(*_indexed_bounds(rows, lower, upper))
+
+    def set_column_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the bounds of `columns`."""
+        self._engine.set_column_bounds(*_indexed_bounds(columns, lower, upper))
+
+    def add_rows(self, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Append the rows of a dense or sparse matrix."""
+        rows = csr_array(matrix, dtype=float)
+        count = rows.shape[0]
+        if count == 0:
+            return
+        if self._column_count == 0:
+            rows = csr_array((count, 1))
+        self._engine.add_rows(rows, _spread(lower, count), _spread(upper, count))
+        self._row_count += count
+
+    def drop_rows(self, first: int) -> None:
+        """Delete the rows from index `first` on."""
+        if first < self._row_count:
+            self._engine.drop_rows(first)
+            self._row_count = first
+
+    def replace_rows(self, first: int, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Replace the rows from index `first` on. The basis is kept if their number is the same."""
+        same_shape = first + np.shape(matrix)[0] == self._row_count
+        basis = self._engine.basis() if same_shape else None
+        self.drop_rows(first)
+        self.add_rows(matrix, lower, upper)
+        if basis is not None:
+            self._engine.set_basis(basis)
+
+    def _solve(self, cost: Vector, time_limit: float | None) -> LpResult:
+        try:
+            result = self._engine.minimise(cost, time_limit)
+        except UnknownStatusError:
+            self._engine.restart()
+            result = self._engine.minimise(cost, time_limit)
+        if result.status is Status.TIME_LIMIT:
+            raise out_of_time(self._solver, time_limit)
+        return result
+
+
+def _spread(values: ArrayLike, count: int) -> Vector:
+    spread = np.empty(count)
+    spread[:] = values
+    return spread
+
+
+def _indexed_bounds(
+    indices: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> tuple[Indices, Vector, Vector]:
+    chosen = np.array(indices, np.int32, ndmin=1)
+    return chosen, _spread(lower, len(chosen)), _spread(upper, len(chosen))
