@@ -1,0 +1,92 @@
+"""Samples of the error that resemble a given time of day and forecast."""
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.arrays import Floats, Ints
+from vppmodels.uncertainty.history import paired_values
+
+# Two rows are a unit distance apart at these differences.
+_HOURS = 2.0
+_LEVEL_DEVIATIONS = 0.3
+_SEASON_DAYS = 120.0
+
+_NEIGHBOUR_SHARE = 0.035
+_FEWEST_NEIGHBOURS = 60
+_LARGEST_SAMPLE = 400
+
+
+class Analogues:
+    """A history, searched for the rows most like a period of the study.
+
+    One search over all profiles finds too few close rows in a year of data. So each profile's
+    errors come from its own nearest rows, and the joint search gives only the order in which they
+    are paired (the Schaake shuffle).
+    """
+
+    def __init__(self, history: pd.DataFrame, profiles: tuple[str, ...]) -> None:
+        times, forecast, actual = paired_values(history, profiles)
+        self._errors = (actual - forecast).T
+        self._floor = np.where(actual.min(axis=0) >= 0, 0.0, -np.inf)
+        self._hours, self._days = _clock(times)
+        levels = _stretch(forecast)
+        self._spread = _LEVEL_DEVIATIONS * np.maximum(levels.std(axis=0), 0.01)
+        self._levels = np.ascontiguousarray((levels / self._spread).T)
+        self._count = min(len(times), max(_FEWEST_NEIGHBOURS, int(_NEIGHBOUR_SHARE * len(times))))
+
+    def samples(self, times: pd.DatetimeIndex, forecasts: Floats) -> list[Floats]:
+        """A sample of error vectors for each of some neighbouring periods.
+
+        Row ``i`` has the same ranks in every sample, so one clustering serves them all.
+        """
+        hours, days = _clock(times)
+        middle = len(times) // 2
+        apart = self._time_distance(hours[middle], days[middle])
+        ranks = self._ranks(apart + self._level_distance(forecasts[middle]).mean(axis=0))
+        return [
+            self._sample(self._time_distance(hour, day), forecast, ranks)
+            for hour, day, forecast in zip(hours, days, forecasts, strict=True)
+        ]
+
+    def _sample(self, time_distance: Floats, forecast: Floats, ranks: Floats) -> Floats:
+        nearest = self._nearest(time_distance + self._level_distance(forecast))
+        ordered = np.sort(np.take_along_axis(self._errors, nearest, axis=1))
+        sample = np.take_along_axis(ordered, (ranks * self._count).astype(np.intp), axis=1)
+        result: Floats = np.maximum(sample.T, self._floor - forecast)
+        return result
+
+    def _ranks(self, distance: Floats) -> Floats:
+        """The rank of each profile's error, scaled into (0, 1), in the nearest rows."""
+        rows = np.sort(self._nearest(distance))
+        size = min(self._count, _LARGEST_SAMPLE)
+        errors = self._errors[:, rows[np.arange(size) * self._count // size]]
+        ranks: Floats = (errors.argsort(kind="stable").argsort() + 0.5) / size
+        return ranks
+
+    def _nearest(self, distance: Floats) -> Ints:
+        return np.argpartition(distance, self._count - 1)[..., : self._count]
+
+    def _time_distance(self, hour: float, day: float) -> Floats:
+        hours = _around(self._hours - hour, 24.0) / _HOURS
+        days = _around(self._days - day, 365.25) / _SEASON_DAYS
+        return hours**2 + days**2
+
+    def _level_distance(self, forecast: Floats) -> Floats:
+        distance: Floats = (self._levels - (_stretch(forecast) / self._spread)[:, None]) ** 2
+        return distance
+
+
+def _clock(times: pd.DatetimeIndex) -> tuple[Floats, Floats]:
+    """Hour of the day and day of the year."""
+    return np.asarray(times.hour + times.minute / 60), np.asarray(times.dayofyear, dtype=float)
+
+
+def _around(difference: Floats, cycle: float) -> Floats:
+    size = np.abs(difference)
+    return np.minimum(size, cycle - size)
+
+
+def _stretch(forecast: Floats) -> Floats:
+    """Spread out low forecasts, where the error changes fastest with the level."""
+    stretched: Floats = np.sign(forecast) * np.sqrt(np.abs(forecast))
+    return stretched

@@ -1,0 +1,86 @@
+"""Gaussian mixtures fitted to the forecast history, one for each period."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.arrays import Floats
+from vppmodels.errors import InputError
+from vppmodels.uncertainty.analogues import Analogues
+from vppmodels.uncertainty.history import utc_times
+from vppmodels.uncertainty.mixture import Mixture
+
+_CONSTANT = 1e-9  # per unit
+_REGULARISATION = 1e-3  # of each profile's variance; keeps EM off repeated values
+_ROWS_PER_PARAMETER = 4
+
+
+def fit_errors(
+    history: pd.DataFrame, forecast: pd.DataFrame, *, seed: int = 0, max_components: int = 4
+) -> tuple[Mixture, ...]:
+    """Fit the distribution of ``actual - forecast`` for each row of ``forecast``.
+
+    Each fit uses the past rows nearest in time of day, forecast level and season.
+
+    Args:
+        history: Indexed by time, with ``<profile>_forecast`` and ``<profile>_actual`` in per unit.
+            Rows with a gap are left out.
+        forecast: Indexed by time, with a column for each profile.
+        seed: Starts the EM algorithm.
+        max_components: BIC chooses up to this many components; 1 gives a single Gaussian.
+    """
+    profiles = tuple(str(name) for name in forecast.columns)
+    levels = forecast.to_numpy(dtype=float)
+    if max_components < 1:
+        raise InputError(f"max_components must be at least 1, not {max_components}")
+    if not np.isfinite(levels).all():
+        raise InputError("the forecast has a missing value")
+    if not profiles:
+        return (Mixture((), np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0))),) * len(forecast)
+    analogues = Analogues(history, profiles)
+    times = utc_times(forecast)
+    mixtures: dict[int, Mixture] = {}
+    # EM is the slow step, so the periods of one hour share its assignment of rows to components.
+    for periods in forecast.groupby(times.floor("h")).indices.values():
+        samples = analogues.samples(times[periods], levels[periods])
+        membership = _cluster(np.mean(samples, axis=0), seed, max_components)
+        for period, sample in zip(periods, samples, strict=True):
+            mixtures[period] = _moments(profiles, sample, membership)
+    return tuple(mixtures[period] for period in range(len(forecast)))
+
+
+def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
+    """Each row's probability of belonging to each component of the mixture with the best BIC."""
+    membership: Floats = np.ones((len(sample), 1))
+    varying = sample[:, sample.std(axis=0) > _CONSTANT]
+    rows, size = varying.shape
+    parameters = (size + 1) * (size + 2) // 2
+    most = min(max_components, rows // (_ROWS_PER_PARAMETER * parameters))
+    if size == 0 or most < 2:
+        return membership
+
+    # Importing scikit-learn takes a second, which studies without a history are spared.
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+    best = np.inf
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        for count in range(1, most + 1):
+            model = GaussianMixture(count, reg_covar=_REGULARISATION, random_state=seed).fit(scaled)
+            score = model.bic(scaled)
+            if score < best:
+                best, membership = score, model.predict_proba(scaled)
+    return membership
+
+
+def _moments(profiles: tuple[str, ...], sample: Floats, membership: Floats) -> Mixture:
+    """The mixture whose components have the weighted moments of the sample."""
+    totals = membership.sum(axis=0)
+    shares = membership[:, totals > 0].T / totals[totals > 0, None]
+    means = shares @ sample
+    offsets = (sample - means[:, None, :]) * (sample.std(axis=0) > _CONSTANT)
+    covariances = (offsets.transpose(0, 2, 1) * shares[:, None, :]) @ offsets
+    return Mixture(profiles, totals[totals > 0] / len(sample), means, covariances)
