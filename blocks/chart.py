@@ -1,0 +1,44 @@
+"""A (P, Q) point inside a polygon."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, declare_custom_block
+
+from vppmodels.blocks.component import weighted_sum
+from vppmodels.geometry.polygon import Polygon
+
+
+@declare_custom_block("Chart", rule="build")
+class ChartData(BlockData):
+    """Keeps variables `p[k]` (MW) and `q[k]` (Mvar) inside `polygons[k]`, as in (7) and (51).
+
+    side[k, j]:  A[j] @ (p[k], q[k]) <= b[j]
+
+    Sides parallel to an axis become bounds on the variables.
+    """
+
+    def build(self, *index: Any, p: Any, q: Any, polygons: Mapping[Any, Polygon]) -> None:
+        self.side = pyo.Constraint(pyo.Any)
+        sides = {polygon: _sloping_sides(polygon) for polygon in set(polygons.values())}
+        for key, polygon in polygons.items():
+            point = (p[key], q[key])
+            for variable, (least, most) in zip(point, sides[polygon][0], strict=True):
+                variable.setlb(least if variable.lb is None else max(least, variable.lb))
+                variable.setub(most if variable.ub is None else min(most, variable.ub))
+            for number, (normal, offset) in enumerate(sides[polygon][1]):
+                self.side[key, number] = (None, weighted_sum(normal, point), offset)
+
+
+def _sloping_sides(polygon: Polygon) -> tuple[Any, Any]:
+    normals, offsets = polygon.halfplanes
+    sloping = (normals != 0).all(axis=1)
+    rows = list(zip(normals[sloping], offsets[sloping].tolist(), strict=True))
+    return (polygon.p_range, polygon.q_range), rows
+
+
+if TYPE_CHECKING:
+
+    class Chart(ChartData):
+        def __init__(self, *, p: Any, q: Any, polygons: Mapping[Any, Polygon]) -> None: ...

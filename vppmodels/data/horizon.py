@@ -1,0 +1,41 @@
+"""The periods of a study and the forecast profiles over them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """Start `times` of the periods, their length in `hours`, and per-unit `profiles` by name."""
+
+    times: pd.DatetimeIndex
+    hours: float
+    profiles: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, periods: int, hours: float = 1.0, profiles: Mapping[str, Floats] | None = None
+    ) -> Horizon:
+        """A horizon from midnight, for using a block without a case."""
+        step = pd.Timedelta(hours=hours)
+        times = pd.date_range("2000-01-01", periods=periods, freq=step, tz="UTC")
+        arrays = {name: np.asarray(row, dtype=float) for name, row in (profiles or {}).items()}
+        return cls(times, hours, arrays)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def profile(self, name: str | None) -> Floats:
+        """A profile's value in every period; 1 where there is no name."""
+        return np.ones(len(self)) if name is None else self.profiles[name]
+
+    def label(self, period: int) -> str:
+        """A period as messages name it."""
+        return f"period {period} ({self.times[period]:%Y-%m-%d %H:%M})"

@@ -1,0 +1,16 @@
+"""The base of every validated input class."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class InputModel(BaseModel):
+    """Frozen input that refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        arbitrary_types_allowed=True,
+        validate_by_name=True,
+    )
