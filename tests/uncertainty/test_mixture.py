@@ -92,7 +92,7 @@ def test_samples_exceed_a_quantile_at_the_rate_asked(confidence):
     sampling_error = np.sqrt(confidence * (1 - confidence) / len(samples))
     assert rate == pytest.approx(1 - confidence, abs=4 * sampling_error)
     assert samples.mean(axis=0) == pytest.approx(mixture.mean, abs=0.02)
-    assert np.cov(samples.T) == pytest.approx(mixture.covariance, abs=0.05)
+    assert np.atleast_2d(np.cov(samples.T)) == pytest.approx(mixture.covariance, abs=0.05)
 
 
 def test_every_fault_is_reported():

@@ -55,7 +55,7 @@ class Mixture:
         return within + (offsets.T * self.weights) @ offsets
 
     def quantile(self, directions: ArrayLike, probability: ArrayLike) -> Floats:
-        """For each row ``a`` of ``directions``, the least ``x`` with ``P(a.e <= x) >= probability``.
+        """For each row ``a`` of ``directions``, the least x with ``P(a.e <= x) >= probability``.
 
         ``probability`` is one number or one a row, strictly between 0 and 1.
         """
