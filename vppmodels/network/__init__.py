@@ -1,1 +1,7 @@
-"""Feeders, their load flow and their linear model."""
+"""Feeders, their multi-phase load flow and its linear models."""
+
+from vppmodels.network.feeder import Feeder, Port
+from vppmodels.network.grid import Flow, Flows, Grid, Sensitivity
+from vppmodels.network.readers import read_feeder
+
+__all__ = ["Feeder", "Flow", "Flows", "Grid", "Port", "Sensitivity", "read_feeder"]

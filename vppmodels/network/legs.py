@@ -1,0 +1,99 @@
+"""The current injected at each leg, a pair of nodes with loads, generators or ports."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from vppmodels.arrays import Complexes, Floats
+from vppmodels.network.feeder import Feeder, incidence
+from vppmodels.network.injections import GROUND
+
+_DENSE_ENTRIES = 20_000  # below this a dense product beats the overhead of a sparse one
+
+
+def compact(matrix: sparse.sparray) -> sparse.csr_array | Complexes:
+    """The matrix in the form that multiplies fastest."""
+    rows = sparse.csr_array(matrix, dtype=complex)
+    return rows.toarray() if rows.shape[0] * rows.shape[1] <= _DENSE_ENTRIES else rows
+
+
+class Legs:
+    """Wye and delta injections in one form. Arrays have a row a leg and a column a sample.
+
+    Where only loads tie a node's voltage down, their nominal admittance is the leg's `anchor`:
+    it joins the network matrix, and the leg injects its current back.
+    """
+
+    def __init__(self, feeder: Feeder, ports: Sequence[tuple[int, int]]) -> None:
+        terms = self._terms = feeder.injections
+        pairs = np.concatenate(
+            [np.column_stack([terms.plus, terms.minus]), np.array(ports, np.intp).reshape(-1, 2)]
+        )
+        unique, leg_of = np.unique(pairs, axis=0, return_inverse=True)
+        self._leg_of_term, self._leg_of_port = np.split(leg_of.ravel(), [len(terms.power)])
+        self.incidence = incidence(unique, len(feeder.drive))
+        self.count = len(unique)
+
+        def gather(legs: Sequence[int], values: Complexes) -> sparse.csr_array:
+            return sparse.csr_array((values, (legs, np.arange(len(legs)))), (self.count, len(legs)))
+
+        loads = gather(self._leg_of_term, terms.power * terms.is_load)
+        others = gather(self._leg_of_term, terms.power * ~terms.is_load)
+        self._loads, self._others = compact(loads), compact(others)
+        self._nominal_loads = loads.sum(axis=1)[:, None]
+        self._nominal_others = others.sum(axis=1)[:, None]
+        self.from_ports = compact(gather(self._leg_of_port, np.ones(len(ports), complex)))
+
+        lowest, highest = terms.constant_power_band()
+        self._lowest, self._highest = np.zeros((self.count, 1)), np.full((self.count, 1), np.inf)
+        np.maximum.at(self._lowest[:, 0], self._leg_of_term, lowest)
+        np.minimum.at(self._highest[:, 0], self._leg_of_term, highest)
+
+        floating = np.isin(unique, feeder.floating_nodes)
+        anchored = floating.any(axis=1) & (~floating.all(axis=1) | (unique == GROUND).any(axis=1))
+        anchored |= np.isin(unique, _without_admittance(feeder)).any(axis=1)
+        self.anchor = -(loads @ terms.rated**-2).conj()[:, None] * anchored[:, None]
+        self._anchored = bool(self.anchor.any())
+
+    def port_power(self, inputs: Floats) -> Complexes:
+        """The power of the ports at each leg, for columns `[p, q, load_scale]`."""
+        ports = len(self._leg_of_port)
+        return np.asarray(self.from_ports @ (inputs[:ports] + 1j * inputs[ports:-1]))
+
+    def file_power(self, magnitude: Floats) -> tuple[Complexes, Complexes]:
+        """The power of the file's loads, unscaled, and that of its other injections."""
+        if self._is_constant(magnitude):
+            return self._nominal_loads, self._nominal_others
+        multiples = self._terms.multiples(magnitude[self._leg_of_term].T).T
+        return self._loads @ multiples, self._others @ multiples
+
+    def currents(self, voltages: Complexes, ports: Complexes, load_scale: Floats) -> Complexes:
+        """The current that each leg injects at these voltages."""
+        loads, others = self.file_power(np.abs(voltages))
+        injected: Complexes = ((loads * load_scale + (others + ports)) / voltages).conj()
+        return injected + self.anchor * voltages if self._anchored else injected
+
+    def derivatives(
+        self, voltages: Complexes, ports: Complexes, load_scale: Floats
+    ) -> tuple[Complexes, Complexes]:
+        """`alpha` and `beta` in `d currents = alpha dw + beta conj(dw)`, for one column."""
+        magnitude = np.abs(voltages)
+        loads, others = self.file_power(magnitude)
+        beta = -((loads * load_scale + others + ports) / voltages**2).conj()
+        alpha = self.anchor
+        if not self._is_constant(magnitude):
+            slopes = self._terms.slopes(magnitude[self._leg_of_term].T).T
+            rate = (self._loads @ slopes * load_scale + self._others @ slopes).conj()
+            alpha = alpha + rate / (2 * magnitude)
+            beta = beta + rate / (2 * magnitude) * voltages / voltages.conj()
+        return alpha[:, 0], beta[:, 0]
+
+    def _is_constant(self, magnitude: Floats) -> bool:
+        return bool(((magnitude > self._lowest) & (magnitude <= self._highest)).all())
+
+
+def _without_admittance(feeder: Feeder) -> Floats:
+    """Floating nodes that no branch touches, such as the star point of an ungrounded load."""
+    entries = np.diff(feeder.matrix.indptr)[feeder.floating_nodes]
+    return np.asarray(feeder.floating_nodes[entries <= 1])

@@ -1,0 +1,124 @@
+"""The multi-phase load flow: a fixed-point iteration, then Newton's method where that stalls."""
+
+import numpy as np
+from scipy import sparse
+
+from vppmodels.arrays import Bools, Complexes, Floats
+from vppmodels.errors import LoadFlowError
+from vppmodels.network.feeder import Feeder
+from vppmodels.network.impedance import Response, factorise
+from vppmodels.network.legs import Legs
+
+TOLERANCE_PU = 1e-9
+_FIXED_POINT_STEPS = 50
+_NEWTON_STEPS = 25
+_LARGEST_NEWTON_STEP_PU = 0.2
+# OpenDSS's load models jump at their voltage limits, so a load may have no side to settle on.
+_CHATTER_PU = 2e-5
+_SMALLEST_LOADING_STEP = 1 / 64
+
+
+class LoadFlow:
+    """Solves for the leg currents `j` in `j = currents(idle voltages + Z j)`.
+
+    Inputs and currents have one column a sample.
+    """
+
+    def __init__(self, feeder: Feeder, legs: Legs) -> None:
+        self._name = feeder.name
+        self._legs = legs
+        anchors = legs.incidence.T @ sparse.diags_array(legs.anchor[:, 0]) @ legs.incidence
+        try:
+            self.network = factorise(
+                sparse.csc_array(feeder.matrix + anchors), feeder.drive, legs.incidence
+            )
+        except RuntimeError as error:
+            raise LoadFlowError(
+                f"{feeder.name}: the admittance matrix is singular; look for a branch without "
+                "impedance, or a winding that is connected to nothing"
+            ) from error
+        self._idle = self.network.idle_voltages[:, None]
+
+    def voltages(self, currents: Complexes) -> Complexes:
+        """The voltage across each leg."""
+        return self._idle + self.network.voltages(currents)
+
+    def states(self, currents: Complexes) -> Complexes:
+        """The feeder's state."""
+        return self.network.idle_state[:, None] + self.network.states(currents)
+
+    def tangent(self, inputs: Floats, voltages: Complexes) -> Response:
+        """The exact response of the state to extra leg currents, at one operating point."""
+        ports = self._legs.port_power(inputs)
+        return self.network.loaded(*self._legs.derivatives(voltages, ports, inputs[-1]))
+
+    def solve(self, inputs: Floats, start: Complexes | None = None) -> tuple[Complexes, Bools]:
+        """The leg currents from the leg voltages `start`, and which samples converged."""
+        voltages = self._idle if start is None else start
+        with np.errstate(all="ignore"):
+            currents, converged = self._iterate(inputs, voltages)
+            for sample in np.flatnonzero(~converged):
+                found = self._newton_or_ramp(inputs[:, [sample]], voltages)
+                converged[sample] = found is not None
+                currents[:, [sample]] = np.nan if found is None else found
+        return currents, converged
+
+    def failure(self, inputs: Floats) -> LoadFlowError:
+        """The error for one column of inputs that has no solution."""
+        with np.errstate(all="ignore"):
+            reached = self._ramp(inputs)[1]
+        return LoadFlowError(
+            f"{self._name}: the load flow did not converge. It has a solution up to about "
+            f"{reached:.0%} of this load and generation, so the feeder cannot carry it: check "
+            "the units of the powers, the load profile, and the impedances"
+        )
+
+    def _iterate(self, inputs: Floats, voltages: Complexes) -> tuple[Complexes, Bools]:
+        ports, load_scale = self._legs.port_power(inputs), inputs[-1]
+        for _ in range(_FIXED_POINT_STEPS):
+            currents = self._legs.currents(voltages, ports, load_scale)
+            voltages, previous = self.voltages(currents), voltages
+            change = np.abs(voltages - previous)
+            if change.max(initial=0.0) < TOLERANCE_PU:
+                break
+        return currents, change.max(axis=0, initial=0.0) < TOLERANCE_PU
+
+    def _newton_or_ramp(self, inputs: Floats, start: Complexes) -> Complexes | None:
+        found = self._newton(inputs, start)
+        if found is None:
+            found, reached = self._ramp(inputs)
+            return found if reached == 1 else None
+        return found
+
+    def _ramp(self, inputs: Floats) -> tuple[Complexes | None, float]:
+        """Raise the inputs from zero, which stays on the high-voltage branch of solutions."""
+        currents, voltages, reached, step = None, self._idle, 0.0, 0.5
+        while reached < 1 and step >= _SMALLEST_LOADING_STEP:
+            share = min(1.0, reached + step)
+            found = self._newton(share * inputs, voltages)
+            if found is None:
+                step /= 2
+            else:
+                currents, voltages, reached = found, self.voltages(found), share
+        return currents, reached
+
+    def _newton(self, inputs: Floats, voltages: Complexes) -> Complexes | None:
+        ports, load_scale = self._legs.port_power(inputs), inputs[-1]
+        currents = self._legs.currents(voltages, ports, load_scale)
+        size = np.inf
+        for _ in range(_NEWTON_STEPS):
+            voltages = self.voltages(currents)
+            mismatch = self._legs.currents(voltages, ports, load_scale) - currents
+            if not np.isfinite(mismatch).all():
+                return None
+            alpha, beta = self._legs.derivatives(voltages, ports, load_scale)
+            try:
+                move = self._legs.incidence @ self.network.loaded(alpha, beta).forward(mismatch)
+            except RuntimeError:
+                return None
+            size = np.abs(move).max()
+            step = mismatch + alpha[:, None] * move + beta[:, None] * move.conj()
+            currents = currents + step * min(1.0, _LARGEST_NEWTON_STEP_PU / size)
+            if size < TOLERANCE_PU:
+                break
+        return currents if size < _CHATTER_PU else None
