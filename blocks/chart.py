@@ -1,6 +1,6 @@
 """A (P, Q) point inside a polygon."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
@@ -39,6 +39,4 @@ def _sloping_sides(polygon: Polygon) -> tuple[Any, Any]:
 
 
 if TYPE_CHECKING:
-
-    class Chart(ChartData):
-        def __init__(self, *, p: Any, q: Any, polygons: Mapping[Any, Polygon]) -> None: ...
+    Chart: Callable[..., ChartData]

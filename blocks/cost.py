@@ -1,6 +1,6 @@
 """The convex cost of an output."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -64,13 +64,4 @@ def chord_breakpoints(least: float, most: float, chords: int, near: float | None
 
 
 if TYPE_CHECKING:
-
-    class OutputCost(OutputCostData):
-        def __init__(
-            self,
-            *,
-            terms: Mapping[int, CostTerms],
-            power: Mapping[int, Any],
-            breakpoints: Mapping[int, Floats] | None = None,
-            lossy: bool = False,
-        ) -> None: ...
+    OutputCost: Callable[..., OutputCostData]

@@ -1,6 +1,6 @@
 """Ramp limits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
@@ -28,6 +28,4 @@ class RampLimitData(BlockData):
 
 
 if TYPE_CHECKING:
-
-    class RampLimit(RampLimitData):
-        def __init__(self, *, ramp: Ramp, power: Sequence[Any]) -> None: ...
+    RampLimit: Callable[..., RampLimitData]

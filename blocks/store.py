@@ -1,6 +1,6 @@
 """An energy state with self-discharge and losses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,14 +70,4 @@ def _balance(store: Store, state: Any, drawn: Sequence[Any]) -> Any:
 
 
 if TYPE_CHECKING:
-
-    class EnergyStore(EnergyStoreData):
-        def __init__(
-            self,
-            *,
-            store: Store,
-            hours: float,
-            power: Sequence[Any],
-            discharge: Sequence[Any],
-            around: Floats | None = None,
-        ) -> None: ...
+    EnergyStore: Callable[..., EnergyStoreData]

@@ -1,1 +1,43 @@
-"""Deliverable flexibility of virtual power plants."""
+"""Deliverable flexibility of virtual power plants.
+
+The public names load on first use, so importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_MODULE_OF = {
+    "Case": "data.case",
+    "Chp": "data.chp",
+    "Der": "data.der",
+    "Gmm": "data.case",
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "Load": "data.load",
+    "Network": "data.case",
+    "Profiles": "data.case",
+    "Pv": "data.renewable",
+    "Risk": "data.case",
+    "Storage": "data.storage",
+    "Time": "data.case",
+    "Uncertainty": "data.case",
+    "Wind": "data.renewable",
+    "as_plant": "case_studies.cases",
+    "build_cost_opf": "case_studies.cost",
+    "build_range_opf": "case_studies.rays",
+    "compute_cost": "case_studies.cost",
+    "compute_pfr": "case_studies.pfr",
+    "solve_range_opf": "case_studies.rays",
+}
+
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -36,6 +36,12 @@ class Horizon:
         """A profile's value in every period; 1 where there is no name."""
         return np.ones(len(self)) if name is None else self.profiles[name]
 
+    @property
+    def noon(self) -> int:
+        """The first period that starts nearest to 12:00."""
+        minutes = np.asarray(self.times.hour * 60 + self.times.minute)
+        return int(np.abs(minutes - 720).argmin())
+
     def label(self, period: int) -> str:
         """A period as messages name it."""
         return f"period {period} ({self.times[period]:%Y-%m-%d %H:%M})"

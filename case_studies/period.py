@@ -1,0 +1,134 @@
+"""One period as a warm LP: the compiled DERs under the rows of a `PeriodModel`."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.period_model import PeriodModel
+from vppmodels.case_studies.operating import compile_fleet
+from vppmodels.data.plant import Plant
+from vppmodels.geometry.polygon import Polygon, hull_order
+from vppmodels.solvers.elastic import least_excess
+from vppmodels.solvers.projection import project
+from vppmodels.solvers.warm import WarmSolver
+
+_ROWS_AT_ONCE = 12
+_FEASIBLE = 1e-8
+
+
+class PeriodProblem:
+    """Optimises the set-points of one period again and again.
+
+    A row of the model reaches the solver only once a solution breaks it: few of them ever bind.
+    """
+
+    def __init__(
+        self, plant: Plant, model: PeriodModel, solver: str = "highs", chords: int = 1
+    ) -> None:
+        self.plant, self._solver_name = plant, solver
+        self.fleet = compile_fleet(plant, period=model.period, chords=chords)
+        self.solver = WarmSolver(self.fleet.program, solver)
+        self._to_set_points = self.fleet.set_points.toarray()
+        self._cost = self.fleet.costs.toarray()[0]
+        self._own_rows = self.solver.row_count
+        self.use(model)
+
+    def use(self, model: PeriodModel) -> None:
+        """Take another model of the same period, and release any held P."""
+        self.model = model
+        self.solver.drop_rows(self._own_rows)
+        self._loaded: list[int] = []
+        self.solver.add_rows(model.pcc_matrix[:1] @ self._to_set_points, -np.inf, np.inf)
+
+    def set_confidence(self, confidence: float | None) -> None:
+        """Move the margins and keep the basis; see `PeriodModel.at_confidence`."""
+        self.model = self.model.at_confidence(self.plant, confidence)
+        rows = self._own_rows + 1 + np.arange(len(self._loaded))
+        if len(rows):
+            self.solver.set_row_bounds(rows, -np.inf, self._upper(self._loaded))
+
+    def hold_p(self, p_mw: float | None) -> None:
+        """Fix active power at the PCC, (61); None releases it."""
+        base = self.model.pcc(self.fleet.set_point_offset)[0]
+        bounds = (-np.inf, np.inf) if p_mw is None else (p_mw - base, p_mw - base)
+        self.solver.set_row_bounds(self._own_rows, *bounds)
+
+    def maximise(self, weights: Floats) -> Floats | None:
+        """The set-points `x` with the greatest `weights @ x`; None if there are none."""
+        y = self._minimise(-weights @ self._to_set_points)
+        return None if y is None else self._read(y)
+
+    def cheapest(self) -> tuple[Floats, float] | None:
+        """The set-points of least cost, with that cost per hour; None if there are none."""
+        y = self._minimise(self._cost)
+        if y is None:
+            return None
+        return self._read(y), float(self._cost @ y + self.fleet.cost_offset[0])
+
+    def support(self, direction: Floats) -> tuple[Floats, Floats] | None:
+        """(P, Q) farthest along a direction, and its set-points."""
+        x = self.maximise(direction @ self.model.pcc_matrix)
+        return None if x is None else (self.model.pcc(x), x)
+
+    def polygon(self, tolerance: float) -> tuple[Polygon, Floats, float]:
+        """The range, the set-points of its vertices, and how far it may fall short, in MVA."""
+        projection = project(self.support, tolerance)
+        order = hull_order(projection.images)
+        points = projection.points.reshape(len(projection.images), len(self._to_set_points))
+        return Polygon(projection.images[order]), points[order], projection.error
+
+    def explain(self) -> str:
+        """Why no set-points meet the model: the limits that must give way, and by how much."""
+        rows = np.flatnonzero(np.isfinite(self.model.bounds)).tolist()
+        matrix = csr_array(self.model.matrix[rows] @ self._to_set_points)
+        weights = self.model.row_weights[rows]
+        excess = least_excess(
+            self.fleet.program, matrix, self._upper(rows), weights, self._solver_name
+        )
+        if excess is None:
+            return "the DERs' own limits contradict each other"
+        worst: dict[str, str] = {}
+        for at in np.argsort(-excess * weights)[: (excess > _FEASIBLE).sum()]:
+            name = self.model.row_name(self.plant, rows[at])
+            worst.setdefault(name, self.model.describe_excess(self.plant, rows[at], excess[at]))
+        more = f", and {len(worst) - 3} more limits" if len(worst) > 3 else ""
+        return "the best set-points break the " + "; the ".join(list(worst.values())[:3]) + more
+
+    def _read(self, y: Floats) -> Floats:
+        return np.asarray(self._to_set_points @ y + self.fleet.set_point_offset)
+
+    def _upper(self, rows: list[int]) -> Floats:
+        constant = self.model.matrix[rows] @ self.fleet.set_point_offset
+        return np.asarray(self.model.bounds[rows] - constant)
+
+    def _minimise(self, cost: Floats) -> Floats | None:
+        while (result := self.solver.minimise(cost)).has_solution:
+            excess = self.model.matrix @ self._read(result.x) - self.model.bounds
+            excess[self._loaded] = 0.0
+            broken = np.flatnonzero(excess > _FEASIBLE)
+            if len(broken) == 0:
+                return result.x
+            worst = np.argsort(-excess[broken] * self.model.row_weights[broken])
+            rows = broken[worst[:_ROWS_AT_ONCE]].tolist()
+            matrix = self.model.matrix[rows] @ self._to_set_points
+            self.solver.add_rows(matrix, -np.inf, self._upper(rows))
+            self._loaded += rows
+        return None
+
+
+def explain_infeasible(problem: PeriodProblem, confidence: float | None) -> str:
+    """An infeasible period in the user's terms, with the highest confidence that is feasible."""
+    plant = problem.plant
+    text = f"{plant.horizon.label(problem.model.period)} is infeasible: {problem.explain()}."
+    if not plant.mixtures:
+        return text
+    feasible, infeasible = 0.0, max(plant.confidences(confidence).values())
+    for _ in range(12):
+        middle = (feasible + infeasible) / 2
+        problem.set_confidence(middle)
+        found = problem.support(np.zeros(2)) is not None
+        feasible, infeasible = (middle, infeasible) if found else (feasible, middle)
+    problem.set_confidence(confidence)
+    if feasible < 0.001:
+        return f"{text} No confidence makes it feasible."
+    return f"{text} The highest feasible confidence is {np.floor(feasible * 1000) / 1000:g}."

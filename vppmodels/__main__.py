@@ -1,0 +1,6 @@
+"""`python -m vppmodels`."""
+
+from vppmodels.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""Progress bars on standard error, shown only inside `show_progress`."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+Item = TypeVar("Item")
+
+_DISPLAY: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    """Show a bar for every loop that is tracked inside this context."""
+    label = TextColumn("{task.description}", markup=False)
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as display:
+        token = _DISPLAY.set(display)
+        try:
+            yield
+        finally:
+            _DISPLAY.reset(token)
+
+
+def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
+    """The items, advancing a bar as each is done."""
+    display = _DISPLAY.get()
+    if display is None:
+        yield from items
+        return
+    task = display.add_task(label, total=total)
+    for item in items:
+        yield item
+        display.advance(task)
+    display.update(task, completed=total)
