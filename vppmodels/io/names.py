@@ -1,0 +1,39 @@
+"""Matches the names that people type with the names that exist."""
+
+import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_LISTED = 12
+
+
+def loose(name: str) -> str:
+    """The name's letters and digits in lower case, so that ``P (MW)`` equals ``p_mw``."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+def matches(name: str, known: Iterable[str]) -> list[int]:
+    """Positions of the known names that equal ``name``: exactly, else in any case, else loosely."""
+    names = list(known)
+    for fold in (str, str.casefold, loose):
+        wanted = fold(name)
+        if wanted and (found := [at for at, other in enumerate(names) if fold(other) == wanted]):
+            return found
+    return []
+
+
+def nearest(name: str, known: Iterable[str], *, cutoff: float = 0.6) -> str | None:
+    """The known name most like ``name``, if any is like it."""
+    folded = {other.casefold(): other for other in known if other}
+    wanted = name.casefold()
+    close = get_close_matches(wanted, folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else a list."""
+    names = [other for other in known if other]
+    if (close := nearest(name, names)) is not None:
+        return f"did you mean {close!r}?"
+    listed = ", ".join(map(repr, names[:_LISTED])) + (", ..." if len(names) > _LISTED else "")
+    return f"known are {listed}" if names else "none is known"

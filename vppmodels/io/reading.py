@@ -1,0 +1,181 @@
+"""Finds the table in a CSV, TSV or Excel file: its delimiter or sheet, its header, its rows."""
+
+import csv
+import re
+from collections.abc import Collection, Iterable, Iterator
+from io import StringIO
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from vppmodels.errors import InputError
+from vppmodels.io.dialect import Dialect
+from vppmodels.io.names import loose, matches, suggestion
+from vppmodels.io.numbers import MISSING
+from vppmodels.io.spreadsheet_text import unprotect
+from vppmodels.io.table import Table
+from vppmodels.io.text import decode, read_bytes
+from vppmodels.io.workbooks import MAX_CELLS, is_workbook, read_sheets
+
+MAX_ROWS = 2_000_000
+
+_DELIMITERS = "\t;|,"  # a comma is the likeliest to be part of a cell, so it loses ties
+_HEAD_ROWS = 100
+_DATA = re.compile(r"[-+.,:/\d\s]*\d[-+.,:/\d\sTZeE%]*")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060")) | {0xA0: " ", 0x202F: " "}
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_table(
+    path: str | PathLike[str], *, expect: Collection[str] = (), dialect: Dialect | None = None
+) -> Table:
+    """Read a CSV, TSV, xlsx or xls file in any usual encoding and layout.
+
+    Args:
+        path: The file. Its content decides the format, not its suffix.
+        expect: Column names that may occur. They tell the header from title rows.
+        dialect: What the file leaves open.
+
+    Raises:
+        InputError: If the file holds no table, or could hold more than one.
+    """
+    path, dialect = Path(path), dialect or Dialect()
+    content = read_bytes(path)
+    expected = {loose(name) for name in expect}
+    if is_workbook(content):
+        source, rows = _choose_sheet(read_sheets(content, path), path, expected, dialect.sheet)
+        delimiter = ""
+    else:
+        source = str(path)
+        delimiter, rows = _split_text(decode(content, path, dialect.encoding), path, expected)
+    if not rows:
+        raise InputError(f"{source}: the file is empty")
+    first = _header_row(rows, expected)
+    names = [" ".join(cell.split()) for cell in rows[first].cells]
+    if not _labels(names):
+        raise InputError(f"{source}: no header; the first row must name the columns")
+    body = _body(rows[first + 1 :], rows[first].cells, source)
+    if len(body) * len(names) > MAX_CELLS:
+        raise InputError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
+    columns = tuple(
+        [row.cells[at] if at < len(row.cells) else "" for row in body] for at in range(len(names))
+    )
+    lines = [row.line for row in body]
+    return Table(source, tuple(names), columns, lines, delimiter, dialect.decimal)
+
+
+def _choose_sheet(
+    sheets: dict[str, list[list[str]]], path: Path, expected: set[str], wanted: str | None
+) -> tuple[str, list[_Row]]:
+    tables = {name: list(_tidy(enumerate(rows, 1))) for name, rows in sheets.items()}
+    if wanted is not None:
+        if not (found := matches(wanted, tables)):
+            raise InputError(f"{path}: no sheet {wanted!r}; {suggestion(wanted, tables)}")
+        best = [list(tables)[found[0]]]
+    else:
+        hits = {
+            name: _hits(rows[_header_row(rows, expected)].cells, expected)
+            for name, rows in tables.items()
+            if rows
+        }
+        best = [name for name in hits if hits[name] == max(hits.values())]
+    if not best:
+        return str(path), []
+    if any(tables[name] != tables[best[0]] for name in best[1:]):
+        listed = ", ".join(map(repr, best))
+        raise InputError(f"{path}: the table may be on any of the sheets {listed}; set `sheet`")
+    return f"{path}, sheet {best[0]!r}", tables[best[0]]
+
+
+def _split_text(text: str, path: Path, expected: set[str]) -> tuple[str, list[_Row]]:
+    if text.lstrip()[:1] in ("<", "{"):
+        raise InputError(f"{path}: this is HTML, XML or JSON; save the table as CSV or xlsx")
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows")
+    candidates = _DELIMITERS
+    if stated := re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE):
+        candidates, text = stated[1], text[stated.end() :]
+    text = text if text.isascii() else text.translate(_INVISIBLE)
+    head = text[:2_000_000]
+    delimiter = max(candidates, key=lambda candidate: _fit(head, candidate, expected))
+    if text.count(delimiter) > MAX_CELLS:
+        raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
+    try:
+        rows = list(_tidy(_records(text, delimiter)))
+    except csv.Error as error:
+        raise InputError(f"{path}: not a table, or a quotation mark is open: {error}") from None
+    if rows and text.count('"') % 2 and any("\n" in cell for cell in rows[-1].cells):
+        raise InputError(f"{path}: line {rows[-1].line}: a quotation mark is never closed")
+    return delimiter, rows
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
+    line = 1
+    for cells in reader:
+        yield line, cells
+        line = reader.line_num + 1
+
+
+def _tidy(records: Iterable[tuple[int, list[str]]]) -> Iterator[_Row]:
+    for line, raw in records:
+        cells = [_unwrap(cell) if cell[:1] in "'=" else cell for cell in map(str.strip, raw)]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield _Row(line, cells)
+
+
+def _unwrap(cell: str) -> str:
+    """The cell without the marks that make a spreadsheet keep it as text."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else unprotect(cell)
+
+
+def _fit(text: str, delimiter: str, expected: set[str]) -> tuple[int, bool, int]:
+    """How well a delimiter explains the start of a file."""
+    try:
+        rows = list(islice(_tidy(_records(text, delimiter)), _HEAD_ROWS))
+    except csv.Error:
+        rows = []
+    if not rows:
+        return -1, False, 0
+    first = _header_row(rows, expected)
+    header = rows[first].cells
+    whole = sum(len(row.cells) == len(header) for row in rows[first:])
+    return _hits(header, expected), len(header) > 1, whole
+
+
+def _header_row(rows: list[_Row], expected: set[str]) -> int:
+    """The first row with the most expected names and, among those, the most labels."""
+    scores = [(_hits(row.cells, expected), len(_labels(row.cells))) for row in rows[:_HEAD_ROWS]]
+    return scores.index(max(scores))
+
+
+def _hits(cells: list[str], expected: set[str]) -> int:
+    # A cell with a delimiter in it matches loosely only because it has not been split.
+    return len(expected & {loose(cell) for cell in cells if not re.search(r"[\t;|]", cell)})
+
+
+def _labels(cells: list[str]) -> set[str]:
+    return {cell for cell in cells if cell.lower() not in MISSING and not _DATA.fullmatch(cell)}
+
+
+def _body(rows: list[_Row], header: list[str], source: str) -> list[_Row]:
+    body = [row for row in rows if row.cells != header and not _is_comment(row.cells)]
+    for row in body:
+        if len(row.cells) > len(header):
+            raise InputError(
+                f"{source}: line {row.line} has {len(row.cells)} cells and the header "
+                f"{len(header)}; a cell that holds the delimiter, as a decimal comma may, "
+                "needs quotation marks"
+            )
+    return body
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not any(map(_DATA.fullmatch, cells[1:]))
