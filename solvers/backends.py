@@ -56,6 +56,7 @@ def solve(
     *,
     time_limit: float | None = None,
     gap: float | None = None,
+    absolute_gap: float | None = None,
     warm_start: bool = False,
     duals: bool = False,
     target: float | None = None,
@@ -68,6 +69,7 @@ def solve(
         solver: `highs`, `gurobi` or `scip`.
         time_limit: Seconds for the solver itself.
         gap: Relative gap at which a MILP counts as solved.
+        absolute_gap: The same, in the units of the objective.
         warm_start: Start a MILP from the current values of its integer variables.
         duals: Also return the row duals. SCIP has none, and neither has a MILP.
         target: Stop a MILP at the first solution at least this good.
@@ -82,6 +84,7 @@ def solve(
     options: dict[str, Any] = {
         "time_limit": time_limit,
         "rel_gap": gap,
+        "abs_gap": absolute_gap,
         "warmstart_discrete_vars": warm_start and (solver != "scip" or _has_start(model)),
         "solver_options": {} if target is None else {_TARGET_OPTIONS[solver]: target},
     }
@@ -108,11 +111,11 @@ def _run(model: BlockData, solver: str, options: dict[str, Any]) -> Results:
             )
     except IncompatibleModelError as error:
         raise SolverError(f"{solver} cannot solve this kind of model: {error}") from error
-    if solver == "highs" and "global scheduler" in results.solver_log:
+    if solver == "highs" and "scheduler has already been" in results.solver_log:
         # Other code in this process has fixed HiGHS to another number of threads.
         import highspy
 
-        highspy.Highs.resetGlobalScheduler(True)
+        highspy.Highs.resetThreadScheduler(True)
         return _run(model, solver, options)
     if results.termination_condition is TerminationCondition.interrupted:
         raise KeyboardInterrupt

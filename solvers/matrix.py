@@ -57,7 +57,7 @@ def compile_block(
     for position, output in enumerate(outputs):
         terms.add(output, output if hasattr(output, "getname") else f"output {position}")
     if not relax_integers:
-        _require_continuous(terms.columns)
+        require_continuous(terms.columns)
 
     matrix, constants, count = terms.matrix(), np.array(terms.constants, float), len(rows)
     row_lower, row_upper = _as_bounds(sides)
@@ -103,7 +103,8 @@ class _Terms:
         return matrix
 
 
-def _require_continuous(variables: Iterable[VarData]) -> None:
+def require_continuous(variables: Iterable[VarData]) -> None:
+    """Raise `NotLinearError` for the first discrete variable."""
     for variable in variables:
         if not variable.is_continuous():
             raise NotLinearError(f"{variable} is discrete, but a linear program is needed here")

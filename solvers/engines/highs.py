@@ -72,7 +72,7 @@ class LpEngine:
             return LpResult.without_solution(_STATUSES[status])
         if status == _MODEL.kNotset:
             # Other code in this process has fixed HiGHS to another number of threads.
-            highspy.Highs.resetGlobalScheduler(True)
+            highspy.Highs.resetThreadScheduler(True)
         raise unknown_status("highs", highs.modelStatusToString(status))
 
     def restart(self) -> None:

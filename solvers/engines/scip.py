@@ -28,6 +28,8 @@ class LpEngine:
 
     def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
         lp = self._lp
+        if self._has_crossed_bounds():
+            return LpResult.without_solution(Status.INFEASIBLE)
         for column in np.flatnonzero(cost != self._cost).tolist():
             lp.chgObj(column, cost[column])
         self._cost = cost.copy()
@@ -77,6 +79,11 @@ class LpEngine:
 
     def set_basis(self, basis: Any) -> None:
         self._lp.setBase(*basis)
+
+    def _has_crossed_bounds(self) -> bool:
+        """SCIP leaves this check to its presolver, which the LP interface bypasses."""
+        pairs = [self._lp.getBounds(), *([self._lp.getSides()] if self._lp.nrows() else [])]
+        return any(np.any(np.subtract(lower, upper) > 1e-7) for lower, upper in pairs)
 
     def _finite(self, lower: Vector, upper: Vector) -> list[list[float]]:
         limit = self._lp.infinity()

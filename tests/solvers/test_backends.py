@@ -121,7 +121,7 @@ def test_unknown_status_of_highs_on_a_quadratic_milp():
 
 def test_highs_works_after_other_code_used_more_threads():
     def use_two_threads():
-        highspy.Highs.resetGlobalScheduler(True)
+        highspy.Highs.resetThreadScheduler(True)
         other = highspy.Highs()
         other.silent()
         other.setOptionValue("threads", 2)
