@@ -14,8 +14,8 @@ from vppmodels.blocks.period_model import PeriodModel
 class NetworkBlockData(BlockData):
     """Power at the PCC, (6) and (45)-(46). MW and Mvar, positive when exported.
 
-    active[t]:    p[t] = m[t] @ x[t] + g[t]
-    reactive[t]:  q[t] = h[t] @ x[t] + l[t]
+    p_balance[t]:  p[t] = m[t] @ x[t] + g[t]
+    q_balance[t]:  q[t] = h[t] @ x[t] + l[t]
 
     `x[t]` holds the set-points of every wye and delta DER phase. The constants carry the loads
     and the losses at the point of linearisation.
@@ -26,15 +26,15 @@ class NetworkBlockData(BlockData):
     ) -> None:
         periods = [model.period for model in models]
         self.p, self.q = pyo.Var(periods), pyo.Var(periods)
-        self.active, self.reactive = pyo.Constraint(periods), pyo.Constraint(periods)
+        self.p_balance, self.q_balance = pyo.Constraint(periods), pyo.Constraint(periods)
         for model in models:
             t = model.period
             p, q = (
                 weighted_sum(slope, set_points[t], offset)
                 for slope, offset in zip(model.pcc_matrix, model.pcc_offset, strict=True)
             )
-            self.active[t] = self.p[t] == p
-            self.reactive[t] = self.q[t] == q
+            self.p_balance[t] = self.p[t] == p
+            self.q_balance[t] = self.q[t] == q
 
 
 if TYPE_CHECKING:

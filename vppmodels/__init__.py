@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 _MODULE_OF = {
+    "compute_surface": "case_studies.surface",
     "Case": "data.case",
     "Chp": "data.chp",
     "Der": "data.der",

@@ -11,6 +11,7 @@ from vppmodels.errors import InfeasibleError, InputError, VppError
 #: Each is the function of that name in the module of that name.
 COMMANDS = (
     "pfr",
+    "surface",
     "cost",
 )
 
