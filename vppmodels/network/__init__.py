@@ -2,6 +2,15 @@
 
 from vppmodels.network.feeder import Feeder, Port
 from vppmodels.network.grid import Flow, Flows, Grid, Sensitivity
-from vppmodels.network.readers import read_feeder
+from vppmodels.network.readers import from_pandapower, read_feeder
 
-__all__ = ["Feeder", "Flow", "Flows", "Grid", "Port", "Sensitivity", "read_feeder"]
+__all__ = [
+    "Feeder",
+    "Flow",
+    "Flows",
+    "Grid",
+    "Port",
+    "Sensitivity",
+    "from_pandapower",
+    "read_feeder",
+]

@@ -10,6 +10,7 @@ import opendssdirect
 
 from vppmodels.arrays import Complexes, Floats, Ints
 from vppmodels.errors import InputError
+from vppmodels.network.readers import supply
 from vppmodels.network.readers.dss_branches import (
     Branch,
     active_admittance,
@@ -138,7 +139,7 @@ def _read_elements(engine: Engine, circuit: Circuit) -> None:
         for what, count in held.items()
     ]
     if disabled:
-        circuit.notes.append(f"Elements that the file disables are left out ({disabled}).")
+        circuit.notes.append(supply.OUT_OF_SERVICE.format(disabled))
 
 
 def _active_source(engine: Engine, name: str, volts: Complexes) -> Source:

@@ -20,17 +20,16 @@ from vppmodels.network.feeder import (
     with_source,
 )
 from vppmodels.network.injections import GROUND, Injections, Term
+from vppmodels.network.readers import supply
 from vppmodels.network.readers.dss_branches import Branch
 from vppmodels.network.readers.dss_circuit import Circuit, read_circuit
 from vppmodels.network.readers.dss_devices import Device
 from vppmodels.network.readers.dss_nodes import Nodes, classify
-from vppmodels.network.readers.supply import listed
 
 _PHASE_NAMES = {1: "a", 2: "b", 3: "c"}
 _PAIRS = ("ab", "bc", "ca")
 _STIFF_SOURCE_PU = 1e-5  # per MVA; no dispatch moves the voltage of such a source
 _LEAK_PU = 1e-12  # gives a floating system without any shunt a reference
-_CHARGING_SHARE = 1e-3  # of the rating; above it the two ends of a line are limited apart
 _HIGH_LEG = 1.5
 
 
@@ -168,7 +167,7 @@ class _Assembly:
             near, far = branch.admittance[[conductor, conductor + nodes.shape[1]]]
             yield name, near
             charging = 0.0 if branch.winding_kv else abs((near + far) @ volts)
-            if charging > _CHARGING_SHARE * branch.rating_amps:
+            if charging > supply.CHARGING_SHARE * branch.rating_amps:
                 yield f"{name} at bus {self._circuit.buses[ends[1]]}", far
 
     def _term(self, term: Term, is_generator: bool) -> Term:
@@ -195,10 +194,10 @@ class _Assembly:
         if not circuit.converged:
             yield "OpenDSS's own solution did not converge, so taps and controls may be off."
         if held := [device.label for device in devices if device.controls_voltage]:
-            yield f"Voltage control is not modelled: {listed(held)} keep the solution's Mvar."
+            yield supply.VOLTAGE_CONTROL.format(supply.listed(held))
         for marked, text in (
-            (nodes.elsewhere, "are supplied by another source and left out"),
-            (~nodes.supplied & ~nodes.elsewhere & ~self._on_supplied_bus(), "have no supply"),
+            (nodes.elsewhere, supply.ELSEWHERE),
+            (~nodes.supplied & ~nodes.elsewhere & ~self._on_supplied_bus(), supply.UNSUPPLIED),
             (nodes.floating & nodes.is_phase, "float; their limits apply line to line"),
             (
                 nodes.is_phase & (nodes.nominal_volts != circuit.base_volts),
@@ -206,7 +205,7 @@ class _Assembly:
             ),
         ):
             if buses := self._buses_of(np.flatnonzero(marked)):
-                yield f"Buses {listed(buses)} {text}."
+                yield f"Buses {supply.listed(buses)} {text}."
 
     def _buses_of(self, nodes: Ints) -> list[str]:
         return list(dict.fromkeys(self._circuit.buses[node] for node in nodes))

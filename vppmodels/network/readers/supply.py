@@ -9,6 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from vppmodels.arrays import Ints
 from vppmodels.errors import InputError
 
+ELSEWHERE = "are supplied by another source and left out"
+UNSUPPLIED = "have no supply"
+VOLTAGE_CONTROL = "Voltage control is not modelled: the Mvar of {} are held at the file's solution."
+OUT_OF_SERVICE = "Elements that are out of service are left out ({})."
+CHARGING_SHARE = 1e-3  # of the rating; above it the two ends of a line are limited apart
 _NAMES_SHOWN = 8
 
 
