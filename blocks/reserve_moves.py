@@ -1,0 +1,175 @@
+"""The ways in which any linear VPP block can answer a call for reserve, found from its matrix."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, csc_array, csr_array, eye_array, vstack
+
+from vppmodels.arrays import Bools, Floats, Ints
+from vppmodels.solvers.matrix import Compiled, compile_block
+
+_ZERO = 1e-10
+# A variable that moves the PCC power by less than this a unit does so only through the losses.
+_LEAST_EFFECT = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """Changes of one variable each, with the states that follow, which keep every equality.
+
+    The block's inequalities and bounds are `limits @ x <= levels` in its `compiled.columns`; row
+    `i` is a side of `compiled.rows[sources[i]]`, or a bound where that is -1. A unit of move `m`
+    adds `strain[i, m]` to row `i` and `effects[m]` MW to the output in `periods[m]` alone. It is
+    made on an up call if `ways[m]` is 1, and on a down call if -1.
+    """
+
+    compiled: Compiled
+    limits: csr_array
+    levels: Floats
+    sources: Ints
+    strain: csr_array
+    effects: Floats
+    periods: Ints
+    ways: Ints
+
+
+def find_moves(block: Any, *, reactive: bool) -> Moves:
+    """The moves of a block with outputs `p` and `q`; with `reactive`, those of Q as well."""
+    count = len(block.p)
+    compiled = compile_block(block, [*block.p.values(), *block.q.values()])
+    limits, levels, sources = _inequalities(compiled)
+    free = _free_directions(compiled, limits)
+    on_p, on_q = (
+        _pruned(compiled.output_matrix[part] @ free) for part in np.split(np.arange(2 * count), 2)
+    )
+    strain = _pruned(limits @ free)
+    touched, effects = np.diff(on_p.indptr), on_p.sum(axis=0)
+    loose = (touched == 0) & _is_one_signed(strain)
+    # An epigraph variable can give way without end, so its rows hold under any call.
+    binding = abs(strain[:, np.flatnonzero(loose)]).sum(axis=1) == 0
+    strain = csc_array(strain.multiply(binding[:, None]))
+
+    leading = (touched == 1) & (np.abs(effects) >= _LEAST_EFFECT)
+    following = ~leading & ~loose & (touched <= 1) & (reactive | (np.diff(on_q.indptr) == 0))
+    own_period = np.where(touched == 1, abs(on_p).sign().T @ np.arange(count), -1).astype(int)
+    moves = [
+        (j, way * int(np.sign(effects[j])), own_period[j], way)
+        for j in np.flatnonzero(leading).tolist()
+        for way in (1, -1)
+    ]
+    moves += _followers(strain, moves, following, own_period)
+    columns, signs, periods, ways = np.array(moves, dtype=np.intp).reshape(-1, 4).T
+    by_move = csr_array(strain[:, columns].multiply(signs[None, :]))
+    by_move.eliminate_zeros()
+    return Moves(
+        compiled, limits, levels, sources, by_move, effects[columns] * signs, periods, ways
+    )
+
+
+def _followers(
+    strain: csc_array, leaders: list[tuple[int, int, int, int]], allowed: Bools, own_period: Ints
+) -> list[tuple[int, int, int, int]]:
+    """Moves of other variables that ease a row which the moves of a single period strain."""
+    strained: dict[int, set[tuple[int, int]]] = defaultdict(set)
+    for j, sign, period, way in leaders:
+        rows, values = _column(strain, j)
+        for row in rows[sign * values > 0].tolist():
+            strained[row].add((period, way))
+    local = {row: calls for row, calls in strained.items() if len({t for t, _ in calls}) == 1}
+    found = set()
+    for j in np.flatnonzero(allowed).tolist():
+        for row, value in zip(*_column(strain, j), strict=True):
+            for period, way in local.get(row, ()):
+                if own_period[j] in (-1, period):
+                    found.add((j, -int(np.sign(value)), period, way))
+    return sorted(found)
+
+
+def _inequalities(compiled: Compiled) -> tuple[csr_array, Floats, Ints]:
+    program = compiled.program
+    count, size = program.matrix.shape
+    matrix = vstack([program.matrix, eye_array(size)], format="csr")
+    lower = np.concatenate([program.row_lower, program.col_lower])
+    upper = np.concatenate([program.row_upper, program.col_upper])
+    sources = np.concatenate([np.arange(count), np.full(size, -1)])
+    wanted = (lower != upper) | (sources < 0)
+    above, below = (np.flatnonzero(wanted & np.isfinite(side)) for side in (upper, lower))
+    return (
+        csr_array(vstack([matrix[above], -matrix[below]])),
+        np.concatenate([upper[above], -lower[below]]),
+        np.concatenate([sources[above], sources[below]]),
+    )
+
+
+def _free_directions(compiled: Compiled, limits: csr_array) -> csc_array:
+    """A column for each variable that the equalities leave free: how all change with it.
+
+    Which variables are taken as dependent decides how much reserve is found, never whether it is
+    sound. States are taken first, then outputs, then those with the fewest limits.
+    """
+    program, size = compiled.program, len(compiled.columns)
+    rows = [
+        dict(zip(*(part.tolist() for part in _column(program.matrix, i)), strict=True))
+        for i in np.flatnonzero(program.row_lower == program.row_upper).tolist()
+    ]
+    outputs = compiled.output_matrix
+    is_output = np.zeros(size, dtype=bool)
+    is_output[outputs.indices[outputs.indptr[:-1][np.diff(outputs.indptr) == 1]]] = True
+    fewest = -np.bincount(limits.indices, minlength=size)
+    ranks = list(zip(_are_states(compiled.columns, rows), is_output, fewest, strict=True))
+    dependent: dict[int, dict[int, float]] = {}
+    for row in rows:
+        if terms := _substituted(row, dependent):
+            pivot = max(terms, key=ranks.__getitem__)
+            scale = -terms.pop(pivot)
+            solved = {pivot: {j: value / scale for j, value in terms.items()}}
+            dependent |= {j: _substituted(e, solved) for j, e in dependent.items() if pivot in e}
+            dependent |= solved
+    movable = program.col_lower < program.col_upper
+    entries = [(j, j, 1.0) for j in range(size) if j not in dependent]
+    entries += [(i, j, value) for i, terms in dependent.items() for j, value in terms.items()]
+    at, by, values = np.array(entries).reshape(-1, 3).T
+    directions = coo_array((values, (at.astype(int), by.astype(int))), shape=(size, size)).tocsc()
+    return directions[:, [j for j in np.flatnonzero(movable) if j not in dependent]]
+
+
+def _are_states(columns: list[Any], equalities: list[dict[int, float]]) -> list[bool]:
+    """Whether each variable's component has an equality between two of its periods."""
+    states = set()
+    for row in equalities:
+        periods = defaultdict(set)
+        for j in row:
+            index = columns[j].index()
+            last = index[-1] if isinstance(index, tuple) else index
+            periods[id(columns[j].parent_component())].add(last)
+        states |= {component for component, seen in periods.items() if len(seen) == 2}
+    return [id(column.parent_component()) in states for column in columns]
+
+
+def _substituted(row: dict[int, float], solved: dict[int, dict[int, float]]) -> dict[int, float]:
+    terms: dict[int, float] = defaultdict(float)
+    for j, value in row.items():
+        for k, weight in solved.get(j, {j: 1.0}).items():
+            terms[k] += value * weight
+    return {j: value for j, value in terms.items() if abs(value) > _ZERO}
+
+
+def _column(matrix: Any, j: int) -> tuple[Ints, Floats]:
+    """Indices and values of a column of a CSC matrix, or of a row of a CSR one."""
+    span = slice(matrix.indptr[j], matrix.indptr[j + 1])
+    return matrix.indices[span], matrix.data[span]
+
+
+def _pruned(matrix: Any) -> csc_array:
+    pruned = csc_array(matrix)
+    pruned.data[np.abs(pruned.data) <= _ZERO] = 0.0
+    pruned.eliminate_zeros()
+    return pruned
+
+
+def _is_one_signed(matrix: csc_array) -> Bools:
+    return np.asarray(((matrix > 0).sum(axis=0) == 0) | ((matrix < 0).sum(axis=0) == 0))

@@ -1,0 +1,122 @@
+"""A transmission system: the tables of a system file, as objects that can be built in Python."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from vppmodels.data.case import Case, Gmm, Profiles, Time
+from vppmodels.data.model import InputModel
+from vppmodels.data.system_unit import (
+    SINGLE_BUS,
+    Element,
+    NonNegative,
+    ReserveProvider,
+    ThermalUnit,
+)
+
+
+def _as_series(given: Any) -> Any:
+    return given if np.iterable(given) and not isinstance(given, str) else (given,)
+
+
+#: One number for all periods, or one for each.
+Series = Annotated[tuple[float, ...], BeforeValidator(_as_series)]
+NonNegativeSeries = Annotated[tuple[NonNegative, ...], BeforeValidator(_as_series)]
+
+
+class Line(Element):
+    """A line or transformer. Its flow is positive from `from_bus` to `to_bus`."""
+
+    from_bus: str
+    to_bus: str
+    reactance_pu: float = Field(gt=0)
+    limit_mw: NonNegative | None = None
+
+    def faults(self) -> Iterator[str]:
+        if self.from_bus.casefold() == self.to_bus.casefold():
+            yield f"to_bus: both ends are at bus {self.to_bus!r}"
+
+
+class Demand(Element):
+    """A load of `p_mw` times `profile`."""
+
+    bus: str = SINGLE_BUS
+    p_mw: Series
+    profile: str | None = None
+
+
+class WindFarm(Element):
+    """A source that may be curtailed from `p_max_mw` times `profile` down to `p_min_mw`."""
+
+    bus: str = SINGLE_BUS
+    p_max_mw: NonNegativeSeries
+    p_min_mw: NonNegativeSeries = (0.0,)
+    profile: str | None = None
+    curtailment_cost_per_mwh: NonNegative = 0.0
+
+    def faults(self) -> Iterator[str]:
+        least, most = np.array(self.p_min_mw), np.array(self.p_max_mw)
+        comparable = len(least) == len(most) or 1 in (len(least), len(most))
+        if comparable and (least > most).any():
+            yield f"p_min_mw: above p_max_mw in period {np.argmax(least > most)}"
+
+
+class Vpp(ReserveProvider):
+    """`count` identical virtual power plants at one bus, known by a case, an offer or both.
+
+    The reserve limits are those of all `count` together.
+    """
+
+    count: int = Field(default=1, ge=1)
+    case: Path | Case | None = None
+    offer: Path | None = None
+
+    def faults(self) -> Iterator[str]:
+        if self.case is None and self.offer is None:
+            yield "offer: give an offer file, a case file, or both"
+
+
+class Reserve(InputModel):
+    """Reserve to hold on top of what the forecast errors call for."""
+
+    up_mw: NonNegativeSeries = (0.0,)
+    down_mw: NonNegativeSeries = (0.0,)
+
+
+class SystemRisk(InputModel):
+    """The probability with which a limit of each kind may be broken, in place of 1 - confidence."""
+
+    reserve_up: float | None = Field(default=None, gt=0, lt=1)
+    reserve_down: float | None = Field(default=None, gt=0, lt=1)
+    line: float | None = Field(default=None, gt=0, lt=1)
+
+
+class SystemUncertainty(InputModel):
+    """Forecast errors, from a `history` or as a given `gmm`, and the confidence asked for."""
+
+    confidence: float = Field(default=0.95, gt=0, lt=1)
+    risk: SystemRisk = SystemRisk()
+    history: Path | pd.DataFrame | None = None
+    gmm: Gmm | None = None
+    seed: int = Field(default=0, ge=0)
+
+
+class System(InputModel):
+    """Units, loads and VPPs over a horizon. Without lines they all share one bus."""
+
+    format: Literal[1] = 1
+    name: str = "system"
+    time: Time
+    profiles: Profiles | None = None
+    uncertainty: SystemUncertainty | None = None
+    reserve: Reserve = Reserve()
+    flat_tariff_per_mwh: float | None = None
+    units: tuple[ThermalUnit, ...] = Field(default=(), validation_alias="unit")
+    lines: tuple[Line, ...] = Field(default=(), validation_alias="line")
+    loads: tuple[Demand, ...] = Field(default=(), validation_alias="load")
+    wind: tuple[WindFarm, ...] = ()
+    vpps: tuple[Vpp, ...] = Field(default=(), validation_alias="vpp")

@@ -1,0 +1,47 @@
+"""Recheck a unit commitment schedule from the system and the schedule alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.data.system_schedule import SystemSchedule
+from vppmodels.data.system_study import PowerSystem
+from vppmodels.validators.commitment_costs import cost_excess
+from vppmodels.validators.commitment_grid import grid_excess
+from vppmodels.validators.commitment_units import Excess, reserve_excess, unit_excess
+
+VIOLATION_COLUMNS = ["element", "limit", "period", "excess"]
+
+
+def validate_commitment(
+    system: PowerSystem, schedule: SystemSchedule, *, tolerance: float = 1e-4
+) -> pd.DataFrame:
+    """Every limit, flow and cost that the schedule gets wrong by more than `tolerance`.
+
+    One row each, with `element`, `limit`, `period` (empty for a cost) and `excess`, which is in
+    the limit's own unit: MW, hours, probability or money. What happens inside a VPP is checked
+    on its dispatch, by `validate_dispatch`.
+    """
+    found = [
+        (element, limit, period, float(amount))
+        for element, limit, amounts in _excesses(system, schedule)
+        for period, amount in enumerate(amounts)
+        if not amount <= tolerance
+    ]
+    costs = cost_excess(system, schedule).items()
+    found += [(part, "cost", None, error) for part, error in costs if not error <= tolerance]  # type: ignore[misc]
+    return pd.DataFrame(found, columns=VIOLATION_COLUMNS).astype({"period": "Int64"})
+
+
+def _excesses(system: PowerSystem, schedule: SystemSchedule) -> Iterator[Excess]:
+    data = system.data
+    for unit in data.units:
+        yield from unit_excess(unit, schedule, system.horizon.hours)
+    for provider in (*data.units, *data.vpps):
+        yield from reserve_excess(provider, schedule)
+    for farm in data.wind:
+        p, available = schedule.p_mw[farm.name].to_numpy(), system.available(farm)
+        yield farm.name, "available power", p - available
+        yield farm.name, "least output", np.minimum(farm.p_min_mw, available) - p
+    yield from grid_excess(system, schedule)
