@@ -1,0 +1,1 @@
+"""Offline HTML reports, and the form that results take in notebooks."""
