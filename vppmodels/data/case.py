@@ -1,53 +1,141 @@
 """A case: the tables of a case file, as objects that can also be built in Python."""
 
-from datetime import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, SerializeAsAny, field_validator
+from pydantic import Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
 from vppmodels.data.der import Der
 from vppmodels.data.kinds import known_kinds
 from vppmodels.data.load import Load
 from vppmodels.data.model import InputModel
+from vppmodels.errors import InputError
+from vppmodels.io.dialect import Dialect, ZoneName
+from vppmodels.io.names import suggestion
+from vppmodels.uncertainty import Mixture
+
+CASE_FORMAT = 1
+MAX_PERIODS = 10_000
+MAX_DEVICES = 50_000
 
 
 class Time(InputModel):
-    """The periods of the study."""
+    """The periods of the study. `timezone` is the zone of every time that states none."""
 
     start: datetime
-    periods: int = Field(ge=1)
-    step_minutes: float = Field(default=60, gt=0)
+    periods: int = Field(ge=1, le=MAX_PERIODS)
+    step_minutes: float = Field(default=60, ge=1 / 60, le=1440)
+    timezone: ZoneName | None = None
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _from_iso(cls, start: Any) -> datetime:
+        try:
+            text = start.isoformat() if isinstance(start, date) else start.strip()
+            moment = datetime.fromisoformat(text)
+        except (AttributeError, TypeError, ValueError):
+            raise ValueError(f'{start!r} is not a time such as "2022-06-21T00:00:00Z"') from None
+        if not 1900 <= moment.year < 2200:
+            raise ValueError(f"the year {moment.year} is not between 1900 and 2199")
+        return moment
 
 
 class Network(InputModel):
-    """The feeder and its limits: a `file`, or in Python a `feeder` that was already read."""
+    """The feeder and its limits.
+
+    In Python, `feeder` may hold a `Feeder` or a pandapower net in place of `file`. With
+    `fixed_generation` off, the file's generators and batteries are left out.
+    """
 
     file: Path | None = None
     feeder: Any = Field(default=None, exclude=True)
     pcc: str | None = None
-    v_min_pu: float = Field(default=0.95, ge=0)
-    v_max_pu: float = Field(default=1.05, gt=0)
+    v_min_pu: float = Field(default=0.95, ge=0, le=2)
+    v_max_pu: float = Field(default=1.05, gt=0, le=10)
     current_limits: bool = True
+    fixed_generation: bool = True
     load_profile: str | None = None
     linearisation: Literal["tangent", "fixed_point"] = "tangent"
 
+    @model_validator(mode="after")
+    def _refuse_faults(self) -> Self:
+        if self.v_min_pu > self.v_max_pu:
+            raise ValueError(f"v_min_pu: {self.v_min_pu:g} is above v_max_pu = {self.v_max_pu:g}")
+        if self.file is None and self.feeder is None:
+            raise ValueError("file: this key is required; omit [network] for a single bus")
+        if self.file is not None and self.feeder is not None:
+            raise ValueError("feeder: give a file or a feeder, not both")
+        return self
 
-class Profiles(InputModel):
-    """Per-unit forecasts: a `file`, or `values` with one number a period."""
+
+class _Mapped(InputModel, Dialect):
+    """Columns of a file that may be in MW: `base_mw` is 1 per unit, or a column that holds it."""
 
     file: Path | None = None
+    base_mw: float | str | None = None
+
+    @field_validator("base_mw")
+    @classmethod
+    def _positive(cls, base: float | str | None) -> float | str | None:
+        if isinstance(base, float) and base <= 0:
+            raise ValueError(f"must be above 0, not {base:g}")
+        return base
+
+
+class ForecastColumn(_Mapped):
+    """Where a profile's forecast is. `file` and the dialect default to those of `Profiles`."""
+
+    forecast: str
+
+
+class HistoryColumns(_Mapped):
+    """Where a profile's past is. `file` defaults to the `history`, `actual_file` to `file`."""
+
+    forecast: str
+    actual: str
+    actual_file: Path | None = None
+
+
+class Profiles(InputModel, Dialect):
+    """Per-unit forecasts by profile name.
+
+    Each comes from `values`, one number a period; else from its entry in `columns`; else from the
+    column of its name in `file`.
+    """
+
+    file: Path | None = None
+    columns: dict[str, ForecastColumn] = Field(default_factory=dict)
     values: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _from_table(cls, values: Any) -> Any:
+        return values.to_dict("list") if isinstance(values, pd.DataFrame) else values
 
 
 class Gmm(InputModel):
     """A Gaussian mixture of forecast errors (actual - forecast, per unit) for all periods."""
 
-    profiles: tuple[str, ...]
+    profiles: tuple[str, ...] = Field(min_length=1)
     weights: tuple[float, ...]
     means: tuple[tuple[float, ...], ...]
     covariances: tuple[tuple[tuple[float, ...], ...], ...]
+
+    @model_validator(mode="after")
+    def _refuse_faults(self) -> Self:
+        try:
+            self.mixture()
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return self
+
+    def mixture(self) -> Mixture:
+        """The distribution."""
+        return Mixture(**self.model_dump())
 
 
 class Risk(InputModel):
@@ -59,19 +147,51 @@ class Risk(InputModel):
     power: float | None = Field(default=None, gt=0, lt=1)
 
 
-class Uncertainty(InputModel):
-    """Forecast errors, from a `history` or as a given `gmm`, and the confidence asked for."""
+class Uncertainty(InputModel, Dialect):
+    """Forecast errors, and the confidence asked for.
+
+    The errors are a given `gmm`, or are fitted to a `history` and the `columns` mapped by profile.
+    The share `holdout` of its days is kept out of the fit, for `verify` to test on.
+    """
 
     confidence: float = Field(default=0.8, gt=0, lt=1)
     risk: Risk = Risk()
     downward_margin: bool = True
     history: Path | pd.DataFrame | None = None
+    columns: dict[str, HistoryColumns] = Field(default_factory=dict)
     gmm: Gmm | None = None
-    seed: int = Field(default=0, ge=0)
+    holdout: float = Field(default=0.2, ge=0, le=0.5)
+    max_components: int = Field(default=4, ge=1, le=20)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        fitted = self.history is not None or bool(self.columns)
+        if fitted and self.gmm:
+            raise ValueError("gmm: give a history or a gmm, not both")
+        if not fitted and not self.gmm:
+            raise ValueError(
+                "history: give a history or a gmm; omit [uncertainty] for a deterministic study"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a case was written, for messages. It takes no part in comparing cases.
+
+    `ders` gives by name the file and line of each DER that was read from a table.
+    """
+
+    file: str = field(default="case", compare=False)
+    ders: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 
 class Case(InputModel):
-    """A virtual power plant over a horizon. Without `network` it is one lossless bus."""
+    """A virtual power plant over a horizon. Without `network` it is one lossless bus.
+
+    `check_units = False` lets through values that look like kW, or like MW in place of per unit.
+    """
 
     format: Literal[1] = 1
     name: str = "case"
@@ -79,11 +199,29 @@ class Case(InputModel):
     network: Network | None = None
     profiles: Profiles | None = None
     uncertainty: Uncertainty | None = None
-    ders: tuple[SerializeAsAny[Der], ...] = Field(default=(), validation_alias="der")
-    loads: tuple[Load, ...] = Field(default=(), validation_alias="load")
+    check_units: bool = True
+    ders: tuple[SerializeAsAny[Der], ...] = Field(
+        default=(), validation_alias="der", max_length=MAX_DEVICES
+    )
+    loads: tuple[Load, ...] = Field(default=(), validation_alias="load", max_length=MAX_DEVICES)
+
+    _origin: Origin = PrivateAttr(default=Origin())
 
     @field_validator("ders", mode="before")
     @classmethod
     def _by_kind(cls, ders: Any) -> Any:
-        kinds = known_kinds()
-        return [kinds[d["kind"]](**d) if isinstance(d, dict) else d for d in ders]
+        if not isinstance(ders, list | tuple):
+            return ders
+        return [kind_of(der)(**der) if isinstance(der, dict) else der for der in ders]
+
+
+def kind_of(keys: Mapping[str, Any]) -> type[Der]:
+    """The data class that a DER's key `kind` names; `ValueError` if there is none."""
+    kinds = known_kinds()
+    if "kind" not in keys:
+        raise ValueError(f"kind: this key is required; {suggestion('', kinds)}")
+    if not isinstance(keys["kind"], str) or keys["kind"] not in kinds:
+        raise ValueError(
+            f"kind: {keys['kind']!r} is unknown; {suggestion(str(keys['kind']), kinds)}"
+        )
+    return kinds[keys["kind"]]

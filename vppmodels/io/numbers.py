@@ -3,7 +3,11 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from vppmodels.arrays import Floats
 
 MISSING = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "n/e", "n/a", "n.a.", "#n/a", "#nv", "na", "nan", "null"}
@@ -17,6 +21,20 @@ _PATTERNS = {
     for mark, other in ((".", ","), (",", "."))
 }
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))| (?=%)")
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_SURE_POINT = re.compile(r"(?<!\d)0\.|\.\d\d?(?!\d)|\.\d{4}")
+
+
+def plain_numbers(cells: Sequence[str]) -> Floats | None:
+    """The values of a column that is plainly written with decimal points, else None. It is fast."""
+    text = "\n".join(cells)
+    if _NOT_PLAIN.search(text) or ("." in text and not _SURE_POINT.search(text)):
+        return None
+    try:
+        values = np.array([cell or "nan" for cell in cells], dtype=float)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def readings(cell: str) -> dict[str, float]:

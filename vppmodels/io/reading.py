@@ -124,7 +124,9 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _tidy(records: Iterable[tuple[int, list[str]]]) -> Iterator[_Row]:
     for line, raw in records:
-        cells = [_unwrap(cell) if cell[:1] in "'=" else cell for cell in map(str.strip, raw)]
+        cells = list(map(str.strip, raw))
+        if "'" in (joined := "".join(cells)) or "=" in joined:
+            cells = list(map(_unwrap, cells))
         while cells and not cells[-1]:
             cells.pop()
         if cells:

@@ -9,7 +9,7 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.errors import InputError
 from vppmodels.io.names import matches, suggestion
-from vppmodels.io.numbers import MISSING, is_ambiguous, proven_marks, readings
+from vppmodels.io.numbers import MISSING, is_ambiguous, plain_numbers, proven_marks, readings
 
 _FAULTS_SHOWN = 5
 _USUAL_MARK = {",": ".", ";": ","}
@@ -80,6 +80,8 @@ class Table:
     def try_numbers(self, column: int, *, small: bool = False) -> tuple[Floats, dict[int, str]]:
         """A column's values, and by row what is wrong with the cells that have none."""
         cells = self.columns[column]
+        if self.decimal != "," and (plain := plain_numbers(cells)) is not None:
+            return plain, {}
         options = {cell: readings(cell) for cell in set(cells) if cell.lower() not in MISSING}
         mark = self.decimal
         if mark is None and any(map(is_ambiguous, options.values())):

@@ -1,0 +1,85 @@
+"""DERs as the rows of a table, with the keys of `[[der]]` as its columns."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from vppmodels.data.case import MAX_DEVICES
+from vppmodels.data.der import Der
+from vppmodels.data.kinds import known_kinds
+from vppmodels.data.validation import Unreadable, field_types
+from vppmodels.errors import InputError
+from vppmodels.io import Dialect, Table, read_table
+from vppmodels.io.faults import Faults
+from vppmodels.io.names import loose, suggestion
+from vppmodels.io.numbers import MISSING
+
+_TRUTH = dict.fromkeys(("wahr", "ja", "vrai", "oui", "waar", "verdadero", "vero"), True)
+_TRUTH |= dict.fromkeys(("falsch", "nein", "faux", "non", "onwaar", "falso"), False)
+
+
+def read_der_table(
+    path: Path, dialect: Dialect, faults: Faults
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The file and line of each DER, and its keys. An empty cell leaves a key at its default."""
+    kinds = known_kinds()
+    keys = {loose(key): key for kind in kinds.values() for key in kind.model_fields}
+    table = read_table(path, expect=keys.values(), dialect=dialect)
+    if len(table) > MAX_DEVICES:
+        raise InputError(f"{table.source}: more than the limit of {MAX_DEVICES:,} DERs")
+    columns = _columns(table, keys, faults)
+    if missing := [key for key in ("name", "kind") if key not in columns]:
+        raise InputError(*(f"{table.source}: no column {key!r}" for key in missing))
+    numbers = {key: table.try_numbers(at, small=True) for key, at in columns.items()}
+    types = {
+        (kind, key): field_types(kind, key) for kind in (Der, *kinds.values()) for key in columns
+    }
+    for row, line in enumerate(table.lines):
+        kind = kinds.get(table.columns[columns["kind"]][row].lower(), Der)
+        der: dict[str, Any] = {}
+        for key, at in columns.items():
+            cell, (values, wrong) = table.columns[at][row], numbers[key]
+            if _is_empty(cell, key, types[kind, key]):
+                continue
+            der[key] = _value(cell, key, types[kind, key], float(values[row]))
+            if isinstance(der[key], float) and row in wrong:
+                der[key] = Unreadable(wrong[row])
+        yield f"{table.source}: line {line}", der
+
+
+def _columns(table: Table, keys: dict[str, str], faults: Faults) -> dict[str, int]:
+    columns = {}
+    for at, name in enumerate(table.names):
+        if loose(name) in keys:
+            with faults:
+                columns[keys[loose(name)]] = table.position(name)
+        elif not name and at == 0 and all(cell.isdigit() for cell in table.columns[at]):
+            continue  # row numbers, as pandas and R write them
+        elif name or any(table.columns[at]):
+            hint = suggestion(name, keys.values())
+            faults.add(f"{table.source}: column {name or at + 1!r}: unknown key; {hint}")
+    return columns
+
+
+def _is_empty(cell: str, key: str, types: set[Any]) -> bool:
+    """`NA` may be a name, and NaN in a field of the DER's kind is more likely a failed sum."""
+    if key == "name" or (str in types and cell.isalpha()) or (types and cell.lower() == "nan"):
+        return not cell
+    return cell.lower() in MISSING
+
+
+def _value(cell: str, key: str, types: set[Any], number: float) -> Any:
+    if key == "phases":
+        return cell
+    if types & {tuple, list}:
+        try:
+            return json.loads(cell.replace("(", "[").replace(")", "]").replace("'", '"'))
+        except (ValueError, RecursionError):
+            return cell
+    if bool in types:
+        return _TRUTH.get(cell.lower(), cell)
+    if key == "bus" and re.fullmatch(r"\d+\.0", cell):
+        return cell.removesuffix(".0")  # pandas writes a column with gaps as decimals
+    return number if types & {float, int} and str not in types else cell
