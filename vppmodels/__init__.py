@@ -32,6 +32,8 @@ _MODULE_OF = {
     "as_plant": "case_studies.cases",
     "build_cost_opf": "case_studies.cost",
     "build_range_opf": "case_studies.rays",
+    "check_case": "case_studies.check",
+    "write_example": "case_studies.example",
     "compute_cost": "case_studies.cost",
     "compute_pfr": "case_studies.pfr",
     "solve_range_opf": "case_studies.rays",

@@ -13,6 +13,8 @@ COMMANDS = (
     "pfr",
     "surface",
     "cost",
+    "check",
+    "example",
 )
 
 app = typer.Typer(
