@@ -40,9 +40,14 @@ def register_der(data_class: type[Der]) -> Callable[[BlockClass], BlockClass]:
 
 def block_class_of(der: Der) -> type[DerData]:
     """The block class registered for a DER's class or its nearest parent."""
+    return registration_of(der)[1]
+
+
+def registration_of(der: Der) -> tuple[type[Der], type[DerData]]:
+    """The nearest registered class of a DER, and its block class."""
     for parent in type(der).__mro__:
         if parent in _BLOCKS:
-            return _BLOCKS[parent]
+            return parent, _BLOCKS[parent]
     raise InputError(
         f"der {der.name!r}: kind: no block is registered for {type(der).__name__}; "
         "decorate one with register_der"

@@ -23,3 +23,7 @@ class InfeasibleError(VppError):
 
 class LoadFlowError(VppError):
     """The load flow did not converge."""
+
+
+class WorkerError(VppError):
+    """A worker process or a cluster failed, through no fault of the case."""

@@ -1,7 +1,7 @@
 """Progress bars on standard error, shown only inside `show_progress`."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -18,12 +18,24 @@ def show_progress() -> Iterator[None]:
     """Show a bar for every loop that is tracked inside this context."""
     label = TextColumn("{task.description}", markup=False)
     columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as display:
-        token = _DISPLAY.set(display)
-        try:
-            yield
-        finally:
-            _DISPLAY.reset(token)
+    console = Console(stderr=True)
+    display = Progress(*columns, console=console, redirect_stdout=False, redirect_stderr=False)
+    with display, _displaying(display):
+        yield
+
+
+def hide_progress() -> AbstractContextManager[None]:
+    """Show no bars inside this context, as on a worker."""
+    return _displaying(None)
+
+
+@contextmanager
+def _displaying(display: Progress | None) -> Iterator[None]:
+    token = _DISPLAY.set(display)
+    try:
+        yield
+    finally:
+        _DISPLAY.reset(token)
 
 
 def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:

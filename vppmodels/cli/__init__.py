@@ -1,12 +1,14 @@
 """The command line. Each command is a thin call to a public function."""
 
+import os
 import sys
 from importlib import import_module
 
 import typer
 
 from vppmodels.cli.common import say
-from vppmodels.errors import InfeasibleError, InputError, VppError
+
+_INTERRUPTED = 130
 
 #: Each is the function of that name in the module of that name.
 COMMANDS = (
@@ -30,27 +32,20 @@ for _name in COMMANDS:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Exit status: 0 done, 2 bad input, 3 infeasible, 4 no result."""
+    """Run a command. Exit status: 0 done, 2 bad input, 3 infeasible, 4 no result, 130 Ctrl-C."""
     given = sys.argv[1:] if arguments is None else arguments
+    # The work is shared among processes; threads in BLAS and OpenMP would only contend with them.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         app([argument for argument in given if argument != "--debug"], prog_name="vppmodels")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            say("Interrupted. Results that were written earlier are whole.")
+        raise
     except Exception as error:
         if "--debug" in given:
             raise
-        say(f"Error: {_message(error)}")
+        from vppmodels.case_studies.failures import describe, exit_status
+
+        say(f"Error: {describe(error)}")
         sys.exit(exit_status(error))
-
-
-def exit_status(error: BaseException) -> int:
-    """The exit status of a failure."""
-    if isinstance(error, InputError):
-        return 2
-    return 3 if isinstance(error, InfeasibleError) else 4
-
-
-def _message(error: Exception) -> str:
-    from vppmodels.solvers.errors import SolverError
-
-    if isinstance(error, VppError | SolverError):
-        return str(error)
-    return f"unexpected {type(error).__name__}: {error}\nRun again with --debug for a traceback."

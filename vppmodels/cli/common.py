@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from vppmodels.errors import InputError
+
+if TYPE_CHECKING:
+    from vppmodels.case_studies.result import StudyResult
 
 
 class Solver(StrEnum):
@@ -18,14 +23,6 @@ class Solver(StrEnum):
     scip = "scip"
 
 
-class Result(Protocol):
-    """What a study returns."""
-
-    def summary(self) -> dict[str, Any]: ...
-
-    def files(self) -> dict[str, Any]: ...
-
-
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or cigre15 or cigre15-15min.")
 ]
@@ -33,6 +30,10 @@ OutOption = Annotated[Path, typer.Option("--out", help="Folder for the results."
 SolverOption = Annotated[Solver, typer.Option("--solver", help="The solver.")]
 WorkersOption = Annotated[
     int | None, typer.Option("--workers", min=1, help="Processes to use; by default one a core.")
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
 ]
 DEFAULT_OUT = Path("out")
 
@@ -43,27 +44,36 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def running(workers: int | None) -> Iterator[Executor | None]:
-    """Show progress, and give the executor for `--workers`; None runs in this process."""
-    from concurrent.futures import ProcessPoolExecutor
+def running(
+    workers: int | None, scheduler: str | None = None, *, at_once: bool = False
+) -> Iterator[Executor | None]:
+    """Show progress, and give the executor for `--workers` or `--scheduler`.
 
+    None runs in this process. So do the first short tasks, unless processes start `at_once`.
+    """
+    from vppmodels.case_studies.executors import LocalWorkers, core_count, dask_workers
     from vppmodels.progress import show_progress
 
-    with show_progress():
-        if workers == 1:
-            yield None
-        else:
-            with ProcessPoolExecutor(workers) as executor:
-                yield executor
+    if scheduler is not None and workers is not None:
+        raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")
+    count = workers or core_count()
+    executor: AbstractContextManager[Executor | None] = nullcontext()
+    if scheduler is not None:
+        executor = dask_workers(scheduler)
+    elif at_once:
+        executor = LocalWorkers(count, patience=0.0)
+    elif count > 1:
+        executor = LocalWorkers(count)
+    with executor as started, show_progress():
+        yield started
 
 
-def save(result: Result, out: Path, plant: Any = None) -> None:
-    """Write a result's files and summary; `plant` is the case that it is about."""
+def save(result: "StudyResult", out: Path, plant: Any = None) -> None:
+    """Write a result's files and summary."""
+    from vppmodels.case_studies.result import about
     from vppmodels.io.results import write_results
 
-    about = {}
-    if plant is not None:
-        seed = plant.uncertainty.seed if plant.uncertainty else 0
-        about = {"case": plant.name, "seeds": {"uncertainty": seed}}
-    write_results(out, result.files(), about | result.summary())
+    write_results(
+        out, result.files(), about(plant or getattr(result, "plant", None)) | result.summary()
+    )
     say(f"Results are in {out}")

@@ -13,10 +13,11 @@ def cost(
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
     workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
 ) -> None:
     """The piecewise-linear cost curve of each period."""
     from vppmodels.case_studies.cost import compute_cost
 
-    with common.running(workers) as executor:
+    with common.running(workers, scheduler) as executor:
         result = compute_cost(case, segments=segments, solver=solver.value, executor=executor)
-    common.save(result, out, result.plant)
+    common.save(result, out)

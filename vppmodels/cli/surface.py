@@ -14,6 +14,7 @@ def surface(
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
     workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
 ) -> None:
     """The confidence surface of one period, and its piecewise-linear fit."""
     from vppmodels.case_studies.surface import compute_surface
@@ -21,4 +22,4 @@ def surface(
     # Each contour starts from the one before, so further workers have nothing to do.
     with common.running(1):
         result = compute_surface(case, period=period, planes=planes, solver=solver.value)
-    common.save(result, out, result.plant)
+    common.save(result, out)
