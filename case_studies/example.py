@@ -1,5 +1,6 @@
 """Editable copies of the bundled cases."""
 
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from vppmodels.case_studies.cases import BUNDLED, BUNDLED_CASES
 from vppmodels.errors import InputError
 from vppmodels.io.atomic import write_together
 from vppmodels.io.names import suggestion
+
+_BORROWED = re.compile(rb'"\.\./(\w+)/([^"]+)"')
 
 
 def write_example(name: str, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
@@ -25,6 +28,7 @@ def write_example(name: str, folder: str | PathLike[str], *, overwrite: bool = F
         for path in sorted(main.parent.rglob("*"))
         if path.is_file() and path not in examples.values()
     } | {target: main.read_bytes()}
+    contents = _with_neighbours(contents)
     edited = [
         f"{folder / file}: exists and differs; choose another folder, or use --force"
         for file, content in contents.items()
@@ -34,3 +38,17 @@ def write_example(name: str, folder: str | PathLike[str], *, overwrite: bool = F
         raise InputError(*edited)
     write_together(folder, contents)
     return folder / target
+
+
+def _with_neighbours(contents: dict[str, bytes]) -> dict[str, bytes]:
+    """Bring in the files that are borrowed from another bundled folder, and their credits."""
+    whole = dict(contents)
+    for name, content in contents.items():
+        if name.endswith(".toml"):
+            whole[name] = _BORROWED.sub(rb'"\1/\2"', content)
+            for folder, file in _BORROWED.findall(content):
+                for borrowed in (
+                    f"{folder.decode()}/{part}" for part in (file.decode(), "CREDITS.md")
+                ):
+                    whole[borrowed] = (BUNDLED / borrowed).read_bytes()
+    return whole

@@ -147,16 +147,12 @@ class Risk(InputModel):
     power: float | None = Field(default=None, gt=0, lt=1)
 
 
-class Uncertainty(InputModel, Dialect):
-    """Forecast errors, and the confidence asked for.
+class ErrorSource(InputModel, Dialect):
+    """Forecast errors: a given `gmm`, or a fit to a `history` and the `columns` mapped by profile.
 
-    The errors are a given `gmm`, or are fitted to a `history` and the `columns` mapped by profile.
-    The share `holdout` of its days is kept out of the fit, for `verify` to test on.
+    The share `holdout` of the history's days is kept out of the fit, to be tested on.
     """
 
-    confidence: float = Field(default=0.8, gt=0, lt=1)
-    risk: Risk = Risk()
-    downward_margin: bool = True
     history: Path | pd.DataFrame | None = None
     columns: dict[str, HistoryColumns] = Field(default_factory=dict)
     gmm: Gmm | None = None
@@ -174,6 +170,14 @@ class Uncertainty(InputModel, Dialect):
                 "history: give a history or a gmm; omit [uncertainty] for a deterministic study"
             )
         return self
+
+
+class Uncertainty(ErrorSource):
+    """Forecast errors, and the confidence with which each limit must hold under them."""
+
+    confidence: float = Field(default=0.8, gt=0, lt=1)
+    risk: Risk = Risk()
+    downward_margin: bool = True
 
 
 @dataclass(frozen=True)

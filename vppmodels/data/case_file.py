@@ -3,13 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
 from vppmodels.data.case import (
     CASE_FORMAT,
-    MAX_DEVICES,
     Case,
     Network,
     Origin,
@@ -19,13 +17,12 @@ from vppmodels.data.case import (
     kind_of,
 )
 from vppmodels.data.der import Der
-from vppmodels.data.der_table import read_der_table
+from vppmodels.data.input_file import TableFile, check_format, entries, resolve_paths
 from vppmodels.data.kinds import known_kinds
 from vppmodels.data.load import Load
 from vppmodels.data.model import InputModel
+from vppmodels.data.rows import read_rows
 from vppmodels.data.validation import validate
-from vppmodels.errors import InputError
-from vppmodels.io import Dialect
 from vppmodels.io.dialect import EncodingName
 from vppmodels.io.faults import Faults
 from vppmodels.io.toml import read_toml
@@ -36,12 +33,7 @@ _SECTIONS: dict[str, type[InputModel]] = {
     "profiles": Profiles,
     "uncertainty": Uncertainty,
 }
-_PATH_KEYS = ("file", "actual_file", "history", "der_file")
 _REVERSED_PHASES = {"ba": "ab", "cb": "bc", "ac": "ca"}
-
-
-class _DerFile(InputModel, Dialect):
-    file: Path
 
 
 class _Top(InputModel):
@@ -51,7 +43,7 @@ class _Top(InputModel):
     name: str = "case"
     encoding: EncodingName | None = None
     check_units: bool = True
-    der_file: _DerFile | None = None
+    der_file: TableFile | None = None
     time: Any = None
     network: Any = None
     profiles: Any = None
@@ -78,11 +70,11 @@ class Draft:
 def read_draft(path: Path, faults: Faults) -> Draft:
     """Read a case file, adding its faults to `faults`. One that cannot be parsed raises."""
     keys = read_toml(path)
-    _check_format(keys.get("format", CASE_FORMAT), path)
+    check_format(keys, CASE_FORMAT, path)
     if isinstance(keys.get("der_file"), str):
         keys["der_file"] = {"file": keys["der_file"]}
     for table in ("der_file", "network", "profiles", "uncertainty"):
-        _resolve_paths(keys.get(table), path.parent)
+        resolve_paths(keys.get(table), path.parent)
     faults.add(*_take_misplaced(keys, path))
     top = validate(_Top, keys, str(path), faults) or _Top()
     keys.setdefault("time", {})
@@ -91,11 +83,11 @@ def read_draft(path: Path, faults: Faults) -> Draft:
         for name, model in _SECTIONS.items()
         if name in keys
     }
-    rows = [(str(path), der) for der in _entries(keys, "der", path, faults)]
+    rows = [(str(path), der) for der in entries(keys, "der", path, faults)]
     if top.der_file is not None:
         with faults:
-            rows += read_der_table(top.der_file.file, top.der_file, faults)
-    loads = [(str(path), load) for load in _entries(keys, "load", path, faults)]
+            rows += read_rows(top.der_file.file, known_kinds(), top.der_file, faults)
+    loads = [(str(path), load) for load in entries(keys, "load", path, faults)]
     rejected: list[tuple[str, dict[str, Any]]] = []
     case = Case.model_construct(
         name=top.name if "name" in keys else path.stem,
@@ -106,28 +98,6 @@ def read_draft(path: Path, faults: Faults) -> Draft:
     )
     case._origin = Origin(str(path), {str(der.get("name")): place for place, der in rows})
     return Draft(case, rejected, {name for name in sections if sections[name] is None})
-
-
-def _check_format(version: object, path: Path) -> None:
-    if isinstance(version, int | float) and version > CASE_FORMAT:
-        raise InputError(
-            f"{path}: format: {version} is newer than format {CASE_FORMAT}, which this version "
-            "of vppmodels reads; upgrade vppmodels"
-        )
-    if version not in (CASE_FORMAT, str(CASE_FORMAT)):
-        raise InputError(f"{path}: format: must be {CASE_FORMAT}, not {version!r}")
-
-
-def _resolve_paths(table: Any, folder: Path) -> None:
-    """Make the file names of a table, and of its `columns`, relative to the case file."""
-    if not isinstance(table, dict):
-        return
-    for key in _PATH_KEYS:
-        if isinstance(name := table.get(key), str):
-            table[key] = folder.absolute() / expanduser(name.strip().replace("\\", "/"))
-    if isinstance(table.get("columns"), dict):
-        for mapping in table["columns"].values():
-            _resolve_paths(mapping, folder)
 
 
 def _take_misplaced(keys: dict[str, Any], path: Path) -> Iterator[str]:
@@ -143,18 +113,6 @@ def _take_misplaced(keys: dict[str, Any], path: Path) -> Iterator[str]:
         for key in ("der_file", "check_units"):
             if isinstance(table, dict) and table.pop(key, None) is not None:
                 yield f"{path}: {key}: this key belongs at the top, before the first table"
-
-
-def _entries(keys: dict[str, Any], name: str, path: Path, faults: Faults) -> list[dict[str, Any]]:
-    entries = keys.get(name, [])
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        faults.add(
-            f"{path}: {name}: write each one as a table under [[{name}]], in double brackets"
-        )
-        return []
-    if len(entries) > MAX_DEVICES:
-        raise InputError(f"{path}: {name}: more than the limit of {MAX_DEVICES:,}")
-    return entries
 
 
 def _devices(

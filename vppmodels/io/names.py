@@ -1,8 +1,11 @@
 """Matches the names that people type with the names that exist."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 _LISTED = 12
 
@@ -20,6 +23,12 @@ def matches(name: str, known: Iterable[str]) -> list[int]:
         if wanted and (found := [at for at, other in enumerate(names) if fold(other) == wanted]):
             return found
     return []
+
+
+def look_up(name: str, entries: Mapping[str, Value]) -> Value | None:
+    """The entry whose key `matches` the name, if there is one."""
+    found = matches(name, entries)
+    return list(entries.values())[found[0]] if found else None
 
 
 def nearest(name: str, known: Iterable[str], *, cutoff: float = 0.6) -> str | None:

@@ -1,14 +1,14 @@
-"""DERs as the rows of a table, with the keys of `[[der]]` as its columns."""
+"""Elements as the rows of a table whose columns are their keys."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from vppmodels.data.case import MAX_DEVICES
-from vppmodels.data.der import Der
-from vppmodels.data.kinds import known_kinds
 from vppmodels.data.validation import Unreadable, field_types
 from vppmodels.errors import InputError
 from vppmodels.io import Dialect, Table, read_table
@@ -20,33 +20,37 @@ _TRUTH = dict.fromkeys(("wahr", "ja", "vrai", "oui", "waar", "verdadero", "vero"
 _TRUTH |= dict.fromkeys(("falsch", "nein", "faux", "non", "onwaar", "falso"), False)
 
 
-def read_der_table(
-    path: Path, dialect: Dialect, faults: Faults
+def read_rows(
+    path: Path,
+    model: type[BaseModel] | Mapping[str, type[BaseModel]],
+    dialect: Dialect,
+    faults: Faults,
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The file and line of each DER, and its keys. An empty cell leaves a key at its default."""
-    kinds = known_kinds()
+    """The file and line of each row, and its keys. An empty cell leaves a key at its default.
+
+    `model` is the class of every row, or the class for each value of the column `kind`.
+    """
+    kinds = dict(model) if isinstance(model, Mapping) else {"": model}
     keys = {loose(key): key for kind in kinds.values() for key in kind.model_fields}
     table = read_table(path, expect=keys.values(), dialect=dialect)
     if len(table) > MAX_DEVICES:
-        raise InputError(f"{table.source}: more than the limit of {MAX_DEVICES:,} DERs")
+        raise InputError(f"{table.source}: more than the limit of {MAX_DEVICES:,} rows")
     columns = _columns(table, keys, faults)
-    if missing := [key for key in ("name", "kind") if key not in columns]:
-        raise InputError(*(f"{table.source}: no column {key!r}" for key in missing))
+    if "" not in kinds and "kind" not in columns:
+        raise InputError(f"{table.source}: no column 'kind'")
     numbers = {key: table.try_numbers(at, small=True) for key, at in columns.items()}
-    types = {
-        (kind, key): field_types(kind, key) for kind in (Der, *kinds.values()) for key in columns
-    }
+    types = {name: {key: field_types(kinds[name], key) for key in columns} for name in kinds}
     for row, line in enumerate(table.lines):
-        kind = kinds.get(table.columns[columns["kind"]][row].lower(), Der)
-        der: dict[str, Any] = {}
+        kind = table.columns[columns["kind"]][row] if "kind" in columns else ""
+        own = types.get(kind) or types.get(kind.lower()) or next(iter(types.values()))
+        element: dict[str, Any] = {}
         for key, at in columns.items():
             cell, (values, wrong) = table.columns[at][row], numbers[key]
-            if _is_empty(cell, key, types[kind, key]):
-                continue
-            der[key] = _value(cell, key, types[kind, key], float(values[row]))
-            if isinstance(der[key], float) and row in wrong:
-                der[key] = Unreadable(wrong[row])
-        yield f"{table.source}: line {line}", der
+            if not _is_empty(cell, key, own[key]):
+                element[key] = _value(cell, key, own[key], float(values[row]))
+                if isinstance(element[key], float) and row in wrong:
+                    element[key] = Unreadable(wrong[row])
+        yield f"{table.source}: line {line}", element
 
 
 def _columns(table: Table, keys: dict[str, str], faults: Faults) -> dict[str, int]:
@@ -64,7 +68,7 @@ def _columns(table: Table, keys: dict[str, str], faults: Faults) -> dict[str, in
 
 
 def _is_empty(cell: str, key: str, types: set[Any]) -> bool:
-    """`NA` may be a name, and NaN in a field of the DER's kind is more likely a failed sum."""
+    """`NA` may be a name, and NaN in a field of the row's kind is more likely a failed sum."""
     if key == "name" or (str in types and cell.isalpha()) or (types and cell.lower() == "nan"):
         return not cell
     return cell.lower() in MISSING
@@ -80,6 +84,6 @@ def _value(cell: str, key: str, types: set[Any], number: float) -> Any:
             return cell
     if bool in types:
         return _TRUTH.get(cell.lower(), cell)
-    if key == "bus" and re.fullmatch(r"\d+\.0", cell):
+    if key.endswith("bus") and re.fullmatch(r"\d+\.0", cell):
         return cell.removesuffix(".0")  # pandas writes a column with gaps as decimals
     return number if types & {float, int} and str not in types else cell
