@@ -24,7 +24,7 @@ class DerData(BlockData):
     total_p[t], total_q[t]:    their sums, (8)
     chart:                     each phase within its equal part of the polygon (7) and of the
                                period's power limits; a balanced DER has one variable for all
-    cost[t]:                   `output_cost.total[t]`, plus what a subclass adds
+    cost[t]:                   `output_cost.total[t]`, the standing cost, and what a subclass adds
     coupling:                  a sub-block with every row that spans periods
 
     A kind states standard coupling through `ramp_limit` and `energy_store`, which lets an offer
@@ -63,7 +63,9 @@ class DerData(BlockData):
             breakpoints=breakpoints,
             lossy=self.store is not None and self.store.round_trip < 1,
         )
-        self.cost = pyo.Expression(self.periods, rule=dict(self.output_cost.total.items()))
+        standing = self.standing_cost(der, horizon).tolist()
+        costs = {t: self.output_cost.total[t] + standing[t] for t in self.periods}
+        self.cost = pyo.Expression(self.periods, rule=costs)
         for t in self.periods:
             self.constrain_period(der, horizon, t)
         self.coupling = pyo.Block(concrete=True)
@@ -89,6 +91,11 @@ class DerData(BlockData):
         """Its cost (58) as a function of total output."""
         return CostTerms(der.cost_per_mw2h, der.cost_per_mwh, der.cost_per_hour)
 
+    @classmethod
+    def standing_cost(cls, der: Any, horizon: Horizon) -> Floats:
+        """A cost per hour in each period that its output does not change."""
+        return np.zeros(len(horizon))
+
     def constrain_period(self, der: Any, horizon: Horizon, t: int) -> None:
         """Add rows within period `t`; to add to its cost, write `self.cost[t] += ...`."""
 
@@ -97,7 +104,7 @@ class DerData(BlockData):
 
     @classmethod
     def is_standard(cls) -> bool:
-        """Whether chart, power limits, ramp, store and cost terms describe it in full."""
+        """Whether chart, power limits, ramp, store and the two costs describe it in full."""
         hooks = ("build", "constrain_period", "couple_periods")
         return all(getattr(cls, hook) is getattr(DerData, hook) for hook in hooks)
 

@@ -8,8 +8,12 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.der import DerData
-from vppmodels.blocks.registry import der_block
+from vppmodels.blocks.linearity import linearity_faults
+from vppmodels.blocks.registry import block_class_of, der_block
+from vppmodels.data.der import Der
+from vppmodels.data.horizon import Horizon
 from vppmodels.data.plant import Plant
+from vppmodels.errors import InputError, VppError
 
 
 @declare_custom_block("Fleet", rule="build")
@@ -34,7 +38,7 @@ class FleetData(BlockData):
         for number, der in enumerate(plant.ders):
             near = None if around is None else around[number]
             options = {"period": period, "chords": chords, "around": near}
-            self.der[der.name].device = der_block(der, plant.horizon, **options)
+            attach_der(self.der[der.name], der, plant.horizon, **options)
         costs = {t: sum(device.cost[t] for device in self.devices.values()) for t in self.periods}
         self.cost = pyo.Expression(self.periods, rule=costs)
 
@@ -48,6 +52,22 @@ class FleetData(BlockData):
         devices = self.devices.values()
         active = [device.p[phase, t].expr for device in devices for phase in device.phases]
         return active + [device.q[phase, t].expr for device in devices for phase in device.phases]
+
+
+def attach_der(holder: Any, der: Der, horizon: Horizon, **options: Any) -> None:
+    """Build a DER's block as `holder.device`. With `chords` it must be a linear program."""
+    block_class = block_class_of(der)
+    place = f"der {der.name!r}: its block {block_class.__name__}"
+    try:
+        holder.device = der_block(der, horizon, **options)
+    except VppError:
+        raise
+    except Exception as error:
+        raise InputError(f"{place} failed to build: {type(error).__name__}: {error}") from error
+    if options.get("chords") is None or block_class.is_standard():
+        return
+    if faults := list(linearity_faults(holder.device)):
+        raise InputError(*(f"{place} must be linear and continuous, but {f}" for f in faults))
 
 
 if TYPE_CHECKING:

@@ -7,6 +7,22 @@ from importlib import import_module
 from typing import Any
 
 _MODULE_OF = {
+    "Plant": "data.plant",
+    "linear_models": "case_studies.operating",
+    "Flexibility": "blocks.flexibility",
+    "DetailedVpp": "blocks.vpp",
+    "Hvac": "data.hvac",
+    "ShiftableLoad": "data.controllable",
+    "CurtailableLoad": "data.controllable",
+    "load_kinds": "data.kinds",
+    "der_block": "blocks.registry",
+    "register_der": "blocks.registry",
+    "DerData": "blocks.der",
+    "Polygon": "geometry.polygon",
+    "Horizon": "data.horizon",
+    "Store": "data.coupling",
+    "Ramp": "data.coupling",
+    "CostTerms": "data.coupling",
     "compute_surface": "case_studies.surface",
     "Case": "data.case",
     "Chp": "data.chp",

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from argparse import ArgumentParser
 from importlib import import_module
 
 import typer
@@ -21,7 +22,8 @@ COMMANDS = (
 
 app = typer.Typer(
     help="What a virtual power plant can deliver, at what confidence and cost. "
-    "Add --debug to any command for a traceback.",
+    "Any command also takes --kinds FILE.py, which runs a file of your own DER kinds, "
+    "and --debug for a traceback.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -33,17 +35,24 @@ for _name in COMMANDS:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit status: 0 done, 2 bad input, 3 infeasible, 4 no result, 130 Ctrl-C."""
-    given = sys.argv[1:] if arguments is None else arguments
+    anywhere = ArgumentParser("vppmodels", add_help=False, allow_abbrev=False)
+    anywhere.add_argument("--debug", action="store_true")
+    anywhere.add_argument("--kinds", action="append", default=[], metavar="FILE.py")
+    options, command = anywhere.parse_known_args(arguments)
     # The work is shared among processes; threads in BLAS and OpenMP would only contend with them.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
-        app([argument for argument in given if argument != "--debug"], prog_name="vppmodels")
+        for path in options.kinds:
+            from vppmodels.data.kinds import load_kinds
+
+            load_kinds(path)
+        app(command, prog_name="vppmodels")
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:
             say("Interrupted. Results that were written earlier are whole.")
         raise
     except Exception as error:
-        if "--debug" in given:
+        if options.debug:
             raise
         from vppmodels.case_studies.failures import describe, exit_status
 

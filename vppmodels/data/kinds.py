@@ -1,40 +1,91 @@
-"""The DER kinds that a case file may name."""
+"""The DER kinds that a case file may name: built in, installed, or from a user's file."""
 
+import hashlib
+import logging
+import sys
+import traceback
 from functools import cache
 from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
 
 from vppmodels.data.chp import Chp
+from vppmodels.data.controllable import CurtailableLoad, ShiftableLoad
 from vppmodels.data.der import Der
+from vppmodels.data.hvac import Hvac
 from vppmodels.data.renewable import Pv, Wind
 from vppmodels.data.storage import Storage
+from vppmodels.errors import InputError
 
 ENTRY_POINT_GROUP = "vppmodels.ders"
+BUILT_IN = (Chp, Pv, Wind, Storage, CurtailableLoad, ShiftableLoad, Hvac)
 
-_KINDS: dict[str, type[Der]] = {}
+_KINDS: dict[str, type[Der]] = {kind.model_fields["kind"].default: kind for kind in BUILT_IN}
 
 
 def add_kind(data_class: type[Der]) -> None:
-    """Let case files name a data class by the default of its `kind` field."""
-    kind = data_class.model_fields["kind"].default
-    if not isinstance(kind, str):
-        raise TypeError(f'{data_class.__name__} needs a default kind, as in `kind: str = "ev"`')
+    """Let case files name a data class by the default of its `kind` field.
+
+    A class that is defined again, as in a notebook, replaces its earlier self.
+    """
+    name, kind = data_class.__name__, data_class.model_fields["kind"].default
+    if not isinstance(kind, str) or not kind:
+        raise TypeError(f'{name} needs a default kind, as in `kind: str = "ev"`')
     taken = _KINDS.get(kind, data_class)
-    if taken.__qualname__ != data_class.__qualname__:
-        raise TypeError(f"the kind {kind!r} already belongs to {taken.__name__}")
+    if taken is not data_class and (taken in BUILT_IN or taken.__name__ != name):
+        raise TypeError(f"{name} needs a kind of its own: {kind!r} belongs to {taken.__name__}")
     _KINDS[kind] = data_class
 
 
 def known_kinds() -> dict[str, type[Der]]:
     """Data classes by kind, with those of installed packages."""
-    _import_entry_points()
+    import_installed_kinds()
     return dict(_KINDS)
 
 
+def load_kinds(path: str | Path) -> dict[str, type[Der]]:
+    """Run a Python file that registers DER kinds, and return their data classes by kind.
+
+    The file runs with all your rights, so give only one that you trust. No case file can ask
+    for this.
+    """
+    path, before = Path(path), known_kinds()
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file of kinds: {error.strerror}") from error
+    # A name of its own, or a file called io.py would shadow a library.
+    name = f"vppmodels_kinds_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except Exception as error:
+        raise InputError(f"{path}: {_describe(error, path)}") from error
+    mine = vars(module).values()
+    added = {
+        kind: found
+        for kind, found in _KINDS.items()
+        if before.get(kind) is not found
+        or (found not in BUILT_IN and any(found is m for m in mine))
+    }
+    if not added:
+        raise InputError(f"{path}: registers no DER kind; decorate a block with register_der")
+    return added
+
+
 @cache
-def _import_entry_points() -> None:
+def import_installed_kinds() -> None:
+    """Import the modules that packages name as entry points; a broken one stops no other case."""
     for entry in entry_points(group=ENTRY_POINT_GROUP):
-        entry.load()
+        try:
+            entry.load()
+        except Exception as error:
+            logging.getLogger(__name__).warning(
+                "The DER kinds of %s are missing: %s: %s", entry.value, type(error).__name__, error
+            )
 
 
-for _built_in in (Chp, Pv, Wind, Storage):
-    add_kind(_built_in)
+def _describe(error: Exception, path: Path) -> str:
+    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    return f"{f'line {lines[-1]}: ' if lines else ''}{type(error).__name__}: {error}"
