@@ -72,6 +72,4 @@ def _is_installed(module: str) -> bool:
 
 @cache
 def _register(data_class: type[Der], block_class: type[DerData]) -> None:
-    # Pyomo declares the component in the block's module, which a worker may lack.
-    sys.modules.setdefault(block_class.__module__, ModuleType(block_class.__module__))
     register_der(data_class)(block_class)

@@ -13,11 +13,13 @@ from vppmodels.case_studies.cases import CaseLike, as_plant
 from vppmodels.case_studies.operating import linear_model
 from vppmodels.case_studies.period import PeriodProblem, explain_infeasible
 from vppmodels.case_studies.pfr import default_tolerance
+from vppmodels.case_studies.result import StudyResult
 from vppmodels.data.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.geometry.piecewise import goodness
 from vppmodels.geometry.polygon import Polygon
-from vppmodels.geometry.surface import Surface, SurfaceFit, fit_surface
+from vppmodels.geometry.surface import Surface, SurfaceFit
+from vppmodels.geometry.surface_fit import fit_surface
 from vppmodels.progress import track
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ GRID_SIZE = 200
 
 
 @dataclass(frozen=True, eq=False)
-class SurfaceResult:
+class SurfaceResult(StudyResult):
     """The computed `surface` of a period in the linear model, and its `fit`."""
 
     plant: Plant
@@ -66,6 +68,12 @@ class SurfaceResult:
         table = pd.DataFrame(self.fit.planes, columns=["per_mw", "per_mvar", "constant"])
         return table.rename_axis("plane").reset_index()
 
+    @property
+    def sides(self) -> pd.DataFrame:
+        """`polygon` at the case's confidence, as the rows `A x <= b` of (51)."""
+        normals, limits = self.polygon(self.plant.confidence).halfplanes
+        return pd.DataFrame({"per_mw": normals[:, 0], "per_mvar": normals[:, 1], "limit": limits})
+
     def summary(self) -> dict[str, Any]:
         """Its key of `summary.json`."""
         return {"surface": {"period": self.period, "planes": len(self.fit.planes), **self.errors}}
@@ -75,6 +83,7 @@ class SurfaceResult:
         return {
             "surface.csv": self.table,
             "surface_fit.csv": self.planes,
+            "surface_polygon.csv": self.sides,
             "surface.png": self.plot(),
         }
 
