@@ -43,10 +43,10 @@ def write_results(
         InputError: If the folder cannot be written; it is then left as it was.
     """
     folder = Path(out)
-    contents = {name: _encode(name, content) for name, content in files.items()}
+    contents = {name: encode(name, content) for name, content in files.items()}
     current = _plain(summary)
     earlier, runs = _earlier_runs(folder, current.get("case"), set(contents))
-    digests = {name: _digest(content) for name, content in contents.items()}
+    digests = {name: digest(content) for name, content in contents.items()}
     document = {"format": SUMMARY_FORMAT, **earlier, **current}
     document["versions"] = _versions() | current.get("versions", {})
     document["runs"] = [*runs, {"keys": list(current), "files": digests}]
@@ -71,7 +71,8 @@ def _protect_cell(cell: object) -> object:
     return protect(cell) if isinstance(cell, str) else cell
 
 
-def _encode(name: str, content: Content) -> bytes:
+def encode(name: str, content: Content) -> bytes:
+    """The bytes of a result file."""
     if isinstance(content, bytes):
         return content
     if isinstance(content, str):
@@ -116,11 +117,12 @@ def _earlier_runs(
 def _stands(folder: Path, digests: Mapping[str, str], replaced: set[str]) -> bool:
     paths = {name: folder / name for name in digests if name not in replaced}
     return bool(digests) and digests == {
-        name: _digest(path.read_bytes()) for name, path in paths.items() if path.is_file()
+        name: digest(path.read_bytes()) for name, path in paths.items() if path.is_file()
     }
 
 
-def _digest(content: bytes) -> str:
+def digest(content: bytes) -> str:
+    """What the summary records of a file's content."""
     return hashlib.sha256(content).hexdigest()
 
 
