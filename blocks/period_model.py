@@ -63,23 +63,32 @@ class PeriodModel:
 
     def row_name(self, plant: Plant, row: int) -> str:
         """A row in the user's terms."""
-        kind, element = self.kinds[row], self.elements[row]
-        if kind == POWER:
-            return POWER_ROW_NAMES[element]
-        if kind == CURRENT:
-            return f"current limit of {plant.grid.current_names[element]}"
-        side = "upper" if kind == VOLTAGE_HIGH else "lower"
-        return f"{side} voltage limit at {plant.grid.voltage_names[element]}"
+        return limit_name(plant, self.kinds[row], self.elements[row])
 
     def describe_excess(self, plant: Plant, row: int, excess: float) -> str:
         """A broken row and its excess, with the unit."""
-        amount = {POWER: f"{excess:.4g} MW", CURRENT: f"{100 * excess:.3g} % of its rating"}
-        return f"{self.row_name(plant, row)} by {amount.get(self.kinds[row], f'{excess:.3g} p.u.')}"
+        return describe_excess(plant, self.kinds[row], self.elements[row], excess)
 
     @property
     def row_weights(self) -> Floats:
         """Weights that make excesses comparable: 0.01 p.u., 10 % of a rating, 0.1 MW."""
         return np.where(self.kinds < CURRENT, 100.0, 10.0)
+
+
+def limit_name(plant: Plant, kind: int, element: int) -> str:
+    """A limit in the user's terms."""
+    if kind == POWER:
+        return POWER_ROW_NAMES[element]
+    if kind == CURRENT:
+        return f"current limit of {plant.grid.current_names[element]}"
+    side = "upper" if kind == VOLTAGE_HIGH else "lower"
+    return f"{side} voltage limit at {plant.grid.voltage_names[element]}"
+
+
+def describe_excess(plant: Plant, kind: int, element: int, excess: float) -> str:
+    """A broken limit and its excess, with the unit."""
+    amount = {POWER: f"{excess:.4g} MW", CURRENT: f"{100 * excess:.3g} % of its rating"}
+    return f"{limit_name(plant, kind, element)} by {amount.get(kind, f'{excess:.3g} p.u.')}"
 
 
 def period_model(

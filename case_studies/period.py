@@ -1,5 +1,7 @@
 """One period as a warm LP: the compiled DERs under the rows of a `PeriodModel`."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -14,6 +16,8 @@ from vppmodels.solvers.warm import WarmSolver
 
 _ROWS_AT_ONCE = 12
 _FEASIBLE = 1e-8
+_LEAST_CONFIDENCE = 0.001
+BINDING_PRICE = 1e-6
 
 
 class PeriodProblem:
@@ -31,6 +35,7 @@ class PeriodProblem:
         self._to_set_points = self.fleet.set_points.toarray()
         self._cost = self.fleet.costs.toarray()[0]
         self._own_rows = self.solver.row_count
+        self._duals = np.zeros(0)
         self.use(model)
 
     def use(self, model: PeriodModel) -> None:
@@ -77,6 +82,13 @@ class PeriodProblem:
         points = projection.points.reshape(len(projection.images), len(self._to_set_points))
         return Polygon(projection.images[order]), points[order], projection.error
 
+    def binding(self, direction: Floats) -> list[str]:
+        """The limits that stop (P, Q) from going farther along a direction, dearest first."""
+        self.support(direction)
+        worth = -self._duals[self._own_rows + 1 :] / self.model.row_weights[self._loaded]
+        dearest = np.argsort(-worth)[: (worth > BINDING_PRICE).sum()]
+        return [self.model.row_name(self.plant, self._loaded[at]) for at in dearest]
+
     def explain(self) -> str:
         """Why no set-points meet the model: the limits that must give way, and by how much."""
         rows = np.flatnonzero(np.isfinite(self.model.bounds)).tolist()
@@ -91,8 +103,7 @@ class PeriodProblem:
         for at in np.argsort(-excess * weights)[: (excess > _FEASIBLE).sum()]:
             name = self.model.row_name(self.plant, rows[at])
             worst.setdefault(name, self.model.describe_excess(self.plant, rows[at], excess[at]))
-        more = f", and {len(worst) - 3} more limits" if len(worst) > 3 else ""
-        return "the best set-points break the " + "; the ".join(list(worst.values())[:3]) + more
+        return describe_broken(list(worst.values()))
 
     def _read(self, y: Floats) -> Floats:
         return np.asarray(self._to_set_points @ y + self.fleet.set_point_offset)
@@ -107,6 +118,7 @@ class PeriodProblem:
             excess[self._loaded] = 0.0
             broken = np.flatnonzero(excess > _FEASIBLE)
             if len(broken) == 0:
+                self._duals = result.row_duals
                 return result.x
             worst = np.argsort(-excess[broken] * self.model.row_weights[broken])
             rows = broken[worst[:_ROWS_AT_ONCE]].tolist()
@@ -116,19 +128,40 @@ class PeriodProblem:
         return None
 
 
+def describe_broken(limits: Sequence[str]) -> str:
+    """The first few of the limits that cannot be met, each with its excess."""
+    more = f", and {len(limits) - 3} more limits" if len(limits) > 3 else ""
+    return "the best set-points break the " + "; the ".join(limits[:3]) + more
+
+
 def explain_infeasible(problem: PeriodProblem, confidence: float | None) -> str:
     """An infeasible period in the user's terms, with the highest confidence that is feasible."""
-    plant = problem.plant
-    text = f"{plant.horizon.label(problem.model.period)} is infeasible: {problem.explain()}."
+
+    def is_feasible(level: float) -> bool:
+        problem.set_confidence(level)
+        return problem.support(np.zeros(2)) is not None
+
+    plant, period = problem.plant, problem.model.period
+    text = infeasibility_message(plant, period, confidence, problem.explain(), is_feasible)
+    problem.set_confidence(confidence)
+    return text
+
+
+def infeasibility_message(
+    plant: Plant,
+    period: int,
+    confidence: float | None,
+    reason: str,
+    is_feasible: Callable[[float], bool],
+) -> str:
+    """The reason, and the highest confidence that `is_feasible` accepts."""
+    text = f"{plant.horizon.label(period)} is infeasible: {reason}."
     if not plant.mixtures:
         return text
-    feasible, infeasible = 0.0, max(plant.confidences(confidence).values())
-    for _ in range(12):
-        middle = (feasible + infeasible) / 2
-        problem.set_confidence(middle)
-        found = problem.support(np.zeros(2)) is not None
-        feasible, infeasible = (middle, infeasible) if found else (feasible, middle)
-    problem.set_confidence(confidence)
-    if feasible < 0.001:
+    feasible, infeasible = _LEAST_CONFIDENCE, max(plant.confidences(confidence).values())
+    if infeasible <= feasible or not is_feasible(feasible):
         return f"{text} No confidence makes it feasible."
+    while infeasible - feasible > _LEAST_CONFIDENCE / 4:
+        middle = (feasible + infeasible) / 2
+        feasible, infeasible = (middle, infeasible) if is_feasible(middle) else (feasible, middle)
     return f"{text} The highest feasible confidence is {np.floor(feasible * 1000) / 1000:g}."

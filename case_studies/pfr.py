@@ -1,104 +1,26 @@
 """The power flexibility range (PFR): the P-Q polygon of each period, section III-D."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from vppmodels.arrays import Floats
+from vppmodels.case_studies.ac.ranges import ac_ranges
 from vppmodels.case_studies.cases import CaseLike, as_plant
 from vppmodels.case_studies.operating import linear_model
 from vppmodels.case_studies.parallel import run_tasks
 from vppmodels.case_studies.period import PeriodProblem, explain_infeasible
+from vppmodels.case_studies.pfr_result import AcError, PeriodRange, PfrResult
 from vppmodels.case_studies.rays import range_opf, solve_range_opf
-from vppmodels.case_studies.tables import dispatch_table
 from vppmodels.data.plant import Plant
-from vppmodels.errors import InputError
+from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.geometry.polygon import Polygon
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+__all__ = ["PeriodRange", "PfrResult", "compute_pfr", "default_tolerance"]
 
-
-@dataclass(frozen=True, eq=False)
-class PeriodRange:
-    """The range of one period at one confidence, with the set-points of each vertex.
-
-    The linear model's true range reaches at most `error_mva` beyond an edge; NaN if unknown.
-    `fault` says why the polygon is empty.
-    """
-
-    period: int
-    confidence: float
-    polygon: Polygon
-    set_points: Floats
-    error_mva: float
-    fault: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class PfrResult:
-    """The ranges of a plant."""
-
-    plant: Plant
-    model: str
-    ranges: tuple[PeriodRange, ...]
-
-    def polygon(self, period: int, confidence: float | None = None) -> Polygon:
-        """The range of a period, at the first confidence computed unless one is given."""
-        for found in self.ranges:
-            if found.period == period and confidence in (None, found.confidence):
-                return found.polygon
-        raise KeyError(f"no range was computed for period {period} at confidence {confidence}")
-
-    @property
-    def faults(self) -> list[str]:
-        """Why each empty range is empty."""
-        return [found.fault for found in self.ranges if found.fault]
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The vertices, counter-clockwise: `pfr.csv`."""
-        table = self._keys()
-        table.insert(1, "time", self.plant.horizon.times[table["period"]])
-        table[["p_mw", "q_mvar"]] = np.vstack([found.polygon.vertices for found in self.ranges])
-        return table
-
-    @property
-    def dispatch(self) -> pd.DataFrame:
-        """The set-points of each vertex: `pfr_dispatch.csv`."""
-        set_points = np.vstack([found.set_points for found in self.ranges])
-        return dispatch_table(self.plant, set_points, self._keys())
-
-    def summary(self) -> dict[str, Any]:
-        """Its key of `summary.json`."""
-        errors = [found.error_mva for found in self.ranges]
-        return {"pfr": {"model": self.model, "error_mva": max(errors), "infeasible": self.faults}}
-
-    def files(self) -> dict[str, Any]:
-        """Its result files, by name."""
-        return {"pfr.csv": self.table, "pfr_dispatch.csv": self.dispatch, "pfr.png": self.plot()}
-
-    def plot(self) -> Figure:
-        """The polygons in the P-Q plane."""
-        from vppmodels.plots.ranges import plot_ranges
-
-        return plot_ranges(self.table)
-
-    def _keys(self) -> pd.DataFrame:
-        rows = [
-            (found.period, found.confidence, vertex)
-            for found in self.ranges
-            for vertex in range(len(found.set_points))
-        ]
-        table = pd.DataFrame(rows, columns=["period", "confidence", "vertex"])
-        return table.astype({"period": int, "confidence": float, "vertex": int})
+_AC_TOLERANCE = 2e-3
 
 
 def compute_pfr(
@@ -106,7 +28,7 @@ def compute_pfr(
     *,
     periods: Sequence[int] | None = None,
     confidences: Sequence[float] | None = None,
-    model: str = "linear",
+    model: str = "ac",
     rays: int | None = None,
     tolerance: float | None = None,
     solver: str = "highs",
@@ -114,35 +36,53 @@ def compute_pfr(
 ) -> PfrResult:
     """The P-Q range of each period at each confidence; by default all, at the case's own.
 
-    The range is projected until no edge moves by more than `tolerance` times its width, or
-    traced along `rays` by the paper's OPF. An infeasible period gives an empty polygon and an
-    entry in `faults`.
+    With the model `ac`, the set-points of each vertex meet the AC equations and every limit, and
+    the edges are checked. `linear` is the paper's model, which can also be traced along `rays`.
+    Edges are pushed until none moves by more than `tolerance` times the range's width. An
+    infeasible period gives an empty polygon and an entry in `faults`.
     """
-    if model != "linear":
-        raise InputError(f"model: {model!r} is not one of 'linear'")
+    if model not in ("ac", "linear"):
+        raise InputError(f"model: {model!r} is not one of 'ac', 'linear'")
+    if tolerance is not None and not 0 < tolerance < 1:
+        raise InputError(f"tolerance: {tolerance:g} must lie between 0 and 1, exclusive")
     plant = as_plant(case)
     levels: list[float | None] = [*dict.fromkeys(confidences or ())] or [None]
     for level in levels:
         plant.confidences(level)
-    task = partial(
-        _linear_ranges, plant, levels, rays, tolerance or default_tolerance(plant), solver
-    )
+    if model == "linear" or plant.network is None:  # a single bus is linear
+        ranges = partial(_linear_ranges, rays=rays, tolerance=tolerance or default_tolerance(plant))
+    elif rays is None:
+        ranges = partial(ac_ranges, network=plant.network, tolerance=tolerance or _AC_TOLERANCE)
+    else:
+        raise InputError("rays: the ray OPF is the paper's linear one; choose the model 'linear'")
+    task = partial(_unless_overloaded, partial(ranges, solver=solver), plant, levels)
     found = run_tasks(task, plant.select(periods), executor, "P-Q range")
     return PfrResult(plant, model, tuple(one for period in found for one in period))
 
 
 def default_tolerance(plant: Plant) -> float:
-    """Tolerance of the projection. A single bus has few vertices, so it gets them all."""
+    """Tolerance of the linear projection. A single bus has few vertices, so it gets them all."""
     return 1e-7 if plant.feeder is None else 1e-3
+
+
+def _unless_overloaded(
+    ranges: partial[list[PeriodRange]], plant: Plant, levels: list[float | None], period: int
+) -> list[PeriodRange]:
+    """A period without any load flow is infeasible, and does not cost the others their ranges."""
+    try:
+        return ranges(plant, period, levels)
+    except LoadFlowError as error:
+        return [PeriodRange.empty(plant, period, level, str(error)) for level in levels]
 
 
 def _linear_ranges(
     plant: Plant,
+    period: int,
     levels: list[float | None],
+    *,
     rays: int | None,
     tolerance: float,
     solver: str,
-    period: int,
 ) -> list[PeriodRange]:
     highest = max(levels, key=lambda level: level or 0.0)
     problem = PeriodProblem(plant, linear_model(plant, period, highest), solver)
@@ -155,7 +95,24 @@ def _linear_ranges(
         else:
             opf, error = range_opf(plant, problem.model), np.nan
             polygon, set_points = solve_range_opf(opf, rays=rays, solver=solver)
-        fault = explain_infeasible(problem, level) if polygon.is_empty else None
-        confidence = level or plant.confidence
-        ranges.append(PeriodRange(period, confidence, polygon, set_points, error, fault))
+        if polygon.is_empty:
+            ranges.append(
+                PeriodRange.empty(plant, period, level, explain_infeasible(problem, level))
+            )
+            continue
+        found = PeriodRange(
+            period,
+            level or plant.confidence,
+            polygon,
+            set_points,
+            error,
+            binding=tuple(tuple(problem.binding(normal)) for normal in _edge_normals(polygon)),
+            ac_error=AcError.of(plant, period, polygon, set_points),
+        )
+        ranges.append(found)
     return ranges
+
+
+def _edge_normals(polygon: Polygon) -> Floats:
+    count = len(polygon.vertices)
+    return polygon.halfplanes[0][: count if count > 1 else 0]

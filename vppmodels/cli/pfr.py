@@ -14,9 +14,15 @@ def pfr(
     confidence: Annotated[
         list[float] | None, typer.Option(help="Repeatable; by default the case's own.")
     ] = None,
-    model: Annotated[str, typer.Option(help="The network model.")] = "linear",
+    model: Annotated[
+        str,
+        typer.Option(metavar="ac|linear", help="The AC equations, or the paper's linear model."),
+    ] = "ac",
     rays: Annotated[
         int | None, typer.Option(help="Trace the linear range along this many rays.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="Accuracy of the edges, as a part of the range's width.")
     ] = None,
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
@@ -32,9 +38,12 @@ def pfr(
             confidences=confidence,
             model=model,
             rays=rays,
+            tolerance=tolerance,
             solver=solver.value,
             executor=executor,
         )
+    for note in result.notes:
+        common.say(note)
     common.save(result, out, result.plant)
     if result.faults:
         raise InfeasibleError("\n".join(result.faults))

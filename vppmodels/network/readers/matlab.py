@@ -18,37 +18,12 @@ from vppmodels.errors import InputError
 from vppmodels.network.readers.limits import read_source
 
 TABLES = ("bus", "gen", "branch", "dcline")
-COLUMNS = {
-    "bus": [
-        "BUS_I",
-        "BUS_TYPE",
-        "PD",
-        "QD",
-        "GS",
-        "BS",
-        "BUS_AREA",
-        "VM",
-        "VA",
-        "BASE_KV",
-        "ZONE",
-        "VMAX",
-        "VMIN",
-    ],
-    "gen": ["GEN_BUS", "PG", "QG", "QMAX", "QMIN", "VG", "MBASE", "GEN_STATUS", "PMAX", "PMIN"],
-    "branch": [
-        "F_BUS",
-        "T_BUS",
-        "BR_R",
-        "BR_X",
-        "BR_B",
-        "RATE_A",
-        "RATE_B",
-        "RATE_C",
-        "TAP",
-        "SHIFT",
-        "BR_STATUS",
-    ],
+_HEADINGS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
 }
+COLUMNS = {table: heading.split() for table, heading in _HEADINGS.items()}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,

@@ -39,17 +39,7 @@ def label(kind: str, table: pd.DataFrame, index: int) -> str:
 
 def devices(net: Any) -> Iterator[Device]:
     """Every injection that is in service, with `scaling` applied."""
-    for kind, read in (
-        ("load", _load),
-        ("motor", _motor),
-        ("ward", _ward),
-        ("xward", _extended_ward),
-        ("sgen", _static_generator),
-        ("gen", _generator),
-        ("storage", _storage),
-        ("asymmetric_load", _asymmetric_load),
-        ("asymmetric_sgen", _asymmetric_generator),
-    ):
+    for kind, read in READERS.items():
         table = in_service(net, kind)
         for row in table.itertuples():
             yield from read(Device(label(kind, table, row.Index), str(row.bus), 0j), row)
@@ -156,3 +146,16 @@ def _as_der(device: Device, row: Any, power: complex) -> FileGenerator | None:
 def _number(row: Any, field: str) -> float | None:
     value = getattr(row, field, None)
     return None if pd.isna(value) else float(value)
+
+
+READERS = {
+    "load": _load,
+    "motor": _motor,
+    "ward": _ward,
+    "xward": _extended_ward,
+    "sgen": _static_generator,
+    "gen": _generator,
+    "storage": _storage,
+    "asymmetric_load": _asymmetric_load,
+    "asymmetric_sgen": _asymmetric_generator,
+}

@@ -19,39 +19,17 @@ from vppmodels.network.feeder import Feeder, Meters
 from vppmodels.network.injections import GROUND
 from vppmodels.network.readers import supply
 from vppmodels.network.readers.balanced import BalancedNetwork, balanced_feeder
-from vppmodels.network.readers.pandapower_devices import column, devices, in_service, label
+from vppmodels.network.readers.pandapower_devices import READERS, column, devices, in_service, label
 
 Net = Any  # pandapower.pandapowerNet
 
-_SUPPORTED = frozenset(
-    [
-        "bus",
-        "line",
-        "trafo",
-        "trafo3w",
-        "impedance",
-        "switch",
-        "shunt",
-        "ward",
-        "xward",
-        "ext_grid",
-        "gen",
-        "sgen",
-        "storage",
-        "load",
-        "motor",
-        "asymmetric_load",
-        "asymmetric_sgen",
-        "controller",
-        "protection",
-    ]
-)
 _BRANCH_BUSES = {
     "line": ("from_bus", "to_bus"),
     "impedance": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
 }
+_SUPPORTED = {*_BRANCH_BUSES, *READERS, "bus", "shunt", "ext_grid", "controller", "protection"}
 
 
 def read_net(net: Net, pcc: str | None, *, file: str, name: str) -> Feeder:
@@ -102,7 +80,7 @@ def _check_tables(net: Net, file: str) -> None:
                 "static generators of the same power, or take it out of service"
                 for index in table.index[table.in_service.astype(bool)]
             ]
-        elif kind in _SUPPORTED:
+        elif kind in _SUPPORTED or kind == "switch":
             for field in _BRANCH_BUSES.get(kind, ("bus",) if "bus" in table else ()):
                 faults += [
                     f"{file}: {label(kind, table, index)}: {field}: there is no bus {bus}"

@@ -1,0 +1,115 @@
+"""The chance constraints (39)-(42) on voltages and currents, at a solution of the AC equations."""
+
+from functools import cached_property
+
+import numpy as np
+
+from vppmodels.arrays import Complexes, Floats, Ints
+from vppmodels.blocks.period_model import (
+    CURRENT,
+    VOLTAGE_HIGH,
+    VOLTAGE_LOW,
+    describe_excess,
+    limit_name,
+)
+from vppmodels.data.case import Network
+from vppmodels.data.plant import Plant
+from vppmodels.network import Flow, Sensitivity
+
+#: Ten per cent of a rating counts like 0.01 p.u. of voltage.
+CURRENT_WEIGHT = 0.1
+
+
+class AcLimits:
+    """The limits of one period as `excess(flow) + margins(flow) <= 0`.
+
+    v - v_max + Quant(confidence |  dv/de @ e) <= 0
+    v_min - v + Quant(confidence | -dv/de @ e) <= 0
+    |i| - 1 + Quant(confidence | d|i|/de @ e) <= 0, times `CURRENT_WEIGHT`
+
+    `v` is in p.u. and `i` in parts of its rating. Both come from the load flow, and their
+    derivatives with respect to the forecast errors `e` from its Jacobian.
+    """
+
+    def __init__(self, plant: Plant, network: Network, period: int, confidence: float | None):
+        self.plant, self.period = plant, period
+        self._band = network.v_min_pu, network.v_max_pu
+        counts = [len(plant.grid.voltage_names)] * 2 + [len(plant.grid.current_names)]
+        self.kinds = np.repeat([VOLTAGE_HIGH, VOLTAGE_LOW, CURRENT], counts)
+        self.elements = np.concatenate([np.arange(count) for count in counts])
+        self.confidences = plant.confidences(confidence)
+        self._probabilities = np.array(list(self.confidences.values()))[self.kinds]
+        self._errors = np.add(*plant.error_inputs(period))
+        self._moved_inputs = plant.input_matrix.argmax(axis=0)
+        self._idle_inputs = plant.inputs(period, np.zeros(len(self._moved_inputs)))
+
+    def at(self, set_points: Floats, near: "AcPoint | None" = None) -> "AcPoint":
+        """The state at some set-points; raises `LoadFlowError` if there is none."""
+        inputs = self._idle_inputs.copy()
+        inputs[self._moved_inputs] += set_points
+        return AcPoint(self, set_points, self.plant.grid.solve(inputs, near and near.flow))
+
+    def name(self, limit: int) -> str:
+        """A limit in the user's terms."""
+        return limit_name(self.plant, self.kinds[limit], self.elements[limit])
+
+    def describe(self, limit: int, excess: float) -> str:
+        """A broken limit and its excess, with the unit."""
+        kind = self.kinds[limit]
+        amount = excess / CURRENT_WEIGHT if kind == CURRENT else excess
+        return describe_excess(self.plant, kind, self.elements[limit], amount)
+
+
+class AcPoint:
+    """Set-points with their load flow.
+
+    Each limit is `abs(phasor) + offset`, or `phasor + offset` where the phasor is a real voltage,
+    so `Re(facing * phasor) + offset` with any unit number `facing` is a cut of a current limit.
+    """
+
+    def __init__(self, limits: AcLimits, set_points: Floats, flow: Flow) -> None:
+        self._limits, self.set_points, self.flow = limits, set_points, flow
+        self.pcc = np.array([flow.pcc.real, flow.pcc.imag])
+        v_min, v_max = limits._band
+        currents = CURRENT_WEIGHT * flow.loading
+        self.phasors: Complexes = np.concatenate([flow.voltage, -flow.voltage, currents])
+        self.excess: Floats = np.concatenate(
+            [flow.voltage - v_max, v_min - flow.voltage, np.abs(currents) - CURRENT_WEIGHT]
+        )
+
+    def facing(self, limits: Ints) -> Complexes:
+        """For each of the limits, the unit number whose cut touches it here."""
+        is_current = self._limits.kinds[limits] == CURRENT
+        return np.where(is_current, np.exp(-1j * np.angle(self.phasors[limits])), 1.0)
+
+    @cached_property
+    def margins(self) -> Floats:
+        """The quantile that each limit keeps in hand against forecast errors."""
+        limits = self._limits
+        if not limits.plant.mixtures:
+            return np.zeros(len(self.excess))
+        voltage, loading, _ = self._sensitivity.along(limits._errors)
+        radial = (np.exp(-1j * np.angle(self.flow.loading))[:, None] * loading).real
+        slopes = np.vstack([voltage, -voltage, CURRENT_WEIGHT * radial])
+        return limits.plant.mixtures[limits.period].quantile(slopes, limits._probabilities)
+
+    @cached_property
+    def worst(self) -> float:
+        """The greatest excess of any limit with its margin; negative if all are met."""
+        return float((self.excess + self.margins).max(initial=-1.0))
+
+    def slopes(self, chosen: Ints) -> tuple[Complexes, Floats]:
+        """Gradients with respect to the set-points: of the chosen phasors, and of (P, Q)."""
+        limits = self._limits
+        kinds, elements = limits.kinds[chosen], limits.elements[chosen]
+        is_current = kinds == CURRENT
+        voltage, loading, pcc = self._sensitivity.rows(elements[~is_current], elements[is_current])
+        slopes = np.empty((len(chosen), len(pcc)), complex)
+        slopes[~is_current], slopes[is_current] = voltage, CURRENT_WEIGHT * loading
+        slopes[kinds == VOLTAGE_LOW] *= -1
+        moved = limits._moved_inputs
+        return slopes[:, moved], np.array([pcc.real[moved], pcc.imag[moved]])
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return self._limits.plant.grid.linearise(self.flow)

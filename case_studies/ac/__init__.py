@@ -1,0 +1,1 @@
+"""The P-Q range under the AC equations, by sequential linear programming."""

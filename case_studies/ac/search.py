@@ -1,0 +1,150 @@
+"""Local searches among the set-points that meet the AC equations and every limit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.ac_limits import AcLimits, AcPoint
+from vppmodels.case_studies.ac.subproblem import FEASIBLE, LEAST_EXCESS, Goal, Subproblem
+from vppmodels.case_studies.operating import CompiledFleet
+from vppmodels.errors import LoadFlowError
+
+_CORRECTIONS = 16
+_FREE_CORRECTIONS = 5  # after these, rows only tighten, which ends any cycle between bases
+_NEARLY_FEASIBLE = 20 * FEASIBLE  # worth the cost of new margins
+_HALVINGS = 8
+_STEPS = 12
+_LEAST_RADIUS = 0.02
+_SIDEWAYS_WEIGHT = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A solution of the fleet's LP, with its load flow."""
+
+    columns: Floats
+    point: AcPoint
+
+    @property
+    def pcc(self) -> Floats:
+        """(P, Q) at the PCC."""
+        return self.point.pcc
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether it meets every limit, with the margins taken at its own load flow."""
+        return self.point.worst <= FEASIBLE
+
+
+class AcSearch:
+    """Sequential linear programming in one period at one confidence."""
+
+    def __init__(self, fleet: CompiledFleet, limits: AcLimits, solver: str) -> None:
+        self.limits = limits
+        self._lp = Subproblem(fleet, limits, solver)
+
+    def visit(self, columns: Floats, near: Candidate | None = None) -> Candidate:
+        """The load flow of some columns, or of a shorter way to them from `near` if it has none."""
+        for _ in range(_HALVINGS if near else 0):
+            assert near is not None
+            try:
+                return Candidate(columns, self.limits.at(self._lp.set_points(columns), near.point))
+            except LoadFlowError:
+                columns = (columns + near.columns) / 2
+        return near or Candidate(columns, self.limits.at(self._lp.set_points(columns)))
+
+    def least_excess(self, set_points: Floats) -> Candidate | None:
+        """A feasible point near the set-points, or else the least infeasible one that is found.
+
+        None if the DERs cannot keep the power margins, whatever the network does.
+        """
+        columns = self._lp.nearest(set_points)
+        if columns is None:
+            return None
+        best, radius = self.visit(columns), 1.0
+        for _ in range(3 * _STEPS):
+            if best.is_feasible or radius < _LEAST_RADIUS / 4:
+                break
+            enough = max(FEASIBLE / 10, best.point.worst / 1000)
+            found, _ = self._step(best, LEAST_EXCESS, radius, enough)
+            if found is best:
+                break
+            if found.point.worst < best.point.worst - enough:
+                best = found
+            else:
+                radius /= 4
+        return best
+
+    def broken_limits(self, best: Candidate) -> list[str]:
+        """The limits that keep the least infeasible point from being feasible, with amounts."""
+        self._lp.start(best.point, best.columns, LEAST_EXCESS, 1.0)
+        self._lp.solve()
+        excess = best.point.excess + best.point.margins
+        limits = [limit for limit in self._lp.binding_limits() if excess[limit] > FEASIBLE]
+        return [self.limits.describe(k, excess[k]) for k in limits or [int(excess.argmax())]]
+
+    def push(
+        self, base: Candidate, direction: Floats, level: float, enough: float
+    ) -> Candidate | None:
+        """A feasible point more than `enough` beyond `direction @ (P, Q) = level`, from `base`."""
+        goal, radius = Goal(-direction[None], np.array([-level])), 1.0
+        head_start = -goal.value(base.point)
+        while radius >= _LEAST_RADIUS:
+            found, hoped = self._step(base, goal, radius, enough / 2, needed=-enough)
+            if found.is_feasible and goal.value(found.point) < -enough:
+                return found
+            gain = float(direction @ (found.pcc - base.pcc)) if found.is_feasible else -hoped
+            # Along the step, a parabola with the hoped-for slope peaks at this share of it.
+            share = hoped / (2 * (hoped - gain)) if hoped > max(2 * gain, 0) else 0.0
+            if share == 0 or head_start + hoped * share <= enough:
+                break
+            radius *= min(share, 0.4)
+        return base if head_start > enough and base.is_feasible else None
+
+    def approach(
+        self, start: Candidate, target: Floats, normal: Floats, enough: float
+    ) -> Candidate | None:
+        """The feasible point nearest a target (P, Q), missing it along `normal` if it must."""
+        sideways = _SIDEWAYS_WEIGHT * np.array([-normal[1], normal[0]])
+        normals = np.array([normal, -normal, sideways, -sideways])
+        goal = Goal(normals, normals @ target)
+        best = start if start.is_feasible else None
+        for radius in (0.05, 1.0, 1.0, 0.25):
+            base = best or start
+            found, _ = self._step(base, goal, radius, enough / 2)
+            if found.is_feasible and (not best or goal.value(found.point) < goal.value(best.point)):
+                best = found
+            if best and (goal.value(best.point) <= enough or (radius == 1 and found is base)):
+                break
+        return best
+
+    def binding(self, base: Candidate, direction: Floats) -> list[str]:
+        """The limits that stop (P, Q) from going farther along a direction, dearest first."""
+        self._lp.start(base.point, base.columns, Goal(-direction[None], np.zeros(1)), 1.0)
+        return self._lp.binding_names() if self._lp.solve() else []
+
+    def _step(
+        self, base: Candidate, goal: Goal, radius: float, enough: float, needed: float = np.inf
+    ) -> tuple[Candidate, float]:
+        """Where one linearisation leads, and the gain that it expected on the way there.
+
+        The step is given up if the LP does not expect the goal's value to fall below `needed`.
+        """
+        self._lp.start(base.point, base.columns, goal, radius)
+        elastic = goal is LEAST_EXCESS
+        latest, margins, settled = base, base.point.margins, elastic or base.is_feasible
+        for correction in range(_CORRECTIONS):
+            proposal = self._lp.solve()
+            if proposal is None or (correction == 0 and proposal[1] > needed):
+                break
+            if settled and goal.value(latest.point) - proposal[1] <= enough:
+                break
+            latest = self.visit(proposal[0], latest)
+            settled = elastic or (latest.point.excess + margins).max(initial=0) < _NEARLY_FEASIBLE
+            if settled:
+                margins, settled = latest.point.margins, elastic or latest.is_feasible
+            self._lp.correct(latest.point, margins, only_tighten=correction >= _FREE_CORRECTIONS)
+        return latest, self._lp.expected_gain(latest.point.set_points)
