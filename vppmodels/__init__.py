@@ -7,6 +7,15 @@ from importlib import import_module
 from typing import Any
 
 _MODULE_OF = {
+    "WorkerError": "errors",
+    "sample_surface": "case_studies.monte_carlo",
+    "plant_block": "case_studies.schedule",
+    "self_schedule": "case_studies.schedule",
+    "disaggregate": "case_studies.disaggregate",
+    "OfferBlock": "blocks.offer",
+    "load_offer": "data.offer",
+    "Offer": "data.offer",
+    "compute_offer": "case_studies.offer.study",
     "Plant": "data.plant",
     "linear_models": "case_studies.operating",
     "Flexibility": "blocks.flexibility",

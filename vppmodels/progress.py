@@ -1,9 +1,10 @@
 """Progress bars on standard error, shown only inside `show_progress`."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -49,3 +50,10 @@ def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
         yield item
         display.advance(task)
     display.update(task, completed=total)
+
+
+def show_until_done(label: str, future: Future[Any]) -> None:
+    """Show a bar for one long task that runs elsewhere."""
+    if (display := _DISPLAY.get()) is not None:
+        task = display.add_task(label, total=1)
+        future.add_done_callback(lambda _: display.advance(task))
