@@ -1,8 +1,9 @@
 """Writes forecast.csv and history.csv of the bundled cigre15 cases from the simbench package.
 
-Run from the repository's root: python tools/make_cigre15_profiles.py
+Run from the repository's root: python tools/make_cigre15_profiles.py [FOLDER]
 """
 
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -54,9 +55,9 @@ def forecast_load(actual: pd.Series) -> pd.Series:
     return days_before(actual, range(7, 29, 7))
 
 
-def write(table: pd.DataFrame, name: str) -> None:
+def write(table: pd.DataFrame, path: Path) -> None:
     table.round(3).to_csv(
-        TARGET / name,
+        path,
         index_label="time",
         date_format="%Y-%m-%dT%H:%MZ",
         float_format="%g",
@@ -64,7 +65,7 @@ def write(table: pd.DataFrame, name: str) -> None:
     )
 
 
-def main() -> None:
+def main(folder: Path) -> None:
     actual = pd.DataFrame({name: read_actual(*source) for name, source in SERIES.items()})
     day = (actual.index.normalize() - STUDY_DAY).days
     past = (day >= -HISTORY_DAYS) & (day < 0)
@@ -76,9 +77,9 @@ def main() -> None:
         for name in SERIES
         for part, table in (("forecast", forecast), ("actual", actual))
     }
-    write(forecast[day == 0], "forecast.csv")
-    write(pd.DataFrame(history), "history.csv")
+    write(forecast[day == 0], folder / "forecast.csv")
+    write(pd.DataFrame(history), folder / "history.csv")
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]) if sys.argv[1:] else TARGET)

@@ -224,8 +224,9 @@ def kind_of(keys: Mapping[str, Any]) -> type[Der]:
     kinds = known_kinds()
     if "kind" not in keys:
         raise ValueError(f"kind: this key is required; {suggestion('', kinds)}")
-    if not isinstance(keys["kind"], str) or keys["kind"] not in kinds:
+    if not isinstance(kind := keys["kind"], str) or kind not in kinds:
         raise ValueError(
-            f"kind: {keys['kind']!r} is unknown; {suggestion(str(keys['kind']), kinds)}"
+            f"kind: {kind!r} is unknown; {suggestion(str(kind), kinds)} "
+            "(a kind of your own is loaded with --kinds FILE.py)"
         )
-    return kinds[keys["kind"]]
+    return kinds[kind]

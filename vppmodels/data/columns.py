@@ -11,7 +11,7 @@ from vppmodels.errors import InputError
 from vppmodels.io import Dialect
 from vppmodels.io.resampling import durations
 from vppmodels.io.series import TimeTable
-from vppmodels.io.units import stated_unit
+from vppmodels.io.units import Unit, stated_unit
 
 
 class Column(NamedTuple):
@@ -82,7 +82,7 @@ class ColumnReader:
 
     def _megawatts(self, timed: TimeTable, name: str) -> pd.Series:
         values = timed.values([name])[name]
-        mega, is_energy = stated_unit(timed.table.names[timed.table.position(name)])
+        mega, is_energy = stated_unit(timed.table.heading(name)) or Unit()
         if is_energy:
             values /= durations(values.index, self.step) / pd.Timedelta(hours=1).value
         return values * mega

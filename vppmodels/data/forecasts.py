@@ -1,4 +1,4 @@
-"""The periods, forecasts and error mixtures that `[time]`, `[profiles]` and `[uncertainty]` give."""
+"""Periods, forecasts and error mixtures, from `[time]`, `[profiles]` and `[uncertainty]`."""
 
 import logging
 from collections.abc import Mapping

@@ -6,10 +6,13 @@ from os import PathLike
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
+
 from vppmodels.data.case import Case, Profiles
 from vppmodels.data.case_file import Draft, read_draft
 from vppmodels.data.der import Der, Phase
 from vppmodels.data.forecasts import Forecasts
+from vppmodels.data.horizon import Horizon
 from vppmodels.data.load import Load
 from vppmodels.data.placement import feeder_of, placed, port_faults
 from vppmodels.data.plant import Plant
@@ -65,7 +68,10 @@ class _Assembly:
             self.faults.add(*self._device_faults())
         if "time" not in self.draft.broken:
             self.forecasts = self._forecasts()
+            before = len(self.faults.found)
             self.forecasts.read(self.faults)
+            if len(self.faults.found) == before and "profiles" not in self.draft.broken:
+                self.faults.add(*self._horizon_faults(self.forecasts.horizon()))
 
     def plant(self) -> Plant:
         case, uncertainty, notes = self.case, self.case.uncertainty, list(self.forecasts.notes)
@@ -113,6 +119,16 @@ class _Assembly:
             phases = keys["phases"] if isinstance(keys.get("phases"), list) else []
             valid = [phase for phase in phases if phase in get_args(Phase)]
             yield from (f"{place}: {fault}" for fault in port_faults(self.feeder, bus, valid))
+
+    def _horizon_faults(self, horizon: Horizon) -> Iterator[str]:
+        """What DERs find wrong with the periods and their profiles."""
+        for der in self.case.ders:
+            try:
+                der.power_limits(horizon)
+                der.coupling_excess(np.zeros(len(horizon)), horizon)
+            except InputError as error:
+                file = self.case._origin.ders.get(der.name, self.source)
+                yield from (f"{file}: {fault}" for fault in error.faults)
 
     def _profile_users(self) -> dict[str, str]:
         """For each profile that the case follows, the first place that names it."""

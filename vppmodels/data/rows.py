@@ -16,6 +16,7 @@ from vppmodels.io.faults import Faults
 from vppmodels.io.names import loose, suggestion
 from vppmodels.io.numbers import MISSING
 
+_REMARKS = ("comment", "remark", "note", "description")
 _TRUTH = dict.fromkeys(("wahr", "ja", "vrai", "oui", "waar", "verdadero", "vero"), True)
 _TRUTH |= dict.fromkeys(("falsch", "nein", "faux", "non", "onwaar", "falso"), False)
 
@@ -36,11 +37,13 @@ def read_rows(
     if len(table) > MAX_DEVICES:
         raise InputError(f"{table.source}: more than the limit of {MAX_DEVICES:,} rows")
     columns = _columns(table, keys, faults)
-    if "" not in kinds and "kind" not in columns:
-        raise InputError(f"{table.source}: no column 'kind'")
+    if missing := sorted(_required(kinds) - set(columns)):
+        raise InputError(*(f"{table.source}: no column {key!r}" for key in missing))
+    if not len(table):
+        raise InputError(f"{table.source}: no rows below the header")
     numbers = {key: table.try_numbers(at, small=True) for key, at in columns.items()}
     types = {name: {key: field_types(kinds[name], key) for key in columns} for name in kinds}
-    for row, line in enumerate(table.lines):
+    for row in range(len(table)):
         kind = table.columns[columns["kind"]][row] if "kind" in columns else ""
         own = types.get(kind) or types.get(kind.lower()) or next(iter(types.values()))
         element: dict[str, Any] = {}
@@ -50,7 +53,15 @@ def read_rows(
                 element[key] = _value(cell, key, own[key], float(values[row]))
                 if isinstance(element[key], float) and row in wrong:
                     element[key] = Unreadable(wrong[row])
-        yield f"{table.source}: line {line}", element
+        yield table.line(row), element
+
+
+def _required(kinds: Mapping[str, type[BaseModel]]) -> set[str]:
+    """The columns that tell the rows apart."""
+    named = all(
+        "name" in k.model_fields and k.model_fields["name"].is_required() for k in kinds.values()
+    )
+    return ({"name"} if named else set()) | (set() if "" in kinds else {"kind"})
 
 
 def _columns(table: Table, keys: dict[str, str], faults: Faults) -> dict[str, int]:
@@ -61,6 +72,8 @@ def _columns(table: Table, keys: dict[str, str], faults: Faults) -> dict[str, in
                 columns[keys[loose(name)]] = table.position(name)
         elif not name and at == 0 and all(cell.isdigit() for cell in table.columns[at]):
             continue  # row numbers, as pandas and R write them
+        elif name.startswith("#") or loose(name).startswith(_REMARKS):
+            continue
         elif name or any(table.columns[at]):
             hint = suggestion(name, keys.values())
             faults.add(f"{table.source}: column {name or at + 1!r}: unknown key; {hint}")

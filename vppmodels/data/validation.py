@@ -1,5 +1,6 @@
 """Validates the keys of a file against a model, and words the faults for its author."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from vppmodels.io.names import suggestion
 Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[str | int, ...]
 
+_DEEPEST = 6
+_LARGEST = 1e15
 _WORDING = {
     "finite_number": "must be a finite number",
     "greater_than": "must be above {gt:g}",
@@ -49,7 +52,15 @@ def validate(model: type[Model], keys: Any, place: str, faults: Faults) -> Model
 
     Where it can be built without the faulty keys it is still returned, so that checks can go on.
     """
-    faults.add(*(f"{place}: {fault}" for fault in _stray_booleans(model, keys, ())))
+    # A model's `Any` fields are tables that the caller validates in turn.
+    own = (
+        {k: v for k, v in keys.items() if field_types(model, k) != {Any}}
+        if isinstance(keys, Mapping)
+        else {}
+    )
+    if unfit := list(_unfit(model, own, ())):
+        faults.add(*(f"{place}: {_dotted(location)}: {text}" for location, text in unfit))
+        return None
     try:
         return model.model_validate(keys)
     except ValidationError as error:
@@ -152,12 +163,18 @@ def field_types(model: type[BaseModel], key: str) -> set[Any]:
     return {t for t in types if isinstance(t, type)}
 
 
-def _stray_booleans(model: type[BaseModel], keys: Any, location: Location) -> Iterator[str]:
-    """Pydantic would take `true` as the number 1."""
-    if not isinstance(keys, Mapping) or len(location) > 2:
-        return
-    for key, value in keys.items():
-        types = field_types(_model_at(model, location), key)
-        if isinstance(value, bool) and types & {float, int} and bool not in types:
-            yield f"{_dotted((*location, key))}: must be a number, not {str(value).lower()}"
-        yield from _stray_booleans(model, value, (*location, key))
+def _unfit(
+    model: type[BaseModel], value: Any, location: Location
+) -> Iterator[tuple[Location, str]]:
+    """Values that pydantic would take, though nothing can be computed from them."""
+    if isinstance(value, Mapping | list) and len(location) < _DEEPEST:
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _unfit(model, item, (*location, key))
+    elif isinstance(value, bool) and location:
+        types = field_types(_model_at(model, location[:-1]), str(location[-1]))
+        if types & {float, int} and bool not in types:
+            yield location, f"must be a number, not {str(value).lower()}"
+    elif isinstance(value, int | float) and _LARGEST < abs(value) < math.inf:
+        yield location, f"its size is above the limit of {_LARGEST:g}"
+    elif isinstance(value, Path) and "\0" in str(value):
+        yield location, "not a file name"

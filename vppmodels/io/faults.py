@@ -4,6 +4,8 @@ from types import TracebackType
 
 from vppmodels.errors import InputError
 
+_MOST = 200
+
 
 class Faults:
     """A list of faults. In ``with faults:`` an `InputError` ends the block and joins the list."""
@@ -27,5 +29,8 @@ class Faults:
 
     def raise_any(self) -> None:
         """Raise an `InputError` with each fault once, if there is any."""
-        if self.found:
-            raise InputError(*dict.fromkeys(self.found))
+        faults = list(dict.fromkeys(self.found))
+        if len(faults) > _MOST:
+            faults[_MOST:] = [f"and {len(faults) - _MOST:,} more faults"]
+        if faults:
+            raise InputError(*faults)

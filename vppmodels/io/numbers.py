@@ -20,7 +20,8 @@ _PATTERNS = {
     )
     for mark, other in ((".", ","), (",", "."))
 }
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))| (?=%)")
+_ORNAMENT = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))| (?=%)| ?[$€£¥] ?")
+_ACCOUNTANTS_MINUS = re.compile(r"\((.+)\)|(.+)-")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 _SURE_POINT = re.compile(r"(?<!\d)0\.|\.\d\d?(?!\d)|\.\d{4}")
 
@@ -41,7 +42,9 @@ def readings(cell: str) -> dict[str, float]:
     """The finite value of a cell under each decimal mark that makes it a number."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
-    cell = _SPACED_THOUSANDS.sub("", cell)
+    cell = _ORNAMENT.sub("", cell)
+    if negative := _ACCOUNTANTS_MINUS.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     values = {}
     for mark, other in ((".", ","), (",", ".")):
         if _PATTERNS[mark].fullmatch(cell):

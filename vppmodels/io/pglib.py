@@ -1,18 +1,25 @@
 """Reads the unit commitment instances of the Power Grid Library, pglib-uc."""
 
+import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
 from vppmodels.data.model import InputModel
 from vppmodels.data.system_unit import NonNegative
+from vppmodels.data.validation import validate
+from vppmodels.errors import InputError
+from vppmodels.io.faults import Faults
+from vppmodels.io.json_file import read_json
 
 # The format has no dates, so the periods are labelled from this one.
 _START = datetime(2000, 1, 1, tzinfo=UTC)
 
 #: What the format calls the keys of a system file.
-PGLIB_KEYS = {
+_KEYS = {
     "p_min_mw": "power_output_minimum",
     "p_max_mw": "power_output_maximum",
     "p_initial_mw": "power_output_t0",
@@ -80,7 +87,7 @@ class _Renewable(InputModel):
     power_output_maximum: tuple[NonNegative, ...]
 
 
-class PglibInstance(InputModel):
+class _Instance(InputModel):
     """The content of a pglib-uc JSON file: one bus, hourly periods and one spinning reserve."""
 
     time_periods: int = Field(ge=1)
@@ -89,10 +96,17 @@ class PglibInstance(InputModel):
     thermal_generators: dict[str, _Thermal]
     renewable_generators: dict[str, _Renewable] = Field(default_factory=dict)
 
-    def as_tables(self, name: str) -> dict[str, Any]:
-        """The same system, as the tables of a system file."""
+    def length_faults(self) -> Iterator[str]:
+        series = {key: getattr(self, key) for key in {"demand", "reserves"} & self.model_fields_set}
+        for name, source in self.renewable_generators.items():
+            limits = source.model_dump(exclude={"name"})
+            series |= {f"renewable_generators.{name}.{key}": limits[key] for key in limits}
+        for key, values in sorted(series.items()):
+            if len(values) != self.time_periods:
+                yield f"{key}: {len(values)} values for {self.time_periods} time_periods"
+
+    def as_tables(self) -> dict[str, Any]:
         return {
-            "name": name,
             "time": {"start": _START, "periods": self.time_periods},
             "reserve": {"up_mw": self.reserves},
             "load": [{"name": "demand", "p_mw": self.demand}],
@@ -106,3 +120,26 @@ class PglibInstance(InputModel):
                 for key, s in self.renewable_generators.items()
             ],
         }
+
+
+def read_pglib(path: Path) -> dict[str, Any]:
+    """The instance in a pglib-uc JSON file, as the tables of a system file.
+
+    Raises:
+        InputError: With every key that is missing, unknown or of the wrong type or length.
+    """
+    keys = read_json(path)
+    if not isinstance(keys, dict) or not keys.keys() & _Instance.model_fields.keys():
+        raise InputError(f"{path}: not a pglib-uc instance; it has no key thermal_generators")
+    faults = Faults()
+    instance = validate(_Instance, keys, str(path), faults)
+    if instance is not None:
+        faults.add(*(f"{path}: {fault}" for fault in instance.length_faults()))
+    if instance is None or faults.found:
+        raise InputError(*faults.found)
+    return instance.as_tables()
+
+
+def in_pglib_terms(fault: str) -> str:
+    """A fault of the converted system, with the keys named as in the file."""
+    return re.sub(rf"\b({'|'.join(_KEYS)})\b", lambda key: _KEYS[key[0]], fault)

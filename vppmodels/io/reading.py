@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from io import StringIO
 from itertools import islice
@@ -16,6 +17,7 @@ from vppmodels.io.numbers import MISSING
 from vppmodels.io.spreadsheet_text import unprotect
 from vppmodels.io.table import Table
 from vppmodels.io.text import decode, read_bytes
+from vppmodels.io.units import stated_unit
 from vppmodels.io.workbooks import MAX_CELLS, is_workbook, read_sheets
 
 MAX_ROWS = 2_000_000
@@ -23,6 +25,10 @@ MAX_ROWS = 2_000_000
 _DELIMITERS = "\t;|,"  # a comma is the likeliest to be part of a cell, so it loses ties
 _HEAD_ROWS = 100
 _DATA = re.compile(r"[-+.,:/\d\s]*\d[-+.,:/\d\sTZeE%]*")
+_TOTAL = re.compile(r"(totals?|sum|summe|gesamt|mean|average|mittelwert|min|max):?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[kmg]?(?:wh?p?|var?)|p\.?u\.?|%|-|h|utc|[$€£¥]|eur|usd|gbp|.{1,5}/[kmg]?w?²?h", re.IGNORECASE
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060")) | {0xA0: " ", 0x202F: " "}
 
 
@@ -60,13 +66,14 @@ def read_table(
     if not _labels(names):
         raise InputError(f"{source}: no header; the first row must name the columns")
     body = _body(rows[first + 1 :], rows[first].cells, source)
+    units = _units(body.pop(0).cells if body and _is_units(body[0].cells) else [], names, source)
     if len(body) * len(names) > MAX_CELLS:
         raise InputError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
     columns = tuple(
         [row.cells[at] if at < len(row.cells) else "" for row in body] for at in range(len(names))
     )
     lines = [row.line for row in body]
-    return Table(source, tuple(names), columns, lines, delimiter, dialect.decimal)
+    return Table(source, tuple(names), units, columns, lines, delimiter, dialect.decimal)
 
 
 def _choose_sheet(
@@ -100,7 +107,6 @@ def _split_text(text: str, path: Path, expected: set[str]) -> tuple[str, list[_R
     candidates = _DELIMITERS
     if stated := re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE):
         candidates, text = stated[1], text[stated.end() :]
-    text = text if text.isascii() else text.translate(_INVISIBLE)
     head = text[:2_000_000]
     delimiter = max(candidates, key=lambda candidate: _fit(head, candidate, expected))
     if text.count(delimiter) > MAX_CELLS:
@@ -124,8 +130,10 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _tidy(records: Iterable[tuple[int, list[str]]]) -> Iterator[_Row]:
     for line, raw in records:
+        if not (joined := "".join(raw)).isascii():
+            raw = [unicodedata.normalize("NFC", cell).translate(_INVISIBLE) for cell in raw]
         cells = list(map(str.strip, raw))
-        if "'" in (joined := "".join(cells)) or "=" in joined:
+        if "'" in joined or "=" in joined:
             cells = list(map(_unwrap, cells))
         while cells and not cells[-1]:
             cells.pop()
@@ -168,7 +176,7 @@ def _labels(cells: list[str]) -> set[str]:
 
 
 def _body(rows: list[_Row], header: list[str], source: str) -> list[_Row]:
-    body = [row for row in rows if row.cells != header and not _is_comment(row.cells)]
+    body = [row for row in rows if row.cells != header and not _is_remark(row.cells)]
     for row in body:
         if len(row.cells) > len(header):
             raise InputError(
@@ -179,5 +187,21 @@ def _body(rows: list[_Row], header: list[str], source: str) -> list[_Row]:
     return body
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not any(map(_DATA.fullmatch, cells[1:]))
+def _is_remark(cells: list[str]) -> bool:
+    """Whether the row is a comment, or holds the totals of the rows above."""
+    if cells[0].startswith(("#", "```")):
+        return not any(map(_DATA.fullmatch, cells[1:]))
+    return bool(_TOTAL.fullmatch(cells[0])) and len(_labels(cells)) == 1
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell.strip("[]()")) for cell in cells if cell)
+
+
+def _units(cells: list[str], names: list[str], source: str) -> tuple[str, ...]:
+    units = (*cells, *[""] * (len(names) - len(cells)))
+    for name, unit in zip(names, units, strict=True):
+        stated = [stated_unit(text) for text in (name, f"[{unit}]")]
+        if stated[0] and stated[1] and stated[0].mega != stated[1].mega:
+            raise InputError(f"{source}: column {name!r} has the unit {unit!r} under it")
+    return units

@@ -1,5 +1,6 @@
 """Schedules and prices: tables with a value for each period of a study."""
 
+import re
 from collections.abc import Sequence
 from os import PathLike
 
@@ -15,7 +16,7 @@ from vppmodels.io.resampling import resample_whole, usual_step
 from vppmodels.io.series import TimeTable
 from vppmodels.io.table import Table
 from vppmodels.io.times import TIME_NAMES
-from vppmodels.io.units import stated_unit
+from vppmodels.io.units import Unit, stated_unit
 
 _PRICE_NAMES = ("price_per_mwh", "price")
 _PRICE_WORDS = ("price", "preis", "prix", "precio", "lmp")
@@ -63,9 +64,11 @@ def read_prices(
     table = read_table(path, expect=expect, dialect=dialect)
     name = table.names[table.position(column)] if column else _price_column(table)
     prices = _by_period(table, [name], periods, dialect, small=False)[name]
-    energy, _ = stated_unit(name)
-    cents = any(f"{word}/" in name.lower() for word in ("ct", "cent", "cents"))
-    return (prices / energy / (100 if cents else 1)).rename("price_per_mwh")
+    heading = table.heading(name).lower()
+    cents = re.search(r"(?<![a-z])(c|ct|cents?|p|¢)( ?/ ?|_per_|_)[km]wh", heading)
+    return (prices / (stated_unit(heading) or Unit()).mega / (100 if cents else 1)).rename(
+        "price_per_mwh"
+    )
 
 
 def _is_reactive(name: str) -> bool:
@@ -74,7 +77,7 @@ def _is_reactive(name: str) -> bool:
 
 def _price_column(table: Table) -> str:
     named = [name for name in _PRICE_NAMES if table.has(name)][:1]
-    priced = [name for name in table.names if stated_unit(name)[1] and "/" in name]
+    priced = [name for name in table.names if re.search(r"/ ?[km]wh", name.lower())]
     worded = [name for name in table.names if any(word in loose(name) for word in _PRICE_WORDS)]
     found = named or priced or worded
     if len(found) != 1:

@@ -88,6 +88,6 @@ def parse_clock(text: str) -> Clock | None:
     seconds = 3600 * hour + 60 * int(match["minute"] or 0) + second
     zone = (match["zone"] or match["last"] or "").upper().replace(" ", "")
     offset = timedelta(hours=_ZONE_HOURS[zone]) if zone in _ZONE_HOURS else fixed_offset(zone)
-    if seconds > 86400 or (zone and offset is None and "/" not in zone):
+    if seconds > 86400 or (zone and offset is None and zone[1:] != f"ET/{zone[0]}EST"):
         return None
     return Clock(seconds, None if offset is None else int(offset.total_seconds()))

@@ -1,7 +1,7 @@
 """A table of text cells that knows where each came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class Table:
     Attributes:
         source: The file, as messages name it.
         names: The header.
+        units: The row of units under the header; empty text where there is none.
         columns: The cells, by column and then row.
         lines: The line of the file, or row of the sheet, of each row.
         delimiter: What separates cells; empty for a workbook.
@@ -30,6 +31,7 @@ class Table:
 
     source: str
     names: tuple[str, ...]
+    units: tuple[str, ...]
     columns: tuple[Sequence[str], ...]
     lines: Sequence[int]
     delimiter: str = ""
@@ -52,15 +54,23 @@ class Table:
             raise InputError(f"{self.source}: columns {places} are both named {name!r}")
         return found[0]
 
+    def heading(self, name: str) -> str:
+        """A column's header, with the unit under it."""
+        column = self.position(name)
+        return self.names[column] + (f" [{self.units[column]}]" if self.units[column] else "")
+
+    def line(self, row: int) -> str:
+        """A row, as messages name it."""
+        return f"{self.source}: {'line' if self.delimiter else 'row'} {self.lines[row]}"
+
     def place(self, row: int, column: int) -> str:
         """A cell, as messages name it."""
-        return f"{self.source}: line {self.lines[row]}, column {self.names[column]!r}"
+        return f"{self.line(row)}, column {self.names[column]!r}"
 
     def select(self, rows: Sequence[int]) -> "Table":
         """The table of some of the rows."""
         columns = tuple([cells[row] for row in rows] for cells in self.columns)
-        lines = [self.lines[row] for row in rows]
-        return Table(self.source, self.names, columns, lines, self.delimiter, self.decimal)
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
     def numbers(self, name: str, *, small: bool = False) -> Floats:
         """A column's values, NaN where one is missing.

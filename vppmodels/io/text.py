@@ -23,6 +23,7 @@ _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 874, 932, 936, 9
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{4}|[^\W\d_][£¥³¹¼¾¿¯][^\W\d_]|[£¥¯][a-zà-ÿ]{2}|[a-zà-ÿ][ŸŒ]|\ufffd"
 )
+_STRAY_BYTE = re.compile("[\\udc80-\\udcff]")
 _CONTROL = re.compile(r"[\x00-\x08]")
 
 logger = logging.getLogger(__name__)
@@ -52,13 +53,19 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     """
     encoding = _unicode_encoding(content) or encoding or _code_page(content, path)
     try:
-        text = content.decode(encoding)
+        text = _mended_utf8(content) if encoding.startswith("utf-8") else content.decode(encoding)
     except UnicodeError:
         raise InputError(f"{path}: not valid {encoding} text; save it as UTF-8") from None
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if _CONTROL.search(text):
         raise InputError(f"{path}: not a text file")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _mended_utf8(content: bytes) -> str:
+    """UTF-8 in which a Windows editor may have left a few bytes of its own."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
 
 
 def _unicode_encoding(content: bytes) -> str | None:
@@ -70,11 +77,10 @@ def _unicode_encoding(content: bytes) -> str | None:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    text = content.decode("utf-8", errors="surrogateescape")
+    stray = len(_STRAY_BYTE.findall(text))
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
+    return "utf-8" if 2 * stray <= sound else None
 
 
 def _code_page(content: bytes, path: Path) -> str:

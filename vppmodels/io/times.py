@@ -20,9 +20,8 @@ TIME_NAMES = ("time", "datetime", "timestamp", "date", "datum", "zeit", "zeitste
 
 _END = re.compile(r"(?<![a-z])(end|ende|ending|endtime|bis|to|until|he)(?![a-z])", re.IGNORECASE)
 _START = re.compile(r"start|begin|from|von", re.IGNORECASE)
-_HOUR_NAMES = {"hour", "hours", "hr", "stunde", "heure", "hora", "hourending", "he", "time"}
+_HOUR_NAMES = ("hour", "stunde", "heure", "hora", "time", "uhrzeit")
 _JOINED_RANGE = re.compile(r"(\d\d?(?::\d\d){0,2})-(\d\d?(?::\d\d)?)")
-_TOTALS = re.compile(r"total|sum|mean|average|avg|min|max|gesamt|mittel|count", re.IGNORECASE)
 _EPOCH = date(1970, 1, 1)
 _SAMPLE = 30
 
@@ -54,7 +53,10 @@ def read_wall_times(table: Table, dialect: Dialect) -> WallTimes:
         table = table.select(_dated_rows(table, column, stamps))
     dates, clocks = zip(*filter(None, stamps), strict=True)
     columns: tuple[int, ...] = (column,)
-    if set(clocks) <= {"", "00:00", "00:00:00"} and (apart := _clock_column(table)) is not None:
+    if (
+        set(clocks) <= {"", "00:00", "00:00:00"}
+        and (apart := _clock_column(table, column)) is not None
+    ):
         columns, clocks = (column, apart), tuple(table.columns[apart])
     else:
         clocks = tuple(clock or "00:00" for clock in clocks)
@@ -129,25 +131,27 @@ def _choose(table: Table, found: list[int]) -> int:
     return found[0]
 
 
-def _clock_column(table: Table) -> int | None:
+def _is_clock(cell: str, name: str) -> bool:
+    named = loose(name).startswith(_HOUR_NAMES) or loose(name) in ("he", "hr")
+    return (":" in cell or named) and not split_stamp(cell) and parse_clock(cell) is not None
+
+
+def _clock_column(table: Table, dates: int) -> int | None:
     found = [
         at
-        for at, (name, cells) in enumerate(zip(table.names, table.columns, strict=True))
-        if _mostly(
-            [(":" in c or loose(name) in _HOUR_NAMES) and parse_clock(c) for c in _sample(cells)]
-        )
+        for at, name in enumerate(table.names)
+        if at != dates and _mostly([_is_clock(cell, name) for cell in _sample(table.columns[at])])
     ]
     written = [at for at in found if ":" in table.columns[at][0]] or found
     return _choose(table, written) if written else None
 
 
 def _dated_rows(table: Table, column: int, stamps: list[tuple[str, str] | None]) -> list[int]:
-    """The rows with a date. Units, totals and notes are passed over; data with no date is not."""
+    """The rows with a date. Notes are passed over; data with no date is not."""
     for row, stamp in enumerate(stamps):
         if stamp is None:
             cell = table.columns[column][row]
-            cells = [cells[row] for cells in table.columns]
-            if any(map(readings, cells)) and not any(map(_TOTALS.match, cells)):
+            if cell[:1].isdigit() or any(readings(cells[row]) for cells in table.columns):
                 raise InputError(f"{table.place(row, column)}: {cell[:40]!r} is not a date")
     return [row for row, stamp in enumerate(stamps) if stamp]
 

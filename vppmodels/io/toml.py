@@ -33,6 +33,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError:
         raise InputError(f"{path}: encoding: unknown; use a name such as 'cp1250'") from None
     text = decode(content, path, encoding)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -16,14 +16,16 @@ _HEADER_ZONE = re.compile(
     r"|(?:africa|america|asia|australia|europe)/\w+",
     re.IGNORECASE,
 )
+_ZONE_PAIR = re.compile(r"[CEW]ET/[CEW]EST")
 _STANDARD_ZONE = re.compile(r"\b[CEW]ET\b")
 _HOUR = pd.Timedelta(hours=1)
 
 
 def zone_of(times: WallTimes, stated: str | None) -> str | None:
     """The zone of the times with no offset: the header's, or else the one that the user stated."""
-    header = " ".join(times.table.names[column] for column in times.columns)
-    if match := _HEADER_ZONE.search(header):
+    header = " ".join(f"{times.table.names[at]} {times.table.units[at]}" for at in times.columns)
+    cell = times.table.columns[times.columns[-1]][0]
+    if match := _HEADER_ZONE.search(header) or _ZONE_PAIR.search(cell):
         return match[0] if "/" in match[0] else match[0].replace("_", "/")
     # "CET" alone is used both with and without summer time, so the user's word counts first.
     match = _STANDARD_ZONE.search(header)
