@@ -178,7 +178,8 @@ def test_units_in_a_mapped_header(tmp_path, header, values):
 
 def test_a_table_of_ders(tmp_path):
     table = (
-        "Our fleet\n\nName;Kind;Bus;Phases;Balanced;P max (MW);e_max_mwh;e_initial_mwh;chart;Notes\n"
+        "Our fleet\n\n"
+        "Name;Kind;Bus;Phases;Balanced;P max (MW);e_max_mwh;e_initial_mwh;chart;Notes\n"
         "007;CHP;5.0;AB, BC, AC;FALSCH;1,250;-;;;old\n"
         "NA;storage;12;abc;yes;0,5;2;1;;\n"
         "tri;chp;8;;;;;;[[0, 0], [0.5, 0.25], [0.5, -0.25]];\n"
@@ -194,7 +195,10 @@ def test_a_table_of_ders(tmp_path):
 
 
 def test_faults_of_a_table_name_their_line(tmp_path):
-    table = "name,kind,bus,p_max_mw,p_min_mw,cost_per_mhw\na,chp,5,big,,\nb,chp,77,1,,\nc,chp,5,1,NaN,\n"
+    table = (
+        "name,kind,bus,p_max_mw,p_min_mw,cost_per_mhw\n"
+        "a,chp,5,big,,\nb,chp,77,1,,\nc,chp,5,1,NaN,\n"
+    )
     text = f'der_file = "ders.csv"\n{TIME}{NETWORK}'
     faults = faults_of(write_case(tmp_path, text, {"ders.csv": table}))
     assert [fault.split("ders.csv: ")[1][:44] for fault in faults] == [

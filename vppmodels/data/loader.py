@@ -17,6 +17,7 @@ from vppmodels.data.load import Load
 from vppmodels.data.placement import feeder_of, placed, port_faults
 from vppmodels.data.plant import Plant
 from vppmodels.data.plausibility import Scale
+from vppmodels.errors import InputError
 from vppmodels.io.faults import Faults
 from vppmodels.network import Feeder
 

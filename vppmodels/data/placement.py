@@ -1,7 +1,7 @@
 """Connects a case's devices to its feeder."""
 
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from vppmodels import network as networks
 from vppmodels.data.case import Network
@@ -44,7 +44,8 @@ def placed(device: Device, feeder: Feeder | None) -> Device:
     """The device with its phases spelt out."""
     if feeder is None or device.bus is None:
         return device
-    return device.model_copy(update={"phases": _connections(feeder, device.bus, device.phases)})
+    phases = _connections(feeder, device.bus, device.phases)
+    return cast(Device, device.model_copy(update={"phases": phases}))
 
 
 def _connections(feeder: Feeder, bus: str, phases: Sequence[str] | None) -> tuple[str, ...]:

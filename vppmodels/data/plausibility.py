@@ -33,7 +33,8 @@ class Scale:
         self._feeder = feeder
         self._file_load = abs(feeder.load_mva) if feeder else 0.0
         self._all_load = self._file_load + sum(abs(load.p_mw) for load in loads)
-        sizes = [size for device in (*ders, *loads) if (size := _size(device)[1]) > 0]
+        devices: list[Der | Load] = [*ders, *loads]
+        sizes = [size for device in devices if (size := _size(device)[1]) > 0]
         self._typical = float(np.quantile(sizes, 0.5, method="lower")) if sizes else 0.0
 
     def faults(self, device: Der | Load) -> Iterator[str]:
