@@ -16,14 +16,23 @@ class RampLimitData(BlockData):
 
     step[t]:  down[t] <= power[t] - power[t-1] <= up[t]
 
-    The first period is limited only where the initial output is known.
+    The first period is limited only where the initial output is known. Where the output may turn
+    out anywhere between `lowest` and `power`, `step` holds the greatest rise and `fall[t]` the
+    greatest fall.
     """
 
-    def build(self, *index: Any, ramp: Ramp, power: Sequence[Any]) -> None:
-        self.step = pyo.Constraint(pyo.Any)
-        for t, before in enumerate([ramp.initial, *power[:-1]]):
+    def build(
+        self, *index: Any, ramp: Ramp, power: Sequence[Any], lowest: Sequence[Any] | None = None
+    ) -> None:
+        self.step, self.fall = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+        for t in range(ramp.initial is None, len(power)):
             down, up = finite(ramp.down[t]), finite(ramp.up[t])
-            if before is not None and (down is not None or up is not None):
+            before = power[t - 1] if t else ramp.initial
+            if lowest is not None:
+                if down is not None:
+                    self.fall[t] = (down, lowest[t] - before, None)
+                down, before = None, lowest[t - 1] if t else ramp.initial
+            if down is not None or up is not None:
                 self.step[t] = (down, power[t] - before, up)
 
 

@@ -26,7 +26,8 @@ class EnergyStoreData(BlockData):
     `discharge[t] >= max(p[t], 0)` comes from the caller. Raising it never helps, so no solution
     gains from burning energy. `k[t]` is `c`, or `1/d` where the output `around` discharges:
     the upper estimate is exact for outputs with those signs. A lossless store has one state,
-    `lower`, which holds both bounds.
+    `lower`, which holds both bounds. Where the output may turn out anywhere between `lowest` and
+    `power`, the upper estimate follows `lowest`.
     """
 
     def build(
@@ -37,23 +38,22 @@ class EnergyStoreData(BlockData):
         power: Sequence[Any],
         discharge: Sequence[Any],
         around: Floats | None = None,
+        lowest: Sequence[Any] | None = None,
     ) -> None:
         periods = range(len(power))
         charging, discharging = store.charge_efficiency, 1 / store.discharge_efficiency
         self.lower = pyo.Var(periods)
-        if store.round_trip == 1:
-            upper = self.lower
-            self.lower_balance = _balance(store, self.lower, [hours * charging * p for p in power])
-        else:
-            drawn = [
-                hours * charging * p + hours * (discharging - charging) * out
-                for p, out in zip(power, discharge, strict=True)
-            ]
-            self.lower_balance = _balance(store, self.lower, drawn)
+        drawn = [hours * charging * p for p in power]
+        if store.round_trip < 1:
+            loss = hours * (discharging - charging)
+            drawn = [base + loss * out for base, out in zip(drawn, discharge, strict=True)]
+        self.lower_balance = _balance(store, self.lower, drawn)
+        upper = self.lower
+        if store.round_trip < 1 or lowest is not None:
             signs = np.zeros(len(power)) if around is None else around
             slopes = np.where(signs > 1e-9, discharging, charging).tolist()
             upper = self.upper = pyo.Var(periods)
-            estimate = [hours * k * p for k, p in zip(slopes, power, strict=True)]
+            estimate = [hours * k * p for k, p in zip(slopes, lowest or power, strict=True)]
             self.upper_balance = _balance(store, upper, estimate)
         for t in periods:
             self.lower[t].setlb(finite(store.floor[t]))

@@ -16,6 +16,9 @@ COMMANDS = (
     "pfr",
     "surface",
     "cost",
+    "offer",
+    "disaggregate",
+    "schedule",
     "check",
     "example",
 )

@@ -151,6 +151,11 @@ class Polygon:
         return np.column_stack([np.interp(stops, distance, axis) for axis in ring.T])
 
 
+def range_width(pcc: Floats) -> float:
+    """The width in P of some (P, Q) points, or a quarter of that in Q if there is little P."""
+    return float(max(np.ptp(pcc, axis=0) * [1.0, 0.25]))
+
+
 def _cut(ring: Floats, beyond: Floats, tolerance: float) -> Floats:
     """One Sutherland-Hodgman step: keep the part of the ring where `beyond <= 0`."""
     inside = beyond <= tolerance

@@ -1,0 +1,48 @@
+"""A virtual power plant as its offer."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, declare_custom_block
+
+from vppmodels.blocks.allowed_network import AllowedNetwork
+from vppmodels.blocks.virtual_unit import VirtualUnitBlock
+from vppmodels.data.offer import Offer
+
+
+@declare_custom_block("OfferBlock", rule="build")
+class OfferBlockData(BlockData):
+    """An offer as a linear model, every point of which can be delivered. MW, Mvar, cost per hour.
+
+    p[t], q[t]:       power exported at the PCC
+    cost[t]:          the units' costs and the fixed cost; never less than the true cost
+    unit[k].virtual:  the virtual units
+    network:          ties their outputs to the PCC, within the network and chance constraints
+    """
+
+    def build(self, *index: Any, offer: Offer) -> None:
+        self.periods = list(range(offer.periods))
+        self.unit = pyo.Block(range(len(offer.units)), concrete=True)
+        for holder, unit in zip(self.unit.values(), offer.units, strict=True):
+            holder.virtual = VirtualUnitBlock(unit=unit)
+        blocks = [holder.virtual for holder in self.unit.values()]
+        inputs = [self.outputs(t) for t in self.periods]
+        self.network = AllowedNetwork(limits=offer.limits, inputs=inputs)
+        for block, unit in zip(blocks, offer.units, strict=True):
+            block.limit(unit, offer.hours, self.network.loss)
+        self.p, self.q = pyo.Reference(self.network.p), pyo.Reference(self.network.q)
+        costs = {
+            t: fixed + self.network.cost[t] + sum(block.cost[t] for block in blocks)
+            for t, fixed in enumerate(offer.fixed_cost_per_hour.tolist())
+        }
+        self.cost = pyo.Expression(self.periods, rule=costs)
+
+    def outputs(self, t: int) -> list[Any]:
+        """Active and then reactive output of every unit."""
+        blocks = [holder.virtual for holder in self.unit.values()]
+        return [block.p[t] for block in blocks] + [block.q[t] for block in blocks]
+
+
+if TYPE_CHECKING:
+    OfferBlock: Callable[..., OfferBlockData]

@@ -1,0 +1,1 @@
+"""Builds the offer of a plant."""

@@ -1,0 +1,172 @@
+"""Measures how far the AC equations depart from the linear model, and allows for it.
+
+The departure is nearly a quadratic form of low rank. Its main directions, the modes, come from
+how the losses' gradient changes between extreme operating points. Each row's error is then
+fitted to the squares of the modes, on load flows at those points and between them.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from vppmodels.arrays import Complexes, Floats
+from vppmodels.blocks.period_model import CURRENT, POWER, VOLTAGE_HIGH, PeriodModel
+from vppmodels.blocks.registry import block_class_of
+from vppmodels.case_studies.operating import linear_model
+from vppmodels.case_studies.period import PeriodProblem, explain_infeasible
+from vppmodels.data.linear import set_point_box
+from vppmodels.data.period_limits import Losses, PeriodLimits
+from vppmodels.data.plant import Plant
+from vppmodels.errors import InfeasibleError, LoadFlowError
+from vppmodels.geometry.polygon import range_width
+
+_MODES = 4
+_DIRECTIONS = 12
+# How strongly single DERs pull against the common direction, in each round of directions.
+_NOISE = (0.0, 0.4, 1.5)
+# Errors that the allowance leaves to the AC correction: of the range's width, p.u., of a rating.
+_PCC_SLACK, _VOLTAGE_SLACK, _CURRENT_SLACK = 0.01, 5e-4, 2e-3
+# Rows this near their limit, in p.u., may bind once the allowance is added.
+_SPARE = 0.01
+_NO_ROWS = np.zeros(0, dtype=np.intp)
+
+
+def allowed_limits(plant: Plant, period: int, solver: str = "highs") -> PeriodLimits:
+    """A period's rows in the set-points `x`, scaled to be comparable, with their allowance."""
+    model = linear_model(plant, period, spare=_SPARE)
+    rows = np.isfinite(model.bounds)
+    weights = model.row_weights[rows]
+    bounds, losses = model.bounds[rows], None
+    if plant.feeder is not None and plant.ders:
+        rng = np.random.default_rng(period)
+        extremes = _extreme_points(PeriodProblem(plant, model, solver), rng)
+        losses, constants = _fit(plant, model, extremes, rng)
+        bounds = bounds - constants[rows]
+        scaled = losses.row_curvature[rows] * weights[:, None]
+        cover = np.zeros((rows.sum(), 2))
+        losses = losses.model_copy(update={"row_curvature": scaled, "row_cover": cover})
+    return PeriodLimits(
+        pcc=model.pcc_matrix,
+        pcc_offset=model.pcc_offset,
+        matrix=model.matrix[rows] * weights[:, None],
+        bounds=bounds * weights,
+        losses=losses,
+    )
+
+
+def _extreme_points(problem: PeriodProblem, rng: np.random.Generator) -> Floats:
+    plant = problem.plant
+    counts = np.tile([len(der.connections) for der in plant.ders], 2)
+    mainly_active = np.repeat([1.0, 0.2], len(plant.ders))
+    points = []
+    for turn, noise in enumerate(_NOISE):
+        for angle in 2 * np.pi * (np.arange(_DIRECTIONS) + turn / len(_NOISE)) / _DIRECTIONS:
+            common = np.array([np.cos(angle), np.sin(angle)]) @ problem.model.pcc_matrix
+            own = np.repeat(noise * mainly_active * rng.normal(size=len(counts)), counts)
+            point = problem.maximise(common + own)
+            if point is None:
+                raise InfeasibleError(explain_infeasible(problem, None))
+            points.append(point)
+    return np.array(points)
+
+
+def _fit(
+    plant: Plant, model: PeriodModel, extremes: Floats, rng: np.random.Generator
+) -> tuple[Losses, Floats]:
+    """The losses with the curvature of every row of the model, and each row's constant."""
+    mixes = rng.dirichlet(np.full(len(extremes), 0.05), size=len(extremes))
+    samples = np.vstack([extremes, mixes @ extremes])
+    flows = plant.grid.solve_many(plant.inputs(model.period, samples))
+    solved = np.flatnonzero(flows.converged)
+    if len(solved) < len(extremes) // 2:
+        raise LoadFlowError(
+            f"{plant.horizon.label(model.period)}: the load flow does not converge over most of "
+            "the linear range; tighten the voltage limits or check the DERs' ratings"
+        )
+    samples = samples[solved]
+    width = range_width(model.pcc(samples))
+    pcc = np.column_stack([flows.pcc.real, flows.pcc.imag])[solved]
+    lost = model.pcc(samples) - pcc
+    modes = _modes(plant, model, samples[: len(extremes) : 2])
+    coordinates = (samples - model.point) @ modes.T
+    squares = coordinates**2
+
+    curvature = np.array([_squares_fit(squares, column) for column in lost.T])
+    misses = lost - squares @ curvature.T
+    constant = misses.max(axis=0) - _uncovered(plant, model.period, width)
+    # A tenth more than was sampled, since the samples are not all the extreme points.
+    least, most = (1.1 * f(coordinates, axis=0, initial=0.0) for f in (np.min, np.max))
+
+    linear = (samples - model.point) @ model.matrix.T
+    errors = _ac_change(plant, model, flows.voltage[solved], flows.loading[solved]) - linear
+    errors[:, model.kinds == POWER] = 0.0
+    row_curvature = np.array([_squares_fit(squares, column) for column in errors.T])
+    # Only where a row comes nearest to binding does its error matter.
+    tight = np.argsort(-linear, axis=0)[: len(samples) // 3]
+    left = np.take_along_axis(errors - squares @ row_curvature.T, tight, axis=0).max(axis=0)
+    slack = np.where(model.kinds == CURRENT, _CURRENT_SLACK, _VOLTAGE_SLACK)
+    losses = Losses(
+        modes=modes,
+        mode_offset=-modes @ model.point,
+        mode_min=least,
+        mode_max=most,
+        curvature=curvature,
+        constant=constant,
+        cap=np.maximum(1.25 * (squares @ curvature.T).max(axis=0) + constant, 0.0),
+        to_pcc=np.eye(2),
+        price=np.zeros(2),
+        row_curvature=row_curvature,
+        row_cover=np.zeros((len(row_curvature), 2)),
+    )
+    return losses, np.maximum(left - slack, 0.0)
+
+
+def _uncovered(plant: Plant, period: int, width: float) -> Floats:
+    """The active and reactive loss that may stay uncovered: none, if DERs can cover it freely.
+
+    Room kept in a store in every period would add up to much of its capacity.
+    """
+    low, high = set_point_box(plant, period)
+    active, reactive = np.split(high - low, 2)
+    stores = [block_class_of(der).energy_store(der, plant.horizon) for der in plant.ders]
+    generating = plant.totals(active)[[store is None for store in stores]].sum()
+    return np.where(np.array([generating, reactive.sum()]) > width / 10, 0.0, _PCC_SLACK * width)
+
+
+def _modes(plant: Plant, model: PeriodModel, points: Floats) -> Floats:
+    """The directions that explain most of the losses at the points: a Nystrom approximation."""
+    steps = points - model.point
+    bends = _loss_gradient(plant, model.period, model.point) - np.array(
+        [_loss_gradient(plant, model.period, point) for point in points]
+    )
+    products = steps @ bends.T
+    values, vectors = np.linalg.eigh((products + products.T) / 2)
+    main = [i for i in np.argsort(-values)[:_MODES] if values[i] > max(1e-3 * values.max(), 1e-9)]
+    modes = vectors[:, main].T @ bends
+    reach = np.abs(steps @ modes.T).max(axis=0, initial=1e-12)
+    return np.asarray(modes / reach[:, None])
+
+
+def _loss_gradient(plant: Plant, period: int, point: Floats) -> Floats:
+    """The gradient of P + Q at the PCC, whose curvature is that of both kinds of loss."""
+    flow = plant.grid.solve(plant.inputs(period, point))
+    gradient = plant.grid.linearise(flow, method="tangent").rows(_NO_ROWS, _NO_ROWS)[2]
+    return np.asarray((gradient.real + gradient.imag) @ plant.input_matrix)
+
+
+def _squares_fit(squares: Floats, errors: Floats) -> Floats:
+    """Weights that are not negative, so that the fit is convex."""
+    if squares.shape[1] == 0 or errors.max() <= 0:
+        return np.zeros(squares.shape[1])
+    return np.asarray(nnls(squares, errors)[0])
+
+
+def _ac_change(plant: Plant, model: PeriodModel, voltage: Floats, loading: Complexes) -> Floats:
+    """How each network row has moved from the point of linearisation, by the load flows."""
+    centre = plant.grid.solve(plant.inputs(model.period, model.point))
+    change = np.zeros((len(voltage), len(model.kinds)))
+    nodes, branches = model.kinds < CURRENT, model.kinds == CURRENT
+    signs = np.where(model.kinds[nodes] == VOLTAGE_HIGH, 1.0, -1.0)
+    change[:, nodes] = signs * (voltage - centre.voltage)[:, model.elements[nodes]]
+    currents = (loading - centre.loading)[:, model.elements[branches]]
+    change[:, branches] = (currents * np.exp(-1j * model.angles[branches])).real
+    return change

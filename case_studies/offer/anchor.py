@@ -1,0 +1,63 @@
+"""A feasible day to build an offer around, where plain shares of the DERs cannot meet the limits."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.sparse import block_diag, csr_array
+
+from vppmodels.blocks.allowed_vpp import AllowedVpp
+from vppmodels.case_studies.offer.members import Member
+from vppmodels.data.period_limits import PeriodLimits
+from vppmodels.data.plant import Plant
+from vppmodels.solvers.assembly import Assembly
+from vppmodels.solvers.matrix import compile_block
+from vppmodels.solvers.warm import WarmSolver
+
+# An imbalance between phases narrows a chart for good, so it is the last means used.
+_IMBALANCE_PRICE, _COST_PRICE = 100.0, 1e-4
+
+
+def anchored(
+    plant: Plant, members: Sequence[Member], limits: Sequence[PeriodLimits], solver: str
+) -> list[Member] | None:
+    """The members planned midway between the days of most and least P and Q; None if no day."""
+    model = pyo.ConcreteModel()
+    vpp = model.vpp = AllowedVpp(plant=plant, limits=limits)
+    periods, count = len(limits), len(plant.der_phases)
+    set_points = [point for t in vpp.periods for point in vpp.fleet.set_points(t)]
+    costs = [device.cost[t] for device in vpp.fleet.devices.values() for t in vpp.periods]
+    compiled = compile_block(model, [*set_points, *costs])
+    program, outputs, offset = compiled.program, compiled.output_matrix, compiled.output_offset
+    to_points, to_costs = outputs[: len(set_points)], outputs[len(set_points) :]
+
+    lp = Assembly()
+    cost = np.asarray(to_costs.sum(axis=0)).ravel()
+    y = lp.columns(len(cost), program.col_lower, program.col_upper, _COST_PRICE * cost)
+    lp.rows([(program.matrix, y)], program.row_lower, program.row_upper)
+    off_mean = [np.eye(len(der.connections)) - 1 / len(der.connections) for der in plant.ders]
+    spread = csr_array(block_diag(off_mean * (2 * periods)))
+    above, below = lp.columns((2, len(set_points)), 0.0, cost=_IMBALANCE_PRICE)
+    constant = -spread @ offset[: len(set_points)]
+    lp.rows([(spread @ to_points, y), (-1, above), (1, below)], constant, constant)
+
+    warm, days = WarmSolver(lp.program(), solver), []
+    for direction in ((1, 0), (0, 1), (-1, 0), (0, -1)):
+        objective = lp.cost
+        objective[y] -= np.tile(np.repeat(direction, count), periods) @ to_points
+        if not (result := warm.minimise(objective)).has_solution:
+            return None
+        days.append(outputs @ result.x[y] + offset)
+    day = np.mean(days, axis=0)
+    phases = day[: len(set_points)].reshape(periods, 2, count).transpose(2, 0, 1)
+    found = []
+    for member, own, spent in zip(
+        members, plant.der_slices, day[len(set_points) :].reshape(-1, periods), strict=True
+    ):
+        member = member.anchored(phases[own])
+        if not member.standard:
+            # Should it get no unit, it stays on this plan, at the cost that its own block gives.
+            member = replace(member, standing_cost=spent - member.cost(member.plan[:, 0]))
+        found.append(member)
+    return found

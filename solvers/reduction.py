@@ -1,0 +1,71 @@
+"""Fewer rows for a polytope inside a box, without adding any point to it."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from vppmodels.solvers.program import LinearProgram, Vector
+from vppmodels.solvers.warm import WarmSolver
+
+_CANDIDATES = 4
+_REDUNDANT = 1e-9
+
+
+def reduce_rows(
+    matrix: Vector,
+    upper: Vector,
+    box: tuple[Vector, Vector],
+    *,
+    most: int,
+    tolerance: float,
+    solver: str = "highs",
+) -> tuple[Vector, Vector]:
+    """At most `most` rows that, inside the box, imply `matrix @ x <= upper`.
+
+    A row that nearly repeats another is dropped and the other tightened, by `tolerance` at most
+    unless the limit on rows needs more. The rows should be scaled alike.
+    """
+    matrix, upper = _merge(matrix, upper, box, _CANDIDATES * most, tolerance)
+    needed = _needed(matrix, upper, box, solver)
+    return _merge(matrix[needed], upper[needed], box, most, 0.0)
+
+
+def _greatest(matrix: Vector, box: tuple[Vector, Vector]) -> Vector:
+    low, high = box
+    return np.asarray(matrix @ (low + high) / 2 + np.abs(matrix) @ (high - low) / 2)
+
+
+def _merge(
+    matrix: Vector, upper: Vector, box: tuple[Vector, Vector], most: int, tolerance: float
+) -> tuple[Vector, Vector]:
+    """Keep the row worst covered so far, until every other is within `tolerance` of a kept one."""
+    uncovered = _greatest(matrix, box) - upper
+    leader = np.full(len(upper), -1)
+    kept: list[int] = []
+    while len(kept) < most:
+        # A row with no leader cannot borrow the tolerance: nothing would be tightened for it.
+        urgency = uncovered - np.where(leader < 0, _REDUNDANT, tolerance + _REDUNDANT)
+        if urgency.max(initial=0.0) <= 0:
+            break
+        kept.append(row := int(urgency.argmax()))
+        gaps = _greatest(matrix - matrix[row], box) - (upper - upper[row])
+        better = np.where(leader < 0, uncovered > _REDUNDANT, gaps < uncovered)
+        uncovered[better], leader[better] = gaps[better], row
+    tightening = np.zeros(len(upper))
+    np.maximum.at(tightening, leader[leader >= 0], uncovered[leader >= 0])
+    return matrix[kept], (upper - tightening)[kept]
+
+
+def _needed(matrix: Vector, upper: Vector, box: tuple[Vector, Vector], solver: str) -> list[int]:
+    """The rows that the others do not imply."""
+    if len(upper) < 2:
+        return list(range(len(upper)))
+    program = LinearProgram(csr_array(matrix), np.full(len(upper), -np.inf), upper, *box)
+    lp = WarmSolver(program, solver)
+    needed = []
+    for row in reversed(range(len(upper))):
+        lp.set_row_bounds(row, -np.inf, np.inf)
+        result = lp.minimise(-matrix[row])
+        if not result.has_solution or -result.objective > upper[row] + _REDUNDANT:
+            lp.set_row_bounds(row, -np.inf, upper[row])
+            needed.append(row)
+    return needed[::-1]

@@ -1,0 +1,133 @@
+"""Seeded prices and fleets, and extreme points of an offer."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from support.feeders import daily_profiles
+from vppmodels import Case, Chp, Load, Profiles, Pv, Storage, Time, Wind
+from vppmodels.blocks.offer import OfferBlock
+from vppmodels.solvers.matrix import compile_block
+from vppmodels.solvers.warm import WarmSolver
+
+
+def price_days(count, periods, seed=0):
+    """Prices per MWh with morning and evening peaks, a noon dip, and noise that persists."""
+    rng = np.random.default_rng(seed)
+    hours = 24 * np.arange(periods) / periods
+    memory = np.exp(-np.abs(hours[:, None] - hours) / 2)
+    days = []
+    for _ in range(count):
+        shape = np.ones(periods)
+        for at, height, width in ((3.5, -0.3, 3), (8, 0.35, 1.7), (13, -0.3, 2.5), (19, 0.7, 2)):
+            bump = np.exp(-0.5 * ((hours - at - rng.normal()) / width) ** 2)
+            shape += height * rng.uniform(0.3, 1.7) * bump
+        noise = 0.1 * np.linalg.cholesky(memory) @ rng.normal(size=periods)
+        days.append(55 * rng.lognormal(0, 0.2) * np.maximum(shape + noise, 0.05))
+    return np.array(days)
+
+
+def mixed_batteries(count, seed=0, *, lossy=True):
+    """Batteries of 1 to 6 hours, 20 to 80 % full, that end no emptier than they began."""
+    rng = np.random.default_rng(seed)
+    batteries = []
+    for number in range(count):
+        power = rng.uniform(0.05, 0.5)
+        energy, efficiency = power * rng.uniform(1, 6), rng.uniform(0.9, 0.98)
+        stored, leak, wear = energy * rng.uniform(0.2, 0.8), rng.uniform(0, 1e-3), rng.uniform(0, 5)
+        losses = {
+            "charge_efficiency": efficiency,
+            "discharge_efficiency": efficiency,
+            "self_discharge_per_hour": leak,
+            "discharge_cost_per_mwh": wear,
+        }
+        energies = {"e_max_mwh": energy, "e_initial_mwh": stored, "e_final_mwh": stored}
+        batteries.append(
+            Storage(name=f"b{number}", p_max_mw=power, **energies, **(losses if lossy else {}))
+        )
+    return batteries
+
+
+def awkward_ders(count, seed):
+    """DERs with every option: initial ramps, final floors, one-sided charts, heavy leakage."""
+    rng = np.random.default_rng(seed)
+
+    def maybe(value):
+        return value if rng.random() < 0.5 else None
+
+    ders = []
+    for number in range(count):
+        size, kind = rng.uniform(0.1, 1), rng.integers(4)
+        common = {
+            "name": f"d{number}",
+            "p_max_mw": size,
+            "s_max_mva": maybe(size * rng.uniform(1, 1.4)),
+            "q_max_mvar": maybe(size * rng.uniform(0, 0.5)),
+            "cost_per_hour": rng.uniform(0, 2),
+        }
+        if kind == 0:
+            least = size * rng.uniform(0, 0.4)
+            keys = {"p_min_mw": least, "p_initial_mw": maybe(rng.uniform(least, size))}
+            costs = {"cost_per_mwh": rng.uniform(20, 80), "cost_per_mw2h": rng.uniform(0, 20)}
+            ramp = maybe(size * rng.uniform(0.02, 0.5))
+            ders.append(Chp(**common, **keys, **costs, ramp_mw_per_hour=ramp))
+        elif kind == 1:
+            source, profile = ((Pv, "pv"), (Wind, "wind"))[rng.integers(2)]
+            ders.append(source(**common, profile=profile, power_factor_min=maybe(0.9)))
+        else:
+            energy = size * rng.uniform(0.5, 5)
+            keys = {
+                "p_min_mw": -size * rng.uniform(0.6, 1),
+                "e_max_mwh": energy,
+                "e_initial_mwh": energy * rng.choice([0, 1, *rng.random(4)]),
+                "e_final_mwh": maybe(energy * rng.uniform(0, 0.9)),
+                "self_discharge_per_hour": maybe(rng.choice([0.002, 0.05])) or 0,
+                "charge_efficiency": maybe(rng.uniform(0.8, 1)) or 1,
+                "discharge_efficiency": maybe(rng.uniform(0.8, 1)) or 1,
+                "charge_cost_per_mwh": rng.uniform(0, 4),
+                "discharge_cost_per_mwh": rng.uniform(0, 4),
+                "ramp_mw_per_hour": maybe(maybe(size)),
+            }
+            ders.append(Storage(**common, **keys))
+    return ders
+
+
+def single_bus_day(ders, periods=24, **keys):
+    """One bus with a load, over a day."""
+    return Case(
+        time=Time(start="2022-06-21T00:00:00Z", periods=periods, step_minutes=1440 / periods),
+        profiles=Profiles(values=daily_profiles(periods)),
+        ders=ders,
+        loads=[Load(name="site", p_mw=1.0, q_mvar=0.3, profile="load")],
+        **keys,
+    )
+
+
+def extreme_points(result, count, seed=0):
+    """Vertices of an offer in random directions of P and Q together.
+
+    Yields the (P, Q) schedule, the set-points that the rule gives it in the linear model, and
+    the least cost that the offer claims for those outputs of its units.
+    """
+    offer, rng = result.offer, np.random.default_rng(seed)
+    model = pyo.ConcreteModel()
+    vpp = model.vpp = OfferBlock(offer=offer)
+    periods, units = offer.periods, len(offer.units)
+    losses = [
+        [vpp.network.loss[t, k] if p.losses else 0 for k in (0, 1)]
+        for t, p in enumerate(offer.limits)
+    ]
+    columns = [[vpp.p[t], vpp.q[t], vpp.cost[t], *losses[t], *vpp.outputs(t)] for t in vpp.periods]
+    compiled = compile_block(model, [output for period in columns for output in period])
+    lp, cover = WarmSolver(compiled.program), np.array([unit.cover for unit in offer.units])
+    for number in range(count):
+        weights = np.zeros((periods, 5 + 2 * units))
+        # Steady, drifting and jumping directions reach energy, power and ramp limits in turn.
+        weights[:, :2] = rng.normal(size=2) + (0.05, 0.5, 5)[number % 3] * rng.normal(
+            size=(periods, 2)
+        )
+        weights[:, 2] = 1e-5
+        solution = lp.minimise(weights.ravel() @ compiled.output_matrix)
+        assert solution.has_solution
+        values = (compiled.output_matrix @ solution.x + compiled.output_offset).reshape(periods, -1)
+        given_up = (cover * values[:, 3:5]).transpose(1, 2, 0).reshape(periods, -1)
+        yield values[:, :2], result.rule(values[:, 5:] - given_up), values[:, 2].sum() * offer.hours

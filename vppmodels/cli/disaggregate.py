@@ -1,0 +1,34 @@
+"""`vppmodels disaggregate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vppmodels.cli import common
+from vppmodels.errors import InfeasibleError
+
+_SHOWN = 12
+
+
+def disaggregate(
+    case: common.CaseArgument,
+    schedule: Annotated[Path, typer.Argument(help="A table of period, p_mw and perhaps q_mvar.")],
+    model: Annotated[str, typer.Option(help="The network model: ac or linear.")] = "ac",
+    out: common.OutOption = common.DEFAULT_OUT,
+    solver: common.SolverOption = common.Solver.highs,
+    workers: common.WorkersOption = None,
+) -> None:
+    """Least-cost set-points for a schedule at the point of common coupling."""
+    from vppmodels.case_studies import disaggregate as study
+
+    result = study.disaggregate(case, schedule, model=model, solver=solver.value)
+    common.save(result, out)
+    if not result.met:
+        more = len(result.faults) - _SHOWN
+        lines = [
+            f"the schedule cannot be met; the nearest that can is in {out / 'delivered.csv'}",
+            *result.faults[:_SHOWN],
+            *([f"{more} more periods are in summary.json"] if more > 0 else []),
+        ]
+        raise InfeasibleError("\n".join(lines))
