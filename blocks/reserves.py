@@ -38,11 +38,10 @@ class ReservesData(BlockData):
         }
         self.shortfall = pyo.Var(list(held), periods, bounds=(0, 0), initialize=0)
         self.requirement = pyo.Constraint(list(held), periods)
-        for way, reserves in held.items():
-            fixed = system.series(getattr(system.data.reserve, f"{way}_mw")).tolist()
-            for t in periods:
-                if required := fixed[t] + self.need.get((way, t), 0.0):
-                    total = sum(reserve[t] for reserve in reserves.values())
+        for way, amounts in required_reserves(system).items():
+            for t, required in enumerate(amounts):
+                if required:
+                    total = sum(reserve[t] for reserve in held[way].values())
                     self.requirement[way, t] = total + self.shortfall[way, t] >= required
         self._add_shares(plants, held, uncertain)
         self.costs = {"expected_curtailment": self._add_spill(system, held["down"])}
@@ -76,6 +75,15 @@ class ReservesData(BlockData):
             ):
                 self.spill_chord.add(self.spill[t] >= slope * total + level)
         return sum(price * system.horizon.hours * self.spill[t] for t, price in prices.items())
+
+
+def required_reserves(system: PowerSystem) -> dict[str, list[float]]:
+    """The `up` and `down` reserve of each period: for the errors, plus the fixed requirement."""
+    needs, fixed = _needs(system), system.data.reserve
+    return {
+        way: [mw + needs.get((way, t), 0.0) for t, mw in enumerate(system.series(given).tolist())]
+        for way, given in (("up", fixed.up_mw), ("down", fixed.down_mw))
+    }
 
 
 def _needs(system: PowerSystem) -> dict[tuple[str, int], float]:

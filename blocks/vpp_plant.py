@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from vppmodels.blocks.vpp_reserve import VppReserve
+from vppmodels.blocks.vpp_reserve import Moves, VppReserve
 from vppmodels.data.system import Vpp
 from vppmodels.data.system_schedule import VppSchedule
 from vppmodels.data.system_study import PowerSystem
@@ -24,7 +24,15 @@ class VppPlantData(BlockData):
     reserve_sum[way, t]:             held[way, t] is that of `reserve`, a `VppReserve`
     """
 
-    def build(self, name: str, *, system: PowerSystem, models: Mapping[str, Any]) -> None:
+    def build(
+        self,
+        name: str,
+        *,
+        system: PowerSystem,
+        models: Mapping[str, Any],
+        moves: Mapping[str, Moves],
+    ) -> None:
+        """A VPP that has no `moves` holds no reserve."""
         vpp = next(vpp for vpp in system.data.vpps if vpp.name == name)
         periods, model = range(len(system.horizon)), models[name]
         if isinstance(model, VppSchedule):
@@ -32,7 +40,7 @@ class VppPlantData(BlockData):
             one = [field.tolist() for field in fields]
         else:
             self.feeder = model
-            one = [model.p, model.cost, *self._add_reserve(vpp, system)]
+            one = [model.p, model.cost, *self._add_reserve(vpp, periods, moves.get(name))]
         self.p, self.cost, self.reserve_up, self.reserve_down = (
             pyo.Expression(periods, rule={t: vpp.count * part[t] for t in periods}) for part in one
         )
@@ -41,13 +49,11 @@ class VppPlantData(BlockData):
         hours = system.horizon.hours
         self.costs = {"vpp": hours * sum(self.cost.values()), "reserve": hours * held}
 
-    def _add_reserve(self, vpp: Vpp, system: PowerSystem) -> list[Any]:
-        periods = range(len(system.horizon))
-        limits = {"up": vpp.reserve_up_max_mw, "down": vpp.reserve_down_max_mw}
-        limits = {way: mw if system.asks_for_reserve(way) else 0.0 for way, mw in limits.items()}
-        if all(limit == 0 for limit in limits.values()):
+    def _add_reserve(self, vpp: Vpp, periods: range, moves: Moves | None) -> list[Any]:
+        if moves is None:
             return [[0.0] * len(periods)] * 2
-        self.reserve = VppReserve(model=self.feeder)
+        limits = {"up": vpp.reserve_up_max_mw, "down": vpp.reserve_down_max_mw}
+        self.reserve = VppReserve(moves=moves, periods=periods)
         self.held = pyo.Var(list(limits), periods, bounds=(0, None))
         self.reserve_sum = pyo.Constraint(list(limits), periods)
         for (way, t), held in self.held.items():

@@ -1,15 +1,37 @@
 """Reserve that a VPP can deliver under any pattern of calls."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
+from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats, Ints
 from vppmodels.blocks.component import weighted_sum
-from vppmodels.blocks.reserve_moves import Moves, find_moves
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """Changes of one variable each, with the states that follow, which keep every equality.
+
+    The block's inequalities and bounds are `limits @ x <= levels` in the variables `columns`; row
+    `i` is a side of `rows[sources[i]]`, or a bound where that is -1. A unit of move `m`
+    adds `strain[i, m]` to row `i` and `effects[m]` MW to the output in `periods[m]` alone. It is
+    made on an up call if `ways[m]` is 1, and on a down call if -1.
+    """
+
+    columns: list[Any]
+    rows: list[Any]
+    limits: csr_array
+    levels: Floats
+    sources: Ints
+    strain: csr_array
+    effects: Floats
+    periods: Ints
+    ways: Ints
 
 
 @declare_custom_block("VppReserve", rule="build")
@@ -28,12 +50,9 @@ class VppReserveData(BlockData):
     call goes the same way. Rows of the block that these imply are deactivated.
     """
 
-    def build(self, *_: object, model: Any, reactive: bool = False) -> None:
-        """With `reactive`, reactive power may answer a call too, at three times the size."""
-        moves = find_moves(model, reactive=reactive)
+    def build(self, *_: object, moves: Moves, periods: range) -> None:
         self.amount = pyo.Var(range(len(moves.effects)), bounds=(0, None))
         amounts = list(self.amount.values())
-        periods = range(len(model.p))
         self.up, self.down = pyo.Expression(periods), pyo.Expression(periods)
         for way, total in ((1, self.up), (-1, self.down)):
             for t in periods:
@@ -43,13 +62,13 @@ class VppReserveData(BlockData):
         implied = np.zeros(len(moves.levels), dtype=bool)
         for row, chosen, weights in _worst_calls(moves):
             span = slice(*moves.limits.indptr[row : row + 2])
-            terms = [moves.compiled.columns[j] for j in moves.limits.indices[span]]
+            terms = [moves.columns[j] for j in moves.limits.indices[span]]
             terms += [amounts[m] for m in chosen]
             body = weighted_sum(np.concatenate([moves.limits.data[span], weights]), terms)
             self.robust.add(body <= float(moves.levels[row]))
             implied[row] |= (weights > 0).all()
         for source in set(moves.sources[implied]) - set(moves.sources[~implied]) - {-1}:
-            moves.compiled.rows[source].deactivate()
+            moves.rows[source].deactivate()
 
 
 def _worst_calls(moves: Moves) -> Iterator[tuple[int, Ints, Floats]]:

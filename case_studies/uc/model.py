@@ -12,7 +12,9 @@ from vppmodels.blocks.thermal import Thermal
 from vppmodels.blocks.transmission import Transmission
 from vppmodels.blocks.vpp_plant import VppPlant
 from vppmodels.blocks.wind_farm import WindOutput
-from vppmodels.data.system_schedule import COST_PARTS, SystemSchedule
+from vppmodels.case_studies.uc.moves import find_moves
+from vppmodels.data.system import Vpp
+from vppmodels.data.system_schedule import COST_PARTS, SystemSchedule, VppSchedule
 from vppmodels.data.system_study import PowerSystem
 
 
@@ -32,7 +34,13 @@ def _assemble(system: PowerSystem, vpp_models: Mapping[str, Any], lazy_lines: bo
         list(units), units=units, horizon=system.horizon, downward=system.asks_for_reserve("down")
     )
     model.wind = WindOutput(list(farms), farms=farms, system=system)
-    model.vpp = VppPlant([vpp.name for vpp in data.vpps], system=system, models=vpp_models)
+    moves = {
+        vpp.name: find_moves(vpp_models[vpp.name])
+        for vpp in data.vpps
+        if _may_hold_reserve(system, vpp) and not isinstance(vpp_models[vpp.name], VppSchedule)
+    }
+    names = [vpp.name for vpp in data.vpps]
+    model.vpp = VppPlant(names, system=system, models=vpp_models, moves=moves)
     model.reserves = Reserves(system=system, plants=_providers(model))
     sources = {**model.unit, **model.wind, **model.vpp}
     model.network = Transmission(
@@ -82,3 +90,8 @@ def read_schedule(model: Any) -> SystemSchedule:
 
 def _providers(model: Any) -> dict[str, Any]:
     return {**model.unit, **model.vpp}
+
+
+def _may_hold_reserve(system: PowerSystem, vpp: Vpp) -> bool:
+    limits = {"up": vpp.reserve_up_max_mw, "down": vpp.reserve_down_max_mw}
+    return any(system.asks_for_reserve(way) and limit != 0 for way, limit in limits.items())

@@ -14,7 +14,7 @@ from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.warm import WarmSolver
 
-DEFAULT_GAP = 1e-4
+DEFAULT_GAP = 5e-4
 _WATCH_ABOVE = 0.9  # part of its limit from which a line gets rows before it is broken
 
 

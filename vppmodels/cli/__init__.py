@@ -18,7 +18,9 @@ COMMANDS = (
     "cost",
     "offer",
     "disaggregate",
+    "verify",
     "schedule",
+    "uc",
     "check",
     "example",
 )

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from vppmodels.data.case import Case, Gmm, Profiles, Time
+from vppmodels.data.case import Case, ErrorSource, Profiles, Time
 from vppmodels.data.model import InputModel
+from vppmodels.data.offer import Offer
 from vppmodels.data.system_unit import (
     SINGLE_BUS,
     Element,
@@ -17,6 +17,8 @@ from vppmodels.data.system_unit import (
     ReserveProvider,
     ThermalUnit,
 )
+
+SYSTEM_FORMAT = 1
 
 
 def _as_series(given: Any) -> Any:
@@ -73,7 +75,7 @@ class Vpp(ReserveProvider):
 
     count: int = Field(default=1, ge=1)
     case: Path | Case | None = None
-    offer: Path | None = None
+    offer: Path | Offer | None = None
 
     def faults(self) -> Iterator[str]:
         if self.case is None and self.offer is None:
@@ -95,14 +97,15 @@ class SystemRisk(InputModel):
     line: float | None = Field(default=None, gt=0, lt=1)
 
 
-class SystemUncertainty(InputModel):
-    """Forecast errors, from a `history` or as a given `gmm`, and the confidence asked for."""
+class SystemUncertainty(ErrorSource):
+    """Forecast errors, and the confidence with which reserves and lines must hold under them.
+
+    The profiles named in `certain` are not looked for in the history.
+    """
 
     confidence: float = Field(default=0.95, gt=0, lt=1)
     risk: SystemRisk = SystemRisk()
-    history: Path | pd.DataFrame | None = None
-    gmm: Gmm | None = None
-    seed: int = Field(default=0, ge=0)
+    certain: tuple[str, ...] = ()
 
 
 class System(InputModel):
@@ -114,6 +117,7 @@ class System(InputModel):
     profiles: Profiles | None = None
     uncertainty: SystemUncertainty | None = None
     reserve: Reserve = Reserve()
+    check_units: bool = True
     flat_tariff_per_mwh: float | None = None
     units: tuple[ThermalUnit, ...] = Field(default=(), validation_alias="unit")
     lines: tuple[Line, ...] = Field(default=(), validation_alias="line")

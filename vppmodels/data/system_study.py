@@ -5,20 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.data.horizon import Horizon
+from vppmodels.data.offer import Offer
+from vppmodels.data.plant import Plant
 from vppmodels.data.system import Demand, System, WindFarm
 from vppmodels.data.system_unit import SINGLE_BUS
 from vppmodels.network.ptdf import transfer_factors
 from vppmodels.uncertainty import Mixture
-
-if TYPE_CHECKING:
-    from vppmodels.data.offer import Offer
-    from vppmodels.data.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array, eye_array, vstack
 
 from vppmodels.arrays import Bools, Floats, Ints
+from vppmodels.blocks.vpp_reserve import Moves
 from vppmodels.solvers.matrix import Compiled, compile_block
 
 _ZERO = 1e-10
@@ -17,75 +17,72 @@ _ZERO = 1e-10
 _LEAST_EFFECT = 0.25
 
 
-@dataclass(frozen=True, eq=False)
-class Moves:
-    """Changes of one variable each, with the states that follow, which keep every equality.
+#: A free variable, the sign of its change, and the period and way of the call that it answers.
+_Move = tuple[int, int, int, int]
 
-    The block's inequalities and bounds are `limits @ x <= levels` in its `compiled.columns`; row
-    `i` is a side of `compiled.rows[sources[i]]`, or a bound where that is -1. A unit of move `m`
-    adds `strain[i, m]` to row `i` and `effects[m]` MW to the output in `periods[m]` alone. It is
-    made on an up call if `ways[m]` is 1, and on a down call if -1.
+
+def find_moves(block: Any, *, reactive: bool = False) -> Moves:
+    """The moves of a block with outputs `p` and `q`.
+
+    With `reactive`, reactive power may answer a call too, which takes about three times the rows.
     """
-
-    compiled: Compiled
-    limits: csr_array
-    levels: Floats
-    sources: Ints
-    strain: csr_array
-    effects: Floats
-    periods: Ints
-    ways: Ints
-
-
-def find_moves(block: Any, *, reactive: bool) -> Moves:
-    """The moves of a block with outputs `p` and `q`; with `reactive`, those of Q as well."""
     count = len(block.p)
     compiled = compile_block(block, [*block.p.values(), *block.q.values()])
     limits, levels, sources = _inequalities(compiled)
-    free = _free_directions(compiled, limits)
-    on_p, on_q = (
-        _pruned(compiled.output_matrix[part] @ free) for part in np.split(np.arange(2 * count), 2)
-    )
+    free = _free_directions(compiled, limits, _losses(block))
+    on_p, on_q = (_pruned(compiled.output_matrix[k : k + count] @ free) for k in (0, count))
     strain = _pruned(limits @ free)
     touched, effects = np.diff(on_p.indptr), on_p.sum(axis=0)
-    loose = (touched == 0) & _is_one_signed(strain)
+    own_period = np.where(touched == 1, abs(on_p).sign().T @ np.arange(count), -1).astype(int)
+
     # An epigraph variable can give way without end, so its rows hold under any call.
+    loose = (touched == 0) & _is_one_signed(strain)
     binding = abs(strain[:, np.flatnonzero(loose)]).sum(axis=1) == 0
-    strain = csc_array(strain.multiply(binding[:, None]))
+    strain = _pruned(strain.multiply(binding[:, None]))
 
     leading = (touched == 1) & (np.abs(effects) >= _LEAST_EFFECT)
-    following = ~leading & ~loose & (touched <= 1) & (reactive | (np.diff(on_q.indptr) == 0))
-    own_period = np.where(touched == 1, abs(on_p).sign().T @ np.arange(count), -1).astype(int)
     moves = [
-        (j, way * int(np.sign(effects[j])), own_period[j], way)
+        (j, way * int(np.sign(effects[j])), int(own_period[j]), way)
         for j in np.flatnonzero(leading).tolist()
         for way in (1, -1)
     ]
-    moves += _followers(strain, moves, following, own_period)
-    columns, signs, periods, ways = np.array(moves, dtype=np.intp).reshape(-1, 4).T
-    by_move = csr_array(strain[:, columns].multiply(signs[None, :]))
-    by_move.eliminate_zeros()
-    return Moves(
-        compiled, limits, levels, sources, by_move, effects[columns] * signs, periods, ways
-    )
+    others = ~leading & ~loose & (touched <= 1)
+    moves += _followers(strain, moves, others, own_period, reactive & (np.diff(on_q.indptr) > 0))
+    chosen, signs, periods, ways = np.array(moves, dtype=np.intp).reshape(-1, 4).T
+    by_move = csr_array(_pruned(strain[:, chosen].multiply(signs[None, :])))
+    inequalities = compiled.columns, compiled.rows, limits, levels, sources
+    return Moves(*inequalities, by_move, effects[chosen] * signs, periods, ways)
+
+
+def _losses(block: Any) -> set[int]:
+    """The allowance for losses moves the PCC power in the model, but nobody controls it."""
+    losses = getattr(getattr(block, "network", None), "loss", {})
+    return {id(loss) for loss in losses.values()}
 
 
 def _followers(
-    strain: csc_array, leaders: list[tuple[int, int, int, int]], allowed: Bools, own_period: Ints
-) -> list[tuple[int, int, int, int]]:
-    """Moves of other variables that ease a row which the moves of a single period strain."""
-    strained: dict[int, set[tuple[int, int]]] = defaultdict(set)
+    strain: csc_array, leaders: list[_Move], others: Bools, own_period: Ints, invited: Bools
+) -> list[_Move]:
+    """Moves of other variables, which ease a row that the leaders of a single period strain.
+
+    Unless `invited`, only those that a state depends on take part, such as a battery's discharge.
+    """
+    calls: dict[int, set[tuple[int, int]]] = defaultdict(set)
     for j, sign, period, way in leaders:
         rows, values = _column(strain, j)
         for row in rows[sign * values > 0].tolist():
-            strained[row].add((period, way))
-    local = {row: calls for row, calls in strained.items() if len({t for t, _ in calls}) == 1}
+            calls[row].add((period, way))
+    coupling = {row for row, made in calls.items() if len({period for period, _ in made}) > 1}
     found = set()
-    for j in np.flatnonzero(allowed).tolist():
-        for row, value in zip(*_column(strain, j), strict=True):
-            for period, way in local.get(row, ()):
-                if own_period[j] in (-1, period):
-                    found.add((j, -int(np.sign(value)), period, way))
+    for j in np.flatnonzero(others).tolist():
+        rows, values = (part.tolist() for part in _column(strain, j))
+        if invited[j] or coupling.intersection(rows):
+            found |= {
+                (j, -1 if value > 0 else 1, period, way)
+                for row, value in zip(rows, values, strict=True)
+                for period, way in (() if row in coupling else calls.get(row, ()))
+                if own_period[j] in (-1, period)
+            }
     return sorted(found)
 
 
@@ -105,7 +102,7 @@ def _inequalities(compiled: Compiled) -> tuple[csr_array, Floats, Ints]:
     )
 
 
-def _free_directions(compiled: Compiled, limits: csr_array) -> csc_array:
+def _free_directions(compiled: Compiled, limits: csr_array, held: set[int]) -> csc_array:
     """A column for each variable that the equalities leave free: how all change with it.
 
     Which variables are taken as dependent decides how much reserve is found, never whether it is
@@ -129,7 +126,9 @@ def _free_directions(compiled: Compiled, limits: csr_array) -> csc_array:
             solved = {pivot: {j: value / scale for j, value in terms.items()}}
             dependent |= {j: _substituted(e, solved) for j, e in dependent.items() if pivot in e}
             dependent |= solved
-    movable = program.col_lower < program.col_upper
+    movable = (program.col_lower < program.col_upper) & [
+        id(v) not in held for v in compiled.columns
+    ]
     entries = [(j, j, 1.0) for j in range(size) if j not in dependent]
     entries += [(i, j, value) for i, terms in dependent.items() for j, value in terms.items()]
     at, by, values = np.array(entries).reshape(-1, 3).T

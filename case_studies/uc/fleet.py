@@ -1,0 +1,88 @@
+"""What stands for each VPP in each scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from vppmodels.blocks.allowed_vpp import AllowedVpp
+from vppmodels.blocks.offer import OfferBlock
+from vppmodels.case_studies.offer.allowance import allowed_limits
+from vppmodels.case_studies.offer.study import compute_offer
+from vppmodels.case_studies.parallel import run_tasks
+from vppmodels.data.offer import Offer
+from vppmodels.data.period_limits import PeriodLimits
+from vppmodels.data.plant import Plant
+from vppmodels.data.system_study import PowerSystem
+from vppmodels.errors import InfeasibleError, InputError
+from vppmodels.io.names import suggestion
+
+#: The scenario of a system without VPPs.
+BASE = "base"
+SCENARIOS = ("paper", "passive", "flat_tariff", "offer", "detailed")
+_NEED_CASES = ("paper", "detailed")
+
+
+@dataclass(frozen=True, eq=False)
+class VppData:
+    """What is known of one VPP: its offer, or its plant with the network's `limits`, or both."""
+
+    name: str
+    offer: Offer | None
+    plant: Plant | None
+    limits: tuple[PeriodLimits, ...]
+
+    def block(self, model: str, solver: str) -> Any:
+        """Its `offer`, `paper` or `detailed` block. Without a plant the offer is all there is."""
+        if model == "offer" or self.plant is None:
+            block = OfferBlock(offer=self.offer)
+        elif model == "detailed":
+            block = AllowedVpp(plant=self.plant, limits=self.limits)
+        else:
+            from vppmodels.case_studies.schedule import plant_block
+
+            block = plant_block(self.plant, model, solver=solver)
+        block.construct()
+        return block
+
+
+def choose_scenarios(system: PowerSystem, asked: Sequence[str] | None) -> list[str]:
+    """The scenarios asked for, checked; by default all that the system's VPPs allow."""
+    lacking = [vpp.name for vpp in system.data.vpps if vpp.name not in system.plants]
+    possible = [name for name in SCENARIOS if not (lacking and name in _NEED_CASES)]
+    possible = possible if system.data.vpps else [BASE]
+    for name in asked or ():
+        if name in _NEED_CASES and lacking:
+            raise InputError(f"scenario: {name!r} needs a case for vpp {lacking[0]!r}")
+        if name not in possible:
+            raise InputError(f"scenario: this system has no {name!r}; {suggestion(name, possible)}")
+    return [name for name in possible if not asked or name in asked]
+
+
+def prepare_vpps(
+    system: PowerSystem, *, offers: bool, solver: str, executor: Executor | None = None
+) -> Mapping[str, VppData]:
+    """Work out the limits of each VPP with a case and, with `offers`, the offers that lack."""
+    given = [
+        VppData(vpp.name, system.offers.get(vpp.name), system.plants.get(vpp.name), ())
+        for vpp in system.data.vpps
+    ]
+    if system.plants:
+        given = run_tasks(partial(_completed, offers, solver), given, executor, "VPP models")
+    return {vpp.name: vpp for vpp in given}
+
+
+def _completed(offers: bool, solver: str, vpp: VppData) -> VppData:
+    if (plant := vpp.plant) is None:
+        return vpp
+    try:
+        if offers and vpp.offer is None:
+            result = compute_offer(plant, solver=solver)
+            return VppData(vpp.name, result.offer, plant, result.limits)
+        limits = tuple(allowed_limits(plant, t, solver) for t in plant.select(None))
+    except InfeasibleError as error:
+        raise InfeasibleError(f"vpp {vpp.name!r}: {error}") from error
+    return VppData(vpp.name, vpp.offer, plant, limits)

@@ -1,0 +1,220 @@
+"""The results of unit commitment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.blocks.reserves import required_reserves
+from vppmodels.case_studies.result import StudyResult
+from vppmodels.case_studies.uc.solve import UcSolution
+from vppmodels.data.system_schedule import SystemSchedule
+from vppmodels.data.system_study import PowerSystem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioResult:
+    """One scenario, as it was planned and as it is delivered.
+
+    Attributes:
+        name: The scenario.
+        solution: Status, objective, bound, gap and nodal prices of the plan.
+        planned: The schedule that was solved for, with the costs that its model claims.
+        delivered: The schedule after disaggregation, with its true costs.
+        undelivered_mwh: Planned output and reserve that the VPPs could not give.
+        der_dispatch: The set-points of one feeder of each VPP that has a case.
+        violations: What the validators found; empty if all is well.
+        tariff_per_mwh: The price of `flat_tariff`; None in the other scenarios.
+    """
+
+    name: str
+    solution: UcSolution
+    planned: SystemSchedule
+    delivered: SystemSchedule
+    undelivered_mwh: float
+    der_dispatch: pd.DataFrame
+    violations: pd.DataFrame
+    tariff_per_mwh: float | None
+
+    @property
+    def true_cost(self) -> float:
+        """The cost of the delivered schedule."""
+        return float(sum(self.delivered.costs.values()))
+
+    def summary(self) -> dict[str, Any]:
+        """Its entry in `summary.json`; `objective` is the claimed cost."""
+        solution = self.solution
+        tariff = {} if self.tariff_per_mwh is None else {"tariff_per_mwh": self.tariff_per_mwh}
+        return {
+            "name": self.name,
+            "status": str(solution.status),
+            "objective": solution.objective,
+            "bound": solution.bound,
+            "gap": solution.gap,
+            "true_cost": self.true_cost,
+            "undelivered_mwh": self.undelivered_mwh,
+            "violations": len(self.violations),
+            "seconds": solution.seconds,
+            "costs": dict(self.delivered.costs),
+            **tariff,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class UcResult(StudyResult):
+    """The scenarios of a system, by name. Its tables show the planned schedules."""
+
+    system: PowerSystem
+    scenarios: Mapping[str, ScenarioResult]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Claimed and true cost of each scenario, the paper's Table IV: `scenarios.csv`."""
+        table = pd.DataFrame([scenario.summary() for scenario in self.scenarios.values()])
+        table = table.drop(columns=["costs", "tariff_per_mwh", "seconds"], errors="ignore")
+        if (passive := self.scenarios.get("passive")) and passive.true_cost:
+            saving = passive.true_cost - table["true_cost"]
+            table["saving_over_passive_percent"] = 100 * saving / abs(passive.true_cost)
+        return table.rename(columns={"name": "scenario"})
+
+    @property
+    def offer_share(self) -> float | None:
+        """The part of `detailed`'s saving over `flat_tariff` that `offer` wins, at true cost."""
+        if not {"flat_tariff", "offer", "detailed"} <= set(self.scenarios):
+            return None
+        flat, offer, best = (
+            self.scenarios[n].true_cost for n in ("flat_tariff", "offer", "detailed")
+        )
+        return (flat - offer) / (flat - best) if flat - best > 1e-6 * abs(flat) else None
+
+    @property
+    def commitment(self) -> pd.DataFrame:
+        """State, output and reserves of each thermal unit: `commitment.csv`."""
+        units = {unit.name: unit.p_max_mw for unit in self.system.data.units}
+        table = self._stacked(lambda s: _long("unit", list(units), on=s.planned.on, **_held(s)))
+        return table.assign(p_max_mw=table["unit"].map(units))
+
+    @property
+    def wind(self) -> pd.DataFrame:
+        """Scheduled and forecast output of each wind farm: `wind.csv`."""
+        forecasts = {farm.name: self.system.available(farm) for farm in self.system.data.wind}
+        available = pd.DataFrame(forecasts, index=range(len(self.system.horizon)))
+        return self._stacked(
+            lambda s: _long("wind", list(forecasts), p_mw=s.planned.p_mw, available_mw=available)
+        )
+
+    @property
+    def vpps(self) -> pd.DataFrame:
+        """Output, reserves and cost of each VPP, summed over its `count`: `vpps.csv`."""
+        return self._stacked(
+            lambda s: _long(
+                "vpp",
+                [vpp.name for vpp in self.system.data.vpps],
+                **_held(s),
+                claimed_cost_per_hour=s.planned.vpp_cost_per_hour,
+                delivered_mw=s.delivered.p_mw,
+                true_cost_per_hour=s.delivered.vpp_cost_per_hour,
+            )
+        )
+
+    @property
+    def reserves(self) -> pd.DataFrame:
+        """Demand, and the reserve required and held, in each period: `reserves.csv`."""
+        required = required_reserves(self.system)
+
+        def totals(scenario: ScenarioResult) -> pd.DataFrame:
+            columns = {
+                "demand_mw": self.system.demand.sum(axis=0),
+                "up_required_mw": required["up"],
+                "up_mw": scenario.planned.reserve_up_mw.sum(axis=1),
+                "down_required_mw": required["down"],
+                "down_mw": scenario.planned.reserve_down_mw.sum(axis=1),
+            }
+            return pd.DataFrame(columns).reset_index()
+
+        return self._stacked(totals)
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """Flow at the forecast, and limit, of each line: `flows.csv`."""
+        limits = {line.name: line.limit_mw for line in self.system.data.lines}
+        table = self._stacked(lambda s: _long("line", list(limits), flow_mw=s.planned.flow_mw))
+        return table.assign(limit_mw=table["line"].map(limits).astype(float))
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """Nodal prices of the LP with the commitment fixed: `prices.csv`."""
+        buses = self.system.buses
+        return self._stacked(lambda s: _long("bus", buses, price_per_mwh=s.solution.prices_per_mwh))
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """Claimed and true cost by part: `costs.csv`."""
+        rows = [
+            (name, part, claimed, scenario.delivered.costs[part])
+            for name, scenario in self.scenarios.items()
+            for part, claimed in scenario.planned.costs.items()
+        ]
+        return pd.DataFrame(rows, columns=["scenario", "part", "claimed_cost", "true_cost"])
+
+    def summary(self) -> dict[str, Any]:
+        """Its keys of `summary.json`."""
+        uncertainty = self.system.data.uncertainty
+        share = {} if self.offer_share is None else {"uc_offer_share": self.offer_share}
+        return {
+            "case": self.system.data.name,
+            "seeds": {"uncertainty": uncertainty.seed if uncertainty else 0},
+            "uc": [scenario.summary() for scenario in self.scenarios.values()],
+            **share,
+        }
+
+    def files(self) -> dict[str, Any]:
+        """Its result files, by name."""
+        return {
+            "scenarios.csv": self.table,
+            "commitment.csv": self.commitment,
+            "wind.csv": self.wind,
+            "vpps.csv": self.vpps,
+            "vpp_dispatch.csv": self._by_scenario(lambda s: s.der_dispatch),
+            "reserves.csv": self.reserves,
+            "flows.csv": self.flows,
+            "prices.csv": self.prices,
+            "costs.csv": self.costs,
+            "uc_violations.csv": self._by_scenario(lambda s: s.violations),
+            "commitment.png": self.plot(),
+        }
+
+    def plot(self) -> Figure:
+        """The capacity of the thermal units that are online: Fig. 8."""
+        from vppmodels.plots.commitment import plot_online_capacity
+
+        return plot_online_capacity(self.commitment, self.system.horizon.hours)
+
+    def _by_scenario(self, table: Callable[[ScenarioResult], pd.DataFrame]) -> pd.DataFrame:
+        tables = {name: table(scenario) for name, scenario in self.scenarios.items()}
+        filled = {name: rows for name, rows in tables.items() if len(rows)} or tables
+        return pd.concat(filled, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
+
+    def _stacked(self, table: Callable[[ScenarioResult], pd.DataFrame]) -> pd.DataFrame:
+        stacked = self._by_scenario(table)
+        stacked.insert(2, "time", self.system.horizon.times[stacked["period"]])
+        return stacked
+
+
+def _held(scenario: ScenarioResult) -> dict[str, pd.DataFrame]:
+    keys = ("p_mw", "reserve_up_mw", "reserve_down_mw", "participation")
+    return {key: getattr(scenario.planned, key) for key in keys}
+
+
+def _long(label: str, names: list[str], **tables: pd.DataFrame) -> pd.DataFrame:
+    """The named columns of tables by period, as one row for each period and name."""
+    count = len(next(iter(tables.values())))
+    keys = {"period": np.repeat(np.arange(count), len(names)), label: names * count}
+    return pd.DataFrame(keys | {key: t[names].to_numpy().ravel() for key, t in tables.items()})

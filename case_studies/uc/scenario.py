@@ -1,0 +1,181 @@
+"""Build the model of one scenario, and settle a solved one at its true cost."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.case_studies.tables import dispatch_table
+from vppmodels.case_studies.uc.delivery import (
+    MET_MW,
+    Delivery,
+    deliver,
+    missed_mw,
+    own_schedule,
+    read_delivery,
+)
+from vppmodels.case_studies.uc.fleet import VppData
+from vppmodels.case_studies.uc.model import assemble, read_schedule
+from vppmodels.case_studies.uc.result import ScenarioResult
+from vppmodels.case_studies.uc.solve import UcSolution, solve_uc
+from vppmodels.data.system_schedule import SystemSchedule, VppSchedule
+from vppmodels.data.system_study import PowerSystem
+from vppmodels.errors import InfeasibleError
+from vppmodels.validators.commitment import VIOLATION_COLUMNS, validate_commitment
+from vppmodels.validators.commitment_costs import schedule_costs
+from vppmodels.validators.dispatch import DispatchValidator
+
+_DER_TOLERANCE = 1e-5
+_REPAIR_SECONDS = 600.0
+_DISPATCH_COLUMNS = ["vpp", "period", "der", "phase", "p_mw", "q_mvar"]
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What a model remembers of its making. `own` has the VPPs that chose their own schedule."""
+
+    name: str
+    vpps: Mapping[str, VppData]
+    own: Mapping[str, Delivery]
+    tariff: float | None
+
+    def __deepcopy__(self, memo: object) -> Scenario:
+        return self  # nothing in it changes, so clones of a model may share it
+
+
+def build_scenario(
+    system: PowerSystem,
+    name: str,
+    vpps: Mapping[str, VppData],
+    *,
+    tariff: float | None,
+    solver: str,
+    lazy_lines: bool,
+) -> Any:
+    """The model of a scenario; `tariff` is that of `flat_tariff`."""
+    models: dict[str, Any] = {}
+    own: dict[str, Delivery] = {}
+    tariff = tariff if name == "flat_tariff" else None
+    for key, vpp in vpps.items():
+        if name in ("passive", "flat_tariff"):
+            models[key], own[key] = own_schedule(vpp, tariff, solver)
+        else:
+            models[key] = vpp.block(name, solver)
+    model = assemble(system, models, lazy_lines=lazy_lines)
+    model.scenario = Scenario(name, vpps, own, tariff)
+    return model
+
+
+def mean_price(system: PowerSystem, solution: UcSolution) -> float:
+    """The nodal prices, weighted by the load that pays them."""
+    weights = np.abs(system.demand.T)
+    prices = solution.prices_per_mwh.to_numpy()
+    return float(np.average(prices, weights=weights if weights.any() else None))
+
+
+def read_uc(model: Any, solution: UcSolution, *, solver: str = "highs") -> ScenarioResult:
+    """Read a solved model, disaggregate each VPP's schedule, and validate the outcome.
+
+    Where a VPP cannot deliver, it gives the nearest that it can and the system is solved again
+    around that, so the true cost is always that of a schedule which can be run.
+    """
+    system: PowerSystem = model.system
+    planned = read_schedule(model)
+    counts = {vpp.name: vpp.count for vpp in system.data.vpps}
+    asked = {name: _of_one(planned, name, count) for name, count in counts.items()}
+    deliveries = {name: _delivery(model, name, asked[name], solver) for name in counts}
+    given = {name: delivery.schedule for name, delivery in deliveries.items()}
+    misses = {name: missed_mw(asked[name], given[name]) for name in counts}
+    missed = sum(counts[name] * miss[miss > MET_MW].sum() for name, miss in misses.items())
+
+    costs = pd.DataFrame({name: counts[name] * given[name].cost_per_hour for name in counts})
+    delivered = replace(planned, vpp_cost_per_hour=costs.reindex(planned.on.index))
+    found = [validate_commitment(system, planned), *_der_violations(system, deliveries)]
+    if missed:
+        repaired = _repaired(system, planned, given, solver, solution)
+        if repaired is None:
+            unmet = [("system", "no schedule with what the VPPs deliver", None, missed)]
+            found.append(pd.DataFrame(unmet, columns=VIOLATION_COLUMNS))
+        else:
+            delivered = repaired
+            found.append(validate_commitment(system, delivered))
+    violations = pd.concat([found[0], *(f for f in found[1:] if len(f))], ignore_index=True)
+    return ScenarioResult(
+        name=model.scenario.name,
+        solution=solution,
+        planned=planned,
+        delivered=replace(delivered, costs=schedule_costs(system, delivered)),
+        undelivered_mwh=float(missed * system.horizon.hours),
+        der_dispatch=_der_dispatch(system, deliveries),
+        violations=violations,
+        tariff_per_mwh=model.scenario.tariff,
+    )
+
+
+def _of_one(schedule: SystemSchedule, name: str, count: int) -> VppSchedule:
+    output, cost = schedule.p_mw[name], schedule.vpp_cost_per_hour[name]
+    up, down = (t[name].clip(lower=0.0) for t in (schedule.reserve_up_mw, schedule.reserve_down_mw))
+    return VppSchedule(*(column.to_numpy() / count for column in (output, cost, up, down)))
+
+
+def _delivery(model: Any, name: str, asked: VppSchedule, solver: str) -> Delivery:
+    scenario: Scenario = model.scenario
+    if name in scenario.own:
+        return scenario.own[name]
+    vpp = scenario.vpps[name]
+    if scenario.name == "detailed":
+        block = model.vpp[name].feeder
+        return read_delivery(vpp, block, asked.reserve_up_mw, asked.reserve_down_mw)
+    return deliver(vpp, asked, solver)
+
+
+def _repaired(
+    system: PowerSystem,
+    planned: SystemSchedule,
+    given: Mapping[str, VppSchedule],
+    solver: str,
+    solution: UcSolution,
+) -> SystemSchedule | None:
+    """Dispatch again with the planned commitment or, if that cannot be done, commit again."""
+    model = assemble(system, given, lazy_lines=True)
+    states = [
+        (on, planned.on.loc[t, name]) for name, u in model.unit.items() for t, on in u.on.items()
+    ]
+    for keep_commitment in (True, False):
+        for on, state in states:
+            on.set_value(int(state))
+            on.fixed = keep_commitment
+        try:
+            solve_uc(model, solver=solver, gap=max(solution.gap, 1e-4), time_limit=_REPAIR_SECONDS)
+        except InfeasibleError:
+            continue
+        return read_schedule(model)
+    return None
+
+
+def _der_violations(system: PowerSystem, deliveries: Mapping[str, Delivery]) -> list[pd.DataFrame]:
+    rows = [
+        (f"{name}: {found.place}", found.limit, found.period, found.amount)
+        for name, delivery in deliveries.items()
+        if delivery.set_points is not None
+        for found in DispatchValidator(system.plants[name]).violations(
+            delivery.set_points, tolerance=_DER_TOLERANCE
+        )
+    ]
+    return [pd.DataFrame(rows, columns=VIOLATION_COLUMNS)]
+
+
+def _der_dispatch(system: PowerSystem, deliveries: Mapping[str, Delivery]) -> pd.DataFrame:
+    periods = range(len(system.horizon))
+    tables = [
+        dispatch_table(system.plants[name], x, pd.DataFrame({"vpp": name, "period": periods}))
+        for name, delivery in deliveries.items()
+        if (x := delivery.set_points) is not None
+    ]
+    return (
+        pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_DISPATCH_COLUMNS)
+    )
