@@ -82,6 +82,12 @@ class WarmSolver:
         if basis is not None:
             self._engine.set_basis(basis)
 
+    def replace_program(self, program: LinearProgram) -> None:
+        """Take a program with the same columns and at least as many rows, and keep the basis."""
+        self.add_rows(program.matrix[self._row_count :], -np.inf, np.inf)
+        self.replace_rows(0, program.matrix, program.row_lower, program.row_upper)
+        self.set_column_bounds(range(self._column_count), program.col_lower, program.col_upper)
+
     def _solve(self, cost: Vector, time_limit: float | None) -> LpResult:
         try:
             result = self._engine.minimise(cost, time_limit)

@@ -7,6 +7,12 @@ from importlib import import_module
 from typing import Any
 
 _MODULE_OF = {
+    "evaluate_many": "case_studies.batch",
+    "Evaluation": "case_studies.evaluate",
+    "evaluate": "case_studies.evaluate",
+    "compute_tcf": "case_studies.tcf.study",
+    "build_tcf_problem": "case_studies.tcf.study",
+    "TrajectoryBounds": "geometry.trajectories",
     "as_system": "case_studies.uc.study",
     "build_uc": "case_studies.uc.study",
     "compute_uc": "case_studies.uc.study",

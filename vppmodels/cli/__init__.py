@@ -13,8 +13,10 @@ _INTERRUPTED = 130
 
 #: Each is the function of that name in the module of that name.
 COMMANDS = (
+    "evaluate",
     "pfr",
     "surface",
+    "tcf",
     "cost",
     "offer",
     "disaggregate",

@@ -1,0 +1,112 @@
+"""A set (52) that is deliverable by construction, and the same proof for a set that is given."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.tcf.bounds import Sides
+from vppmodels.case_studies.tcf.certificate import Certificate, Certifier
+from vppmodels.case_studies.tcf.clock import Clock
+from vppmodels.case_studies.tcf.market import Market
+from vppmodels.case_studies.tcf.shares import Shares
+from vppmodels.case_studies.tcf.staged import StagedPlant
+from vppmodels.case_studies.tcf.worth import Worth
+from vppmodels.progress import track
+from vppmodels.solvers.assembly import Assembly, Columns
+from vppmodels.solvers.errors import SolverError
+
+#: The most by which a certificate's own check may find a limit broken, in the limit's unit.
+RESIDUAL = 1e-5
+_GAIN = 1e-4  # a change must add this much, in parts of a day at full range, to be kept
+
+
+class _Effort(NamedTuple):
+    """For problems up to a size: how many first guesses, and the steps of the multipliers."""
+
+    size: float
+    guesses: int
+    radii: tuple[float, ...]
+
+
+# Effort follows size and not the clock, so results do not depend on the machine.
+_EFFORTS = (
+    _Effort(120, 5, (0.3, 0.3, 0.15, 0.05)),
+    _Effort(500, 2, (0.3, 0.1)),
+    _Effort(np.inf, 1, ()),
+)
+
+
+def certify(staged: StagedPlant, prices: Floats | None, clock: Clock) -> Certificate:
+    """Try a few ways to share a deviation among the DERs, improve the best, and prove it.
+
+    Once the clock has run out, only what is needed for a result is done.
+    """
+    shares = Shares(staged)
+    market = Market.of(staged, shares, prices)
+    size = staged.enclosure.row_count + 3 * len(staged.stages)
+    effort = next(effort for effort in _EFFORTS if size <= effort.size)
+    gain = _GAIN * np.ptp(staged.power_range, axis=0).sum() * staged.plant.horizon.hours
+    guesses = _guesses(shares)[: effort.guesses]
+
+    def start(stored: float, ramped: float) -> Certifier:
+        goal = Worth(staged, market, limits_energy=stored > 0)
+        certifier = Certifier(staged, goal, shares.multipliers(stored, ramped))
+        certifier.refine(2)
+        return certifier
+
+    best, radius = None, shares.scale
+    for stored, ramped in track(guesses, "time coupling", len(guesses)):
+        if best is None or clock.left:
+            tried = start(stored, ramped)
+            if best is None or tried.draft.objective < best.draft.objective - gain:
+                best, radius = (
+                    tried,
+                    np.abs(shares.scale) * ((stored > 0) | staged.enclosure.is_step),
+                )
+    assert best is not None
+    if radius.any() and effort.radii and clock.left:
+        _improve(best, [step * radius for step in effort.radii], gain)
+    best.refine(8)
+    return best.finish()
+
+
+def prove(staged: StagedPlant, sides: Sides, clock: Clock) -> Certificate | None:
+    """The rule with the least mismatch for given bounds; None if time or the solver gives out."""
+
+    def least_mismatch(lp: Assembly, bounds: Columns, powers: Columns) -> None:
+        lp.rows([(1, bounds.ravel())], sides.ravel(), sides.ravel())
+        missed = lp.columns(len(staged.stages), 0.0, cost=1.0)
+        for delivered, wanted in zip(powers, sides[:, : len(missed)], strict=True):
+            lp.rows([(1, delivered), (-1, missed)], upper=wanted)
+            lp.rows([(1, delivered), (1, missed)], lower=wanted)
+
+    with suppress(SolverError):
+        multipliers = np.zeros(staged.enclosure.row_count)
+        certifier = Certifier(staged, least_mismatch, multipliers, fixed=sides, clock=clock)
+        certifier.refine(12)
+        certificate = certifier.finish()
+        if certificate.residual <= RESIDUAL:
+            return certificate
+    return None
+
+
+def _guesses(shares: Shares) -> list[tuple[float, float]]:
+    """Arguments of `Shares.multipliers`, the most promising first."""
+    if not shares.stores.any():
+        return [(0.0, 1.0), (0.0, 0.0)] if shares.scale.any() else [(0.0, 0.0)]
+    if shares.stores_lead():
+        return [(shares.stored_part(), 1.0), (0.0, 1.0), (1.0, 1.0), (0.5, 1.0), (0.2, 1.0)]
+    return [(0.0, 1.0), (shares.stored_part(), 1.0), (1.0, 1.0), (0.2, 1.0), (0.0, 0.0)]
+
+
+def _improve(certifier: Certifier, radii: list[Floats], gain: float) -> None:
+    """Move the multipliers by linearised steps, and go back if that has not paid."""
+    before = certifier.draft
+    for radius in radii:
+        certifier.move(certifier.draft.multipliers, radius)
+    fixed = np.zeros(len(before.multipliers))
+    certifier.move(certifier.draft.multipliers, fixed)
+    if certifier.draft.objective > before.objective - gain:
+        certifier.move(before.multipliers, fixed)

@@ -1,0 +1,103 @@
+"""A rough economic picture of a plant, by which one deliverable set is preferred to another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vppmodels.arrays import Bools, Floats
+from vppmodels.case_studies.tcf.shares import Shares
+from vppmodels.case_studies.tcf.staged import StagedPlant
+from vppmodels.data.plant import Plant
+
+# Sample days, in parts of the plant's own marginal cost and of the day's level.
+_LEVELS = (0.65, 1.2, 2.1)
+_SHAPE, _NOISE, _NOISE_HOURS = 0.2, 0.2, 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Price days and a stand-in for the plant, with money in units of the mean price.
+
+    The DERs that store nothing give a supply curve: PCC power `supply[k, t]`, with the cost
+    `marginal[k, t]` from one point to the next. All the others act as one lossless store, with
+    `store_power`, `store_cost` and `store_room` for taking (first index 0) and giving (1).
+    """
+
+    prices: Floats
+    supply: Floats
+    marginal: Floats
+    store_power: Floats
+    store_cost: Floats
+    store_room: Floats
+
+    @classmethod
+    def of(cls, staged: StagedPlant, shares: Shares, prices: Floats | None = None) -> "Market":
+        """`prices` has one row a day; by default `sample_prices`."""
+        plant, stores = staged.plant, shares.stores
+        prices = sample_prices(staged) if prices is None else prices
+        unit = float(np.abs(prices).mean()) or 1.0
+        supply, costs = _supply_curves(staged, stores, prices)
+        steps = np.diff(supply, axis=0)
+        marginal = np.diff(costs, axis=0) / np.where(steps > 1e-7, steps, np.inf)
+        outward = np.array([[-1.0], [1.0]])
+        return cls(
+            prices=prices / unit,
+            supply=supply,
+            marginal=marginal / unit,
+            store_power=(outward * np.array(plant.power_limits)[:, stores].sum(axis=1)).clip(min=0),
+            store_cost=outward * _marginal_costs(plant, stores) / unit,
+            store_room=(outward * shares.room[:, stores].sum(axis=1)).clip(min=0),
+        )
+
+
+def sample_prices(staged: StagedPlant) -> Floats:
+    """Six days about the plant's own marginal cost, dearer where it has least power to spare.
+
+    Each level comes with a seeded smooth noise and with its negative, so that no set gains by
+    fitting the noise.
+    """
+    horizon = staged.plant.horizon
+    clock = np.arange(len(horizon)) * horizon.hours
+    kernel = np.exp(-0.5 * ((clock[:, None] - clock) / _NOISE_HOURS) ** 2)
+    white = np.random.default_rng(0).normal(size=(len(_LEVELS), len(clock)))
+    noise = white @ (kernel / np.linalg.norm(kernel, axis=0))
+    spare = staged.power_range[1]
+    shape = (spare.mean() - spare) / max(spare.std(), 0.1 * np.abs(spare).max(), 1e-9)
+    swings = _SHAPE * shape + _NOISE * np.vstack([noise, -noise])
+    return np.asarray(_typical_cost(staged.plant) * np.tile(_LEVELS, 2)[:, None] * (1 + swings))
+
+
+def _typical_cost(plant: Plant) -> float:
+    """The DERs' mean marginal cost, weighted by their cost at full range; 1 if nothing costs."""
+    least, most = plant.power_limits
+    each = np.eye(len(plant.ders), dtype=bool)
+    costs = np.array([np.abs(_marginal_costs(plant, one)).max(axis=0).mean() for one in each])
+    weights = (most - least).mean(axis=1) * costs
+    return float(np.average(costs, weights=weights)) if weights.any() else 1.0
+
+
+def _marginal_costs(plant: Plant, chosen: Bools) -> Floats:
+    """The mean cost per MWh of some DERs in each period, below and above their idle output."""
+    costs, spans = np.zeros((2, 2, len(plant.horizon)))
+    for number in np.flatnonzero(chosen):
+        least, most = (limit[number] for limit in plant.power_limits)
+        outputs = np.array([least, np.clip(0.0, least, most), most])
+        hourly = [plant.ders[number].hourly_cost(p, plant.horizon) for p in outputs]
+        costs += np.diff(hourly, axis=0)
+        spans += np.diff(outputs, axis=0)
+    return np.asarray(costs / np.maximum(spans, 1e-9))
+
+
+def _supply_curves(staged: StagedPlant, stores: Bools, prices: Floats) -> Floats:
+    """PCC power (first index 0) and cost (1) at five rising prices, with the stores idle."""
+    coupling = staged.coupling
+    top = 10 * max(float(np.abs(prices).max()), _typical_cost(staged.plant))
+    levels = [-top, *np.quantile(prices, [0.1, 0.4, 0.7]), top]
+    rows = coupling.program.matrix[stores[coupling.owner]]
+    idle = 3 * top * (abs(rows).sum(axis=0)[: len(coupling.period)] > 0)
+    curves = np.zeros((2, len(levels), len(staged.stages)))
+    for t, stage in enumerate(staged.stages):
+        for k, price in enumerate(levels):
+            dispatch = stage.most_profitable(price, idle[coupling.period == t][1:])
+            curves[:, k, t] = dispatch.point[0], stage.local.cost @ dispatch.x
+    return curves

@@ -1,0 +1,156 @@
+"""One period of a plant, seen through the few quantities that other periods depend on."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import block_array, csr_array, eye_array
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.period_model import PeriodModel
+from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.lazy import LazyRows
+from vppmodels.solvers.program import LinearProgram, LpResult
+from vppmodels.solvers.warm import WarmSolver
+
+# A point is brought into the period's set by moving the PCC power, if that is enough.
+_LINK_WEIGHT = 20.0
+_OUTSIDE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class LocalProgram:
+    """A period's part of the compiled fleet, in its own columns `x`.
+
+    `set_points @ x + set_point_offset` are the set-points and `cost @ x` the cost per hour, up to
+    a constant. The rows that span periods depend on `x` only through `links @ x`; the links have
+    no column in common.
+    """
+
+    program: LinearProgram
+    set_points: csr_array
+    set_point_offset: Floats
+    cost: Floats
+    links: Floats
+
+
+class Dispatch(NamedTuple):
+    """A feasible `x` of a period, and its `point`: PCC power, then the value of each link."""
+
+    x: Floats
+    point: Floats
+
+
+class Stage:
+    """The set of points that one period allows.
+
+    It is known from outside by `cuts @ point <= cut_limits`, which every `nearest` improves, and
+    from inside by the dispatches that it returns.
+    """
+
+    def __init__(self, local: LocalProgram, model: PeriodModel, solver: str) -> None:
+        self.local, self._solver_name = local, solver
+        program, offset = local.program, local.set_point_offset
+        self._view = np.vstack([model.pcc_matrix[0] @ local.set_points, local.links])
+        self.size = len(self._view)
+        self._shift = np.append(model.pcc(offset)[0], np.zeros(self.size - 1))
+        self._pins = np.arange(self.size)
+        self._lp = WarmSolver(self._pinned(program), solver)
+        rows = (model.matrix @ local.set_points, model.bounds - model.matrix @ offset)
+        self._network = LazyRows(self._lp, *rows, model.row_weights)
+        self.cuts, self.cut_limits = self._rows_on_links()
+        self.box = self._shift + _interval(self._view, program.col_lower, program.col_upper)
+
+    def is_feasible(self) -> bool:
+        """Whether the period has any dispatch."""
+        return self._network.minimise(self._costs(0.0, 0.0)).has_solution
+
+    def survey(self) -> None:
+        """Find the range of PCC power, and the first cuts."""
+        ends = [self._best(sign * self._view[0]) for sign in (1, -1)]
+        self.box[:, 0] = np.sort([end.point[0] for end in ends])
+        middle = (ends[0].point + ends[1].point) / 2
+        for beyond in self.box[:, 0] + [-1, 1]:
+            self.nearest(np.append(beyond, middle[1:]))
+
+    def nearest(self, point: Floats) -> tuple[Dispatch, Floats]:
+        """The dispatch nearest to `point`, and how far each entry moved. Adds a cut if any did."""
+        self._pin(point)
+        weights = np.append(1.0, np.full(self.size - 1, _LINK_WEIGHT))
+        result = self._solve(self._costs(0.0, weights))
+        if result.objective > _OUTSIDE:
+            slope = result.row_duals[self._pins]
+            self.cuts = np.vstack([self.cuts, slope])
+            self.cut_limits = np.append(self.cut_limits, slope @ point - result.objective)
+        dispatch = self._dispatch(result)
+        return dispatch, np.abs(dispatch.point - point)
+
+    def most_profitable(self, price: float, idle: Floats) -> Dispatch:
+        """The best dispatch at a price, where each link costs `idle` for each unit from zero."""
+        self._pin(np.zeros(self.size))
+        cost = self._costs(self.local.cost - price * self._view[0], np.append(0.0, idle))
+        return self._dispatch(self._solve(cost))
+
+    def at(self, x: Floats) -> Dispatch:
+        """The dispatch `x`."""
+        return Dispatch(x, self._view @ x + self._shift)
+
+    def set_points(self, x: Floats) -> Floats:
+        """The set-points of a dispatch."""
+        return np.asarray(self.local.set_points @ x + self.local.set_point_offset)
+
+    def excess(self, x: Floats) -> float:
+        """The most by which `x` breaks any limit of the period; plain arithmetic, no solver."""
+        program = self.local.program
+        rows = program.matrix @ x
+        parts = [program.row_lower - rows, rows - program.row_upper, self._network.excess(x)]
+        return float(
+            np.concatenate([*parts, program.col_lower - x, x - program.col_upper, [0]]).max()
+        )
+
+    def _best(self, cost: Floats) -> Dispatch:
+        return self._dispatch(self._solve(self._costs(cost, 0.0)))
+
+    def _pinned(self, program: LinearProgram) -> LinearProgram:
+        """The program after rows that pin the point, each with two slack columns."""
+        eye, zeros = eye_array(self.size), np.zeros(self.size)
+        matrix = block_array([[csr_array(self._view), eye, -eye], [program.matrix, None, None]])
+        return LinearProgram(
+            csr_array(matrix),
+            np.concatenate([zeros, program.row_lower]),
+            np.concatenate([zeros, program.row_upper]),
+            np.concatenate([program.col_lower, zeros, zeros]),
+            np.concatenate([program.col_upper, np.full(2 * self.size, np.inf)]),
+        )
+
+    def _pin(self, point: Floats) -> None:
+        self._lp.set_row_bounds(self._pins, point - self._shift, point - self._shift)
+
+    def _costs(self, on_columns: Floats | float, on_slacks: Floats | float) -> Floats:
+        slacks = np.broadcast_to(on_slacks, self.size)
+        return np.concatenate([np.broadcast_to(on_columns, self._view.shape[1]), slacks, slacks])
+
+    def _solve(self, cost: Floats) -> LpResult:
+        result = self._network.minimise(cost)
+        if not result.has_solution:
+            raise SolverError(f"{self._solver_name} found a feasible period to be {result.status}")
+        return result
+
+    def _dispatch(self, result: LpResult) -> Dispatch:
+        return self.at(result.x[: self._view.shape[1]])
+
+    def _rows_on_links(self) -> tuple[Floats, Floats]:
+        """The period's own rows that can be written in the links alone."""
+        program, links = self.local.program, self.local.links
+        on_links = program.matrix @ (links.T / (links**2).sum(axis=1))
+        rest = abs(program.matrix - csr_array(on_links) @ csr_array(links)).sum(axis=1)
+        cuts = np.column_stack([np.zeros(len(on_links)), on_links])
+        limits = np.concatenate([program.row_upper, -program.row_lower])
+        usable = np.tile(rest < 1e-12, 2) & np.isfinite(limits)
+        return np.vstack([cuts, -cuts])[usable], limits[usable]
+
+
+def _interval(matrix: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The least and the greatest `matrix @ x` over a box that may be unbounded."""
+    rising, falling = csr_array(matrix.clip(min=0)), csr_array(matrix.clip(max=0))
+    return np.array([rising @ lower + falling @ upper, rising @ upper + falling @ lower])

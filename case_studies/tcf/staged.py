@@ -1,0 +1,164 @@
+"""The detailed plant over the horizon, as stages and a small LP that joins them."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.infeasibility import explain_day
+from vppmodels.case_studies.operating import linear_models
+from vppmodels.case_studies.tcf.enclosure import Enclosure
+from vppmodels.case_studies.tcf.split import split_fleet
+from vppmodels.case_studies.tcf.stage import Dispatch, Stage
+from vppmodels.data.plant import Plant
+from vppmodels.errors import InfeasibleError
+from vppmodels.solvers.alternating import Witness
+from vppmodels.solvers.assembly import Assembly
+from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.program import LpResult
+from vppmodels.solvers.warm import WarmSolver
+
+_SETTLED = 2e-7  # just above the solvers' feasibility tolerance
+_MOST_ROUNDS = 300
+
+
+class Projection(NamedTuple):
+    """The nearest dispatch in each period, and the most that PCC power and a link moved."""
+
+    dispatches: list[Dispatch]
+    power_moved: float
+    links_moved: float
+
+    @property
+    def distance(self) -> float:
+        """The greater of the two."""
+        return max(self.power_moved, self.links_moved)
+
+
+class StagedPlant:
+    """The model of `DetailedVpp`, decomposed by period.
+
+    Its LP has the coupling rows and the stages' cuts, so it allows a little more than the plant
+    does. Each use adds cuts until its own answer stands.
+    """
+
+    def __init__(self, plant: Plant, solver: str = "highs") -> None:
+        self.plant, self.solver = plant, solver
+        self.models = linear_models(plant)
+        locals_, self.coupling = split_fleet(plant)
+        self.stages = [Stage(*pair, solver) for pair in zip(locals_, self.models, strict=True)]
+        if not all(stage.is_feasible() for stage in self.stages):
+            raise self._failure()
+        for stage in self.stages:
+            stage.survey()
+        self.box = np.hstack([stage.box for stage in self.stages])
+        self._checked: list[dict[bytes, tuple[Dispatch, Floats]]] = [{} for _ in self.stages]
+        self._open_lp()
+        #: A dispatch of the whole horizon near the middle of the range.
+        self.nominal = self.deliverable_near(self.power_range.mean(axis=0))
+
+    @cached_property
+    def enclosure(self) -> Enclosure:
+        """The coupling rows in pieces."""
+        return Enclosure(self.coupling, self.plant.horizon.hours)
+
+    def cuts(self, known: list[int] | None = None) -> tuple[csr_array, Floats]:
+        """The cuts on the joined points, after the first `known` of each stage."""
+        pairs = list(zip(self.stages, known or [0] * len(self.stages), strict=True))
+        matrix = csr_array(block_diag([csr_array(stage.cuts[first:]) for stage, first in pairs]))
+        return matrix, np.concatenate([stage.cut_limits[first:] for stage, first in pairs])
+
+    @property
+    def power_range(self) -> Floats:
+        """The least and the greatest PCC power of each period, taken alone."""
+        return self.box[:, self.coupling.powers]
+
+    @property
+    def cut_counts(self) -> list[int]:
+        """How many cuts each stage has."""
+        return [len(stage.cuts) for stage in self.stages]
+
+    def project(self, points: Floats) -> Projection:
+        """Bring the joined points into their stages' sets, which adds cuts where they were not."""
+        dispatches, power, links = [], 0.0, 0.0
+        parts = np.split(points, self.coupling.powers[1:])
+        for stage, point, checked in zip(self.stages, parts, self._checked, strict=True):
+            key = np.round(point, 10).tobytes()
+            if key not in checked:
+                if len(checked) > 16:
+                    del checked[next(iter(checked))]
+                checked[key] = stage.nearest(point)
+            dispatch, moved = checked[key]
+            dispatches.append(dispatch)
+            power, links = max(power, moved[0]), max(links, moved[1:].max(initial=0.0))
+        return Projection(dispatches, power, links)
+
+    def deliverable_near(self, trajectory: Floats) -> list[Dispatch]:
+        """A dispatch of the whole horizon, whose PCC power is close to `trajectory`."""
+        for _ in range(_MOST_ROUNDS):
+            projection = self.project(self._nearest(trajectory).x[self._points])
+            if projection.links_moved <= _SETTLED:
+                return projection.dispatches
+        raise SolverError(
+            f"{self.solver} found no dispatch of the whole horizon, nor that none exists"
+        )
+
+    def mismatch(self, trajectory: Floats, *, rounds: int = 0) -> Witness:
+        """A lower bound on the inner value of (53), after at most `rounds` rounds of new cuts."""
+        result = self._nearest(trajectory)
+        for _ in range(rounds):
+            if self._stands(result):
+                break
+            result = self._nearest(trajectory)
+        return Witness(trajectory, result.objective, result.row_duals[: len(trajectory)])
+
+    def furthest(self, direction: Floats, *, rounds: int = 0) -> Floats:
+        """The trajectory that maximises `direction @ P`, after at most `rounds` rounds of cuts."""
+        cost = np.zeros(len(self._slack_cost))
+        cost[self.coupling.powers] = -direction
+        result = self._minimise(cost)
+        for _ in range(rounds):
+            if self._stands(result):
+                break
+            result = self._minimise(cost)
+        return result.x[self.coupling.powers]
+
+    def _stands(self, result: LpResult) -> bool:
+        return self.project(result.x[self._points]).distance <= _SETTLED
+
+    def _nearest(self, trajectory: Floats) -> LpResult:
+        self._lp.set_row_bounds(range(len(trajectory)), trajectory, trajectory)
+        return self._minimise(self._slack_cost)
+
+    def _minimise(self, cost: Floats) -> LpResult:
+        if self._known != self.cut_counts:
+            matrix, limits = self.cuts(self._known)
+            self._lp.add_rows(matrix, -np.inf, limits)
+            self._known = self.cut_counts
+        result = self._lp.minimise(cost)
+        if not result.has_solution:
+            raise self._failure()
+        return result
+
+    def _open_lp(self) -> None:
+        program, count = self.coupling.program, len(self.coupling.period)
+        lp = Assembly()
+        self._points = lp.columns(count, *self.box)
+        shared = lp.columns(
+            len(program.col_lower) - count, program.col_lower[count:], program.col_upper[count:]
+        )
+        above, below = lp.columns((2, len(self.stages)), lower=0.0, cost=1.0)
+        lp.rows([(1, self.coupling.powers), (1, above), (-1, below)], 0.0, 0.0)
+        everything = np.append(self._points, shared)
+        lp.rows([(program.matrix, everything)], program.row_lower, program.row_upper)
+        self._lp, self._slack_cost = WarmSolver(lp.program(), self.solver), lp.cost
+        self._known = [0] * len(self.stages)
+
+    def _failure(self) -> Exception:
+        if reason := explain_day(self.plant, self.solver):
+            return InfeasibleError(reason)
+        return SolverError(
+            f"{self.solver} cannot tell whether the plant is feasible; it is on the edge"
+        )

@@ -1,0 +1,191 @@
+"""The time-coupling flexibility (52) of a plant, by any of three methods."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.cases import CaseLike, as_plant
+from vppmodels.case_studies.operating import linear_models
+from vppmodels.case_studies.result import StudyResult
+from vppmodels.case_studies.tcf.bounds import as_bounds, as_sides, tightened
+from vppmodels.case_studies.tcf.certified import RESIDUAL, certify
+from vppmodels.case_studies.tcf.clock import Clock
+from vppmodels.case_studies.tcf.problem import violation_problem
+from vppmodels.case_studies.tcf.rule import DisaggregationRule
+from vppmodels.case_studies.tcf.shrinking import extreme_sides, shrink
+from vppmodels.case_studies.tcf.staged import StagedPlant
+from vppmodels.data.plant import Plant
+from vppmodels.errors import InputError
+from vppmodels.geometry.trajectories import TrajectoryBounds
+from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.maxmin import MaxMin
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("certified", "targeted", "paper")
+_SHRINKING_SECONDS = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class TcfResult(StudyResult):
+    """The bounds of (52), and what is known of the violation (53) that they allow.
+
+    Some trajectory within the bounds is missed by `violation_lower_mw`, summed over the periods,
+    and none by more than `violation_upper_mw`. Both refer to the linear model with its margins.
+    `rule` is there whenever the proof is a disaggregation rule, so always for `certified`.
+    """
+
+    plant: Plant
+    method: str
+    bounds: TrajectoryBounds
+    violation_lower_mw: float
+    violation_upper_mw: float
+    tolerance_mw: float
+    rule: DisaggregationRule | None = None
+    notes: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        """`proved` if the upper bound is within the tolerance, and otherwise `unrefuted`."""
+        return "proved" if self.violation_upper_mw <= self.tolerance_mw else "unrefuted"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The bounds: `tcf.csv`. The last period has no ramp."""
+        bounds = self.bounds
+        return pd.DataFrame(
+            {
+                "period": range(len(self.plant.horizon)),
+                "time": self.plant.horizon.times,
+                "p_min_mw": bounds.p_min,
+                "p_max_mw": bounds.p_max,
+                "ramp_down_mw": np.append(bounds.ramp_down, np.nan),
+                "ramp_up_mw": np.append(bounds.ramp_up, np.nan),
+                "e_min_mwh": bounds.e_min,
+                "e_max_mwh": bounds.e_max,
+            }
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """Its key of `summary.json`."""
+        keys = ("method", "status", "violation_lower_mw", "violation_upper_mw", "tolerance_mw")
+        own = {key: getattr(self, key) for key in keys}
+        return {"tcf": own | self.details | {"notes": list(self.notes)}}
+
+    def files(self) -> dict[str, Any]:
+        """Its result files, by name."""
+        rule = {} if self.rule is None else {"tcf_rule.csv": self.rule.table}
+        return {"tcf.csv": self.table, "tcf.png": self.plot(), **rule}
+
+    def plot(self) -> Figure:
+        """The bounds on power, ramp and energy: Fig. 5."""
+        from vppmodels.plots.coupling import plot_coupling
+
+        title = f"Time coupling of {self.plant.name}: {self.method}, {self.status}"
+        return plot_coupling(self.table, self.plant.horizon.hours, title)
+
+
+def compute_tcf(
+    case: CaseLike,
+    *,
+    method: str = "certified",
+    time_limit: float | None = None,
+    epsilon: float = 1e-4,
+    theta: float = 0.98,
+    prices: ArrayLike | None = None,
+    solver: str = "highs",
+) -> TcfResult:
+    """Bounds on power, ramp and energy within which every trajectory can be delivered.
+
+    Args:
+        case: A case, its file, a bundled name or a plant.
+        method: `certified` is proved by construction. `paper` is Algorithm 2, and `targeted`
+            moves only the bounds that bind at each witness.
+        time_limit: Seconds after which only the work needed for a result is done. By default
+            there is none for `certified`, and 60 s for the others.
+        epsilon: The violation that is tolerated, in MW summed over the periods.
+        theta: The ratio of (56), for `paper`; each step keeps `2 theta - 1` of every width.
+        prices: Typical price days, one a row, which `certified` makes the set most valuable for.
+        solver: `highs`, `gurobi` or `scip`.
+    """
+    plant = as_plant(case)
+    _check_options(method, time_limit, epsilon, theta)
+    days = None if prices is None else _price_days(prices, plant, method)
+    if method == "certified":
+        return _certified(StagedPlant(plant, solver), days, epsilon, Clock(time_limit))
+    clock = Clock(_SHRINKING_SECONDS if time_limit is None else time_limit)
+    staged = StagedPlant(plant, solver)
+    shrunk = shrink(
+        staged, targeted=method == "targeted", theta=theta, epsilon=epsilon, clock=clock
+    )
+    verdict, lower = shrunk.verdict, max(shrunk.verdict.worst.value, 0.0)
+    details = {"steps": shrunk.steps} | ({"theta": theta} if method == "paper" else {})
+    bounds = as_bounds(shrunk.sides, plant.horizon.hours)
+    upper = max(verdict.upper, lower)
+    return TcfResult(
+        plant, method, bounds, lower, upper, epsilon, verdict.rule, shrunk.notes, details
+    )
+
+
+def build_tcf_problem(
+    case: CaseLike, bounds: TrajectoryBounds | None = None, *, solver: str = "highs"
+) -> MaxMin:
+    """The max-min problem (53)-(55) for some bounds; by default those of the extreme points.
+
+    Its `milp("exact")` and `milp("sign")` are Pyomo models, and `solve()` bounds its value.
+    """
+    plant = as_plant(case)
+    if bounds is None:
+        staged = StagedPlant(plant, solver)
+        return violation_problem(plant, staged.models, extreme_sides(staged)[0], solver)
+    sides = as_sides(bounds)
+    if sides.shape[1] != 3 * len(plant.horizon) - 1 or bounds.hours != plant.horizon.hours:
+        raise InputError("bounds: their periods are not those of the case")
+    return violation_problem(plant, linear_models(plant), sides, solver)
+
+
+def _certified(staged: StagedPlant, days: Floats | None, epsilon: float, clock: Clock) -> TcfResult:
+    plant, certificate = staged.plant, certify(staged, days, clock)
+    if certificate.residual > RESIDUAL:
+        raise SolverError(
+            f"{staged.solver} returned a certificate that fails its check by "
+            f"{certificate.residual:.3g}; look for very large or very small numbers in the input"
+        )
+    sides = tightened(certificate.sides, plant.horizon, staged.solver)
+    rule = certificate.rule.between(sides[:, : len(plant.horizon)])
+    bounds, details = as_bounds(sides, plant.horizon.hours), {"residual": certificate.residual}
+    return TcfResult(
+        plant, "certified", bounds, 0.0, certificate.mismatch, epsilon, rule, (), details
+    )
+
+
+def _check_options(method: str, time_limit: float | None, epsilon: float, theta: float) -> None:
+    faults = []
+    if method not in METHODS:
+        faults.append(f"method: {method!r} is not one of {', '.join(METHODS)}")
+    if time_limit is not None and not time_limit > 0:
+        faults.append(f"time_limit: {time_limit:g} must be more than 0 seconds")
+    if not 1e-6 <= epsilon < math.inf:
+        faults.append(f"epsilon: {epsilon:g} must be at least 1e-06 MW, and finite")
+    if not 0.5 < theta < 1:
+        faults.append(f"theta: {theta:g} must lie between 0.5 and 1, exclusive")
+    if faults:
+        raise InputError(*faults)
+
+
+def _price_days(prices: ArrayLike, plant: Plant, method: str) -> Floats:
+    if method != "certified":
+        raise InputError(f"prices: only the method certified uses them, not {method}")
+    days, periods = np.atleast_2d(np.asarray(prices, float)), len(plant.horizon)
+    if days.shape[1:] != (periods,) or days.size == 0 or not np.isfinite(days).all():
+        raise InputError(f"prices: give one finite price for each of {periods} periods of each day")
+    return days

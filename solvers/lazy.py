@@ -1,0 +1,36 @@
+"""Rows that reach the solver only once a solution breaks them."""
+
+import numpy as np
+
+from vppmodels.solvers.program import LpResult, Vector
+from vppmodels.solvers.warm import WarmSolver
+
+_ROWS_AT_ONCE = 12
+_FEASIBLE = 1e-8
+
+
+class LazyRows:
+    """Solves with the dense rows `matrix @ x <= upper`, of which few ever bind.
+
+    `matrix` may leave out trailing columns. `weights` make the rows' excesses comparable.
+    """
+
+    def __init__(self, solver: WarmSolver, matrix: Vector, upper: Vector, weights: Vector) -> None:
+        self._solver, self._matrix, self._upper, self._weights = solver, matrix, upper, weights
+        self._waiting = np.ones(len(upper), bool)
+
+    def excess(self, x: Vector) -> Vector:
+        """By how much `x` breaks each row."""
+        return self._matrix @ x[: self._matrix.shape[1]] - self._upper
+
+    def minimise(self, cost: Vector) -> LpResult:
+        """As `WarmSolver.minimise`, with every row met."""
+        while (result := self._solver.minimise(cost)).has_solution:
+            excess = self.excess(result.x)
+            broken = np.flatnonzero(self._waiting & (excess > _FEASIBLE))
+            if len(broken) == 0:
+                break
+            rows = broken[np.argsort(-excess[broken] * self._weights[broken])[:_ROWS_AT_ONCE]]
+            self._solver.add_rows(self._matrix[rows], -np.inf, self._upper[rows])
+            self._waiting[rows] = False
+        return result
