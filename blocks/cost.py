@@ -11,6 +11,9 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 from vppmodels.arrays import Floats
 from vppmodels.data.coupling import CostTerms
 
+# So many chords overstate a quadratic term by at most 1 / (4 * 48**2) of its swing, about 0.01 %.
+FINE_CHORDS = 48
+
 
 @declare_custom_block("OutputCost", rule="build")
 class OutputCostData(BlockData):

@@ -14,6 +14,7 @@ from vppmodels.blocks.store import EnergyStore
 from vppmodels.data.coupling import CostTerms, Ramp, Store
 from vppmodels.data.der import Der
 from vppmodels.data.horizon import Horizon
+from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon
 
 
@@ -49,6 +50,9 @@ class DerData(BlockData):
         self.phases = der.connections
         self.ramp = self.ramp_limit(der, horizon) if period is None else None
         self.store = self.energy_store(der, horizon) if period is None else None
+        terms = self.cost_terms(der)
+        if fault := _convexity_fault(terms, self.store):
+            raise InputError(f"der {der.name!r}: {fault}")
         least, most = der.power_limits(horizon)
         self._add_output(der, least, most)
         breakpoints = None
@@ -58,7 +62,7 @@ class DerData(BlockData):
                 t: chord_breakpoints(least[t], most[t], chords, near[t]) for t in self.periods
             }
         self.output_cost = OutputCost(
-            terms=dict.fromkeys(self.periods, self.cost_terms(der)),
+            terms=dict.fromkeys(self.periods, terms),
             power={t: self.total_p[t].expr for t in self.periods},
             breakpoints=breakpoints,
             lossy=self.store is not None and self.store.round_trip < 1,
@@ -135,3 +139,11 @@ class DerData(BlockData):
                 discharge=list(self.output_cost.discharge.values()),
                 around=around,
             )
+
+
+def _convexity_fault(terms: CostTerms, store: Store | None) -> str | None:
+    if min(terms.quadratic, terms.discharge) < 0:
+        return "cost_terms: a negative quadratic or discharge term is not convex"
+    if store and not (0 < store.charge_efficiency <= 1 and 0 < store.discharge_efficiency <= 1):
+        return "energy_store: an efficiency must be above 0 and at most 1"
+    return None

@@ -11,6 +11,7 @@ from vppmodels.blocks.chart import Chart
 from vppmodels.blocks.ramp import RampLimit
 from vppmodels.blocks.store import EnergyStore
 from vppmodels.data.coupling import Ramp, Store
+from vppmodels.errors import InfeasibleError
 from vppmodels.geometry.piecewise import MaxAffine
 from vppmodels.geometry.polygon import Polygon
 from vppmodels.geometry.trajectories import TrajectoryBounds
@@ -36,7 +37,14 @@ class FlexibilityData(BlockData):
         bounds: TrajectoryBounds,
         costs: Sequence[MaxAffine],
     ) -> None:
-        self.periods = list(range(len(polygons)))
+        self.periods = list(range(len(bounds.p_min)))
+        if not len(polygons) == len(costs) == len(self.periods):
+            raise ValueError(
+                f"give a polygon and a cost for each of the {len(self.periods)} periods"
+            )
+        for t, polygon in enumerate(polygons):
+            if polygon.is_empty:
+                raise InfeasibleError(f"the range of period {t} is empty")
         self.p, self.q, self.cost = (pyo.Var(self.periods) for _ in range(3))
         self.range = Chart(p=self.p, q=self.q, polygons=dict(enumerate(polygons)))
         self.power, self.segment = pyo.Constraint(self.periods), pyo.Constraint(pyo.Any)

@@ -17,7 +17,8 @@ class LoadBlockData(BlockData):
     p[t] = profile[t] p_mw
     q[t] = profile[t] q_mvar
 
-    Its forecast error enters through the margins of the chance constraints.
+    These are parameters to read. The same demand enters the load flow that the network block is
+    linearised about, and its forecast error the margins of the chance constraints.
     """
 
     def build(self, *index: Any, load: Load, horizon: Horizon, periods: Sequence[int]) -> None:

@@ -13,11 +13,13 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
+from vppmodels.blocks.cost import FINE_CHORDS
 from vppmodels.blocks.vpp import DetailedVpp
 from vppmodels.case_studies.cases import CaseLike, as_plant
 from vppmodels.case_studies.operating import linear_model
 from vppmodels.case_studies.parallel import run_tasks
 from vppmodels.case_studies.period import PeriodProblem, explain_infeasible
+from vppmodels.case_studies.result import StudyResult
 from vppmodels.data.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.geometry.piecewise import MaxAffine, corners, fit_curve, goodness
@@ -27,8 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAMPLES = 41
-# Chords overstate a quadratic term by at most 1 / (4 * 48**2) of its swing, about 0.01 %.
-_CHORDS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class CostCurve:
 
 
 @dataclass(frozen=True, eq=False)
-class CostResult:
+class CostResult(StudyResult):
     """The cost curves of a plant. They know nothing of stored energy; the offer does."""
 
     plant: Plant
@@ -131,7 +131,7 @@ def build_cost_opf(case: CaseLike, period: int, p_mw: float) -> pyo.ConcreteMode
 
 
 def _curve(plant: Plant, segments: int, solver: str, period: int) -> CostCurve:
-    problem = PeriodProblem(plant, linear_model(plant, period), solver, chords=_CHORDS)
+    problem = PeriodProblem(plant, linear_model(plant, period), solver, chords=FINE_CHORDS)
     lowest, highest = (problem.support(np.array([side, 0.0])) for side in (-1.0, 1.0))
     if lowest is None or highest is None:
         raise InfeasibleError(explain_infeasible(problem, None))

@@ -13,8 +13,6 @@ from vppmodels.blocks.fleet import Fleet
 from vppmodels.blocks.period_model import PeriodModel, period_model
 from vppmodels.data.linear import central_point, linearise
 from vppmodels.data.plant import Plant
-from vppmodels.errors import InputError
-from vppmodels.solvers.errors import NotLinearError
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.program import LinearProgram
 
@@ -59,21 +57,9 @@ def compile_fleet(
     model = pyo.ConcreteModel()
     fleet = model.fleet = Fleet(plant=plant, period=period, chords=chords, around=around)
     set_points = [point for t in fleet.periods for point in fleet.set_points(t)]
-    try:
-        compiled = compile_block(model, [*set_points, *fleet.cost.values()])
-    except NotLinearError as error:
-        raise InputError(_name_nonlinear(model.fleet) or str(error)) from error
+    compiled = compile_block(model, [*set_points, *fleet.cost.values()])
     count = len(set_points)
     matrix, offset = compiled.output_matrix, compiled.output_offset
     return CompiledFleet(
         compiled.program, matrix[:count], offset[:count], matrix[count:], offset[count:]
     )
-
-
-def _name_nonlinear(fleet: pyo.Block) -> str | None:
-    for name, device in fleet.devices.items():
-        try:
-            compile_block(device, device.cost.values())
-        except NotLinearError as error:
-            return f"der {name!r}: this study needs a linear, continuous block, but {error}"
-    return None

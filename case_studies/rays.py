@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
+from vppmodels.blocks.cost import FINE_CHORDS
 from vppmodels.blocks.period_model import PeriodModel
 from vppmodels.blocks.vpp import DetailedVpp
 from vppmodels.case_studies.cases import CaseLike, as_plant
@@ -24,13 +25,14 @@ def build_range_opf(
     Add constraints of your own, and pass the model to `solve_range_opf`.
     """
     plant = as_plant(case)
-    return range_opf(plant, linear_model(plant, plant.select([period])[0], confidence))
+    linear = linear_model(plant, plant.select([period])[0], confidence)
+    return range_opf(plant, linear, chords=FINE_CHORDS)
 
 
-def range_opf(plant: Plant, model: PeriodModel) -> pyo.ConcreteModel:
+def range_opf(plant: Plant, model: PeriodModel, chords: int = 1) -> pyo.ConcreteModel:
     """`build_range_opf` for a linear model that is already at hand."""
     opf = pyo.ConcreteModel()
-    opf.vpp = DetailedVpp(plant=plant, models=[model], coupled=False, chords=1)
+    opf.vpp = DetailedVpp(plant=plant, models=[model], coupled=False, chords=chords)
     return opf
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 from vppmodels.arrays import Floats
 from vppmodels.data.der import Der
 from vppmodels.data.horizon import Horizon
+from vppmodels.errors import InputError
 from vppmodels.geometry.charts import inscribed_circle
 from vppmodels.geometry.polygon import Polygon
 
@@ -46,8 +47,15 @@ class Renewable(Der):
         return chart.clip([(-slope, 1.0), (-slope, -1.0)], [0.0, 0.0])
 
     def power_limits(self, horizon: Horizon) -> tuple[Floats, Floats]:
-        least, most = super().power_limits(horizon)
-        available = np.clip(horizon.profile(self.profile) * self.p_max_mw, least, most)
+        least, most = self.capability().p_range
+        forecast = np.maximum(horizon.profile(self.profile) * self.p_max_mw, 0.0)
+        if forecast.min() < least - 1e-9:
+            raise InputError(
+                f"der {self.name!r}: chart: with its Q limits it allows no less than {least:g} MW, "
+                f"but {horizon.label(int(forecast.argmin()))} has {forecast.min():g} MW available; "
+                "extend the chart to 0 MW"
+            )
+        available = np.clip(forecast, least, most)
         return np.clip(self.p_min_mw, least, available), available
 
 

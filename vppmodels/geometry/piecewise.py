@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from vppmodels.arrays import Floats
 
 _ROUNDS = 60
+_EXACT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,31 +72,43 @@ def fit_curve(x: Floats, y: Floats, segments: int) -> MaxAffine:
         return MaxAffine(np.array([[0.0, y[0]]]))
     middle, half = (x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2
     unit = (x - middle) / half
-    knots = _best_knots(unit, y, min(segments, len(x) - 1))
-    slopes = np.diff(y[knots]) / np.diff(unit[knots])
-    chords = np.column_stack([slopes, y[knots[:-1]] - slopes * unit[knots[:-1]]])
-    slopes, intercepts = refine_planes(chords, unit[:, None], y)[0].planes.T
-    return MaxAffine(np.column_stack([slopes / half, intercepts - slopes * middle / half]))
+    level, size = y.mean(), np.ptp(y) or 1.0
+    scaled = (y - level) / size
+    runs = _best_runs(unit, scaled, segments)
+    lines = np.array([np.polyfit(unit[run], scaled[run], 1) for run in runs])
+    slopes, intercepts = size * refine_planes(lines, unit[:, None], scaled)[0].planes.T
+    return MaxAffine(np.column_stack([slopes / half, level + intercepts - slopes * middle / half]))
 
 
-def _best_knots(x: Floats, y: Floats, segments: int) -> list[int]:
-    """The samples whose chords miss the others least, by dynamic programming."""
-    count = len(x)
-    later = np.triu(np.ones((count, count), dtype=bool), 1)
-    run = np.where(later, x[None, :] - x[:, None], 1.0)
-    slopes = (y[None, :] - y[:, None]) / run
-    misses = y[:, None, None] + slopes[:, :, None] * run[:, None, :] - y
-    between = later[:, None, :] & later.T[None, :, :]
-    cost = np.where(later, (misses**2 * between).sum(axis=2), np.inf)
-    best, choices = cost[0], []
-    for _ in range(segments - 1):
-        totals = best[:, None] + cost
-        choices.append(totals.argmin(axis=0))
+def _best_runs(x: Floats, y: Floats, most: int) -> list[slice]:
+    """The runs of samples that straight lines fit best, by dynamic programming.
+
+    It stops at the fewest runs that fit exactly, whose lines then meet at the true corners.
+    Neighbouring runs may share a sample.
+    """
+    misses = _run_errors(x, y)
+    best, rounds = misses[0], []
+    while len(rounds) + 1 < min(most, len(x) - 1) and best[-1] > _EXACT:
+        totals = np.minimum(best, np.roll(best, 1))[:, None] + misses
+        totals[0] = np.inf
+        rounds.append((best, totals.argmin(axis=0)))
         best = totals.min(axis=0)
-    knots = [count - 1]
-    for choice in reversed(choices):
-        knots.append(int(choice[knots[-1]]))
-    return [0, *reversed(knots)]
+    last, runs = len(x) - 1, []
+    for earlier, starts in reversed(rounds):
+        first = int(starts[last])
+        runs.append(slice(first, last + 1))
+        last = first if earlier[first] <= earlier[first - 1] else first - 1
+    return [slice(0, last + 1), *reversed(runs)]
+
+
+def _run_errors(x: Floats, y: Floats) -> Floats:
+    """The least squared error of a line through the samples `i` to `j`; infinite unless `i < j`."""
+    run, rise = np.triu(x - x[:, None]), np.triu(y - y[:, None])
+    parts = (np.triu(np.ones_like(run)), run, rise, run**2, run * rise, rise**2)
+    n, sx, sy, sxx, sxy, syy = (part.cumsum(axis=1) for part in parts)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = syy - sy**2 / n - (sxy - sx * sy / n) ** 2 / (sxx - sx**2 / n)
+    return np.where(n > 1, errors, np.inf)
 
 
 def corners(curve: MaxAffine, low: float, high: float) -> Floats:

@@ -73,7 +73,7 @@ class DispatchValidator:
         ]
         for t, x in enumerate(set_points):
             for limit, places, excess in self._period(t, x):
-                broken = np.flatnonzero(excess > tolerance)
+                broken = np.flatnonzero(excess > tolerance).tolist()
                 found += [Violation(limit, places[i], t, float(excess[i])) for i in broken]
         return found
 
