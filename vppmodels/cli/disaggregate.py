@@ -1,19 +1,25 @@
 """`vppmodels disaggregate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from vppmodels.cli import common
 from vppmodels.errors import InfeasibleError
 
+if TYPE_CHECKING:
+    from vppmodels.case_studies.disaggregate import DispatchResult
+
+ScheduleArgument = Annotated[
+    Path, typer.Argument(help="A table of period, p_mw and perhaps q_mvar.")
+]
 _SHOWN = 12
 
 
 def disaggregate(
     case: common.CaseArgument,
-    schedule: Annotated[Path, typer.Argument(help="A table of period, p_mw and perhaps q_mvar.")],
+    schedule: ScheduleArgument,
     model: Annotated[str, typer.Option(help="The network model: ac or linear.")] = "ac",
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
@@ -24,6 +30,11 @@ def disaggregate(
 
     result = study.disaggregate(case, schedule, model=model, solver=solver.value)
     common.save(result, out)
+    refuse_unmet(result, out)
+
+
+def refuse_unmet(result: "DispatchResult", out: Path) -> None:
+    """End with exit status 3 if the schedule is missed; its results are in `out`."""
     if not result.met:
         more = len(result.faults) - _SHOWN
         lines = [

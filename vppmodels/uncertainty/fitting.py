@@ -51,7 +51,7 @@ def fit_errors(
 
 
 def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
-    """Each row's probability of belonging to each component of the mixture with the best BIC."""
+    """Each row's share in each component; components are added while BIC falls."""
     membership: Floats = np.ones((len(sample), 1))
     varying = sample[:, sample.std(axis=0) > _CONSTANT]
     rows, size = varying.shape
@@ -71,8 +71,9 @@ def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
         for count in range(1, most + 1):
             model = GaussianMixture(count, reg_covar=_REGULARISATION, random_state=seed).fit(scaled)
             score = model.bic(scaled)
-            if score < best:
-                best, membership = score, model.predict_proba(scaled)
+            if score >= best:
+                break
+            best, membership = score, model.predict_proba(scaled)
     return membership
 
 

@@ -7,8 +7,10 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.errors import InputError
+from vppmodels.io.resampling import usual_step
 
 _SHORTEST_SPLIT_DAYS = 30
+_DAY = pd.Timedelta(days=1)
 
 
 def history_columns(profiles: Sequence[str]) -> list[str]:
@@ -45,3 +47,15 @@ def split_history(history: pd.DataFrame, share: float) -> tuple[pd.DataFrame, pd
         share = 0.0
     held_out = np.floor((day + 1) * share) > np.floor(day * share)
     return history[~held_out], history[held_out]
+
+
+def errors_at(
+    history: pd.DataFrame, profiles: Sequence[str], times: pd.DatetimeIndex
+) -> list[Floats]:
+    """For each of `times`, the errors of each day of the history at that time of day."""
+    if history.empty:
+        return [np.zeros((0, len(profiles)))] * len(times)
+    past, forecast, actual = paired_values(history, profiles)
+    step = usual_step(past, _DAY)
+    clock = past - past.normalize()
+    return [(actual - forecast)[(time - time.normalize() - clock) % _DAY < step] for time in times]

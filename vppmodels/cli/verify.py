@@ -1,0 +1,39 @@
+"""`vppmodels verify`."""
+
+from typing import Annotated
+
+import typer
+
+from vppmodels.cli import common
+from vppmodels.cli.disaggregate import ScheduleArgument, refuse_unmet
+
+_SOURCES = {"gmm": "sampled errors", "history": "held-out days", "forecast": "run without errors"}
+
+
+def verify(
+    case: common.CaseArgument,
+    schedule: ScheduleArgument,
+    samples: Annotated[int, typer.Option(help="Errors drawn for each period.")] = 5000,
+    seed: Annotated[int, typer.Option(help="Seed of the draws.")] = 0,
+    out: common.OutOption = common.DEFAULT_OUT,
+    solver: common.SolverOption = common.Solver.highs,
+    workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
+) -> None:
+    """Replay a schedule in AC under forecast errors: how often each limit, and any, is broken."""
+    from vppmodels.case_studies import verify as study
+
+    with common.running(workers, scheduler) as executor:
+        result = study.verify(
+            case, schedule, samples=samples, seed=seed, solver=solver.value, executor=executor
+        )
+    summary = result.summary()["verify"]
+    for source, words in _SOURCES.items():
+        if rates := summary.get(source):
+            common.say(
+                f"{rates['samples']} {words}, in the worst period: one limit is broken in "
+                f"{rates['single_limit']['max']:.1%}, any limit in {rates['any_limit']['max']:.1%}, "
+                f"and the schedule is not held in {rates['not_held']['max']:.1%}."
+            )
+    common.save(result, out)
+    refuse_unmet(result.dispatch, out)
