@@ -177,7 +177,9 @@ class UcResult(StudyResult):
 
     def files(self) -> dict[str, Any]:
         """Its result files, by name."""
-        return {
+        from vppmodels.report.commitment import commitment_page
+
+        tables = {
             "scenarios.csv": self.table,
             "commitment.csv": self.commitment,
             "wind.csv": self.wind,
@@ -188,8 +190,9 @@ class UcResult(StudyResult):
             "prices.csv": self.prices,
             "costs.csv": self.costs,
             "uc_violations.csv": self._by_scenario(lambda s: s.violations),
-            "commitment.png": self.plot(),
         }
+        page = commitment_page(self.system.data.name, tables, self.system.horizon)
+        return tables | {"commitment.png": self.plot(), "report.html": page.html()}
 
     def plot(self) -> Figure:
         """The capacity of the thermal units that are online: Fig. 8."""

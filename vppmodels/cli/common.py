@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -68,12 +68,7 @@ def running(
         yield started
 
 
-def save(result: "StudyResult", out: Path, plant: Any = None) -> None:
+def save(result: "StudyResult", out: Path) -> None:
     """Write a result's files and summary."""
-    from vppmodels.case_studies.result import about
-    from vppmodels.io.results import write_results
-
-    write_results(
-        out, result.files(), about(plant or getattr(result, "plant", None)) | result.summary()
-    )
+    result.save(out)
     say(f"Results are in {out}")
