@@ -147,7 +147,7 @@ def disaggregate(
 def as_schedule(plant: Plant, schedule: ScheduleLike) -> Floats:
     """A schedule as an array: for each period, P, or P and Q."""
     if isinstance(schedule, str | PathLike):
-        schedule = read_schedule(schedule, plant.horizon.times)
+        schedule = read_schedule(schedule, plant.horizon.times, dialect=plant.horizon.dialect)
     if isinstance(schedule, pd.DataFrame):
         if "p_mw" not in schedule:
             raise InputError("schedule: it needs a column 'p_mw'")

@@ -131,7 +131,7 @@ def self_schedule(
     """Schedule against a price per MWh for each period, or a file of them, and disaggregate."""
     plant = as_plant(case)
     if isinstance(prices, str | PathLike):
-        prices = read_prices(prices, plant.horizon.times)
+        prices = read_prices(prices, plant.horizon.times, dialect=plant.horizon.dialect)
     by_period = np.asarray(prices, dtype=float)
     if by_period.shape != (len(plant.horizon),) or not np.isfinite(by_period).all():
         raise InputError(f"prices: give one finite price for each of {len(plant.horizon)} periods")

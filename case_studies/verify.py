@@ -66,7 +66,7 @@ class VerifyResult(StudyResult):
         }
 
     def plot(self) -> Figure:
-        """By period, the rates of the worst single limit, of any limit, and of a missed schedule."""
+        """The rates of the worst single limit, of any limit, and of a missed schedule."""
         from vppmodels.plots.violations import plot_violations
 
         rates = {source: _by_period(rows) for source, rows in self.table.groupby("source")}

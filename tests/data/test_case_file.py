@@ -19,6 +19,7 @@ from vppmodels import (
     Time,
     Uncertainty,
     as_plant,
+    disaggregate,
     load_case,
 )
 from vppmodels.case_studies.cases import BUNDLED
@@ -163,6 +164,13 @@ def test_times_without_a_zone(tmp_path):
         horizon = as_plant(write_case(tmp_path, head + PV)).horizon
         assert horizon.times[0] == pd.Timestamp("2022-06-20 22:00", tz="UTC")
         assert horizon.profile("pv").tolist() == [0.5, 0.25]
+
+
+def test_a_schedule_is_in_the_zone_of_its_case(tmp_path):
+    rows = "".join(f"2022-06-21 0{hour}:00,0.{hour}\n" for hour in range(4))
+    text = TIME + 'timezone = "Europe/Berlin"\n' + chp()
+    path = write_case(tmp_path, text, {"schedule.csv": f"time,p_mw\n{rows}"})
+    assert disaggregate(path, tmp_path / "schedule.csv").asked.ravel().tolist() == [0.2, 0.3]
 
 
 @pytest.mark.parametrize(

@@ -30,10 +30,11 @@ def verify(
     summary = result.summary()["verify"]
     for source, words in _SOURCES.items():
         if rates := summary.get(source):
+            worst = {name: rates[name]["max"] for name in ("single_limit", "any_limit", "not_held")}
             common.say(
                 f"{rates['samples']} {words}, in the worst period: one limit is broken in "
-                f"{rates['single_limit']['max']:.1%}, any limit in {rates['any_limit']['max']:.1%}, "
-                f"and the schedule is not held in {rates['not_held']['max']:.1%}."
+                f"{worst['single_limit']:.1%}, any limit in {worst['any_limit']:.1%}, "
+                f"and the schedule is not held in {worst['not_held']:.1%}."
             )
     common.save(result, out)
     refuse_unmet(result.dispatch, out)

@@ -67,7 +67,7 @@ class Forecasts:
     def horizon(self) -> Horizon:
         """The periods and their forecasts."""
         profiles = {name: values.to_numpy(float) for name, values in self._forecast.items()}
-        return Horizon(self._times, self.time.step_minutes / 60, profiles)
+        return Horizon(self._times, self.time.step_minutes / 60, profiles, self._reader.timezone)
 
     def mixtures(self) -> tuple[Mixture, ...]:
         """The errors of each period, fitted now if there is a history; empty without errors."""
@@ -96,7 +96,7 @@ class Forecasts:
             )
         step = pd.Timedelta(minutes=time.step_minutes).round("ms")
         self._times = pd.date_range(start.tz_convert("UTC"), periods=time.periods, freq=step)
-        self._reader = ColumnReader(step, time.timezone, bool(start.utcoffset()), self.notes)
+        self._reader = ColumnReader(step, zone, bool(start.utcoffset()), self.notes)
         self._forecast: dict[str, pd.Series] = {}
 
     def _read_forecasts(self, profiles: Profiles, faults: Faults) -> None:

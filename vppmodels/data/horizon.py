@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
+from vppmodels.io.dialect import Dialect
 
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """Start `times` of the periods, their length in `hours`, and per-unit `profiles` by name."""
+    """Start `times` of the periods, their length in `hours`, and per-unit `profiles` by name.
+
+    `times` are in UTC. `timezone` is the case's zone for times in files that state none.
+    """
 
     times: pd.DatetimeIndex
     hours: float
     profiles: Mapping[str, Floats] = field(default_factory=dict)
+    timezone: str | None = None
 
     @classmethod
     def of(
@@ -31,6 +36,11 @@ class Horizon:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def dialect(self) -> Dialect:
+        """How to read a schedule or prices for these periods."""
+        return Dialect(timezone=self.timezone)
 
     def profile(self, name: str | None) -> Floats:
         """A profile's value in every period; 1 where there is no name."""

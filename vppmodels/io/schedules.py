@@ -1,5 +1,6 @@
 """Schedules and prices: tables with a value for each period of a study."""
 
+import logging
 import re
 from collections.abc import Sequence
 from os import PathLike
@@ -20,6 +21,8 @@ from vppmodels.io.units import Unit, stated_unit
 
 _PRICE_NAMES = ("price_per_mwh", "price")
 _PRICE_WORDS = ("price", "preis", "prix", "precio", "lmp")
+
+logger = logging.getLogger(__name__)
 
 
 def read_schedule(
@@ -96,7 +99,10 @@ def _by_period(
 ) -> pd.DataFrame:
     if isinstance(periods, pd.DatetimeIndex) and not table.has("period"):
         times = pd.to_datetime(periods, utc=True)
-        series = TimeTable.of(table, dialect).values(names, small=small)
+        timed = TimeTable.of(table, dialect)
+        if timed.assumed_utc:
+            logger.warning("%s: its times state no zone, so they are read as UTC", table.source)
+        series = timed.values(names, small=small)
         step = usual_step(times, pd.Timedelta(times.freq or "1h"))
         frame = resample_whole(series, times, step, table.source)
         return frame.set_axis(pd.RangeIndex(len(times), name="period"))
