@@ -11,7 +11,7 @@ from pyomo.core.base.block import declare_custom_block
 from vppmodels.blocks.der import DerData
 from vppmodels.data.der import Der
 from vppmodels.data.horizon import Horizon
-from vppmodels.data.kinds import add_kind, import_installed_kinds
+from vppmodels.data.kinds import BUILT_IN, add_kind, import_installed_kinds
 from vppmodels.errors import InputError
 
 BlockClass = TypeVar("BlockClass", bound=type[DerData])
@@ -32,6 +32,8 @@ def register_der(data_class: type[Der]) -> Callable[[BlockClass], BlockClass]:
     def register(block_class: BlockClass) -> BlockClass:
         if not issubclass(block_class, DerData):
             raise TypeError(f"{block_class.__name__} must be a subclass of DerData")
+        if data_class in BUILT_IN and not block_class.__module__.startswith(f"{__package__}."):
+            raise TypeError(f"{data_class.__name__} is built in; subclass it, with a new kind")
         add_kind(data_class)
         _BLOCKS[data_class] = block_class
         _COMPONENTS[block_class] = _declare_component(block_class)

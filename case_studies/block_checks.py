@@ -1,6 +1,5 @@
 """Checks a DER's block against its data class, with a real solver."""
 
-import pickle
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +9,7 @@ import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.fleet import attach_der
+from vppmodels.case_studies.parcel import pack
 from vppmodels.data.der import Der
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
@@ -26,7 +26,7 @@ def check_der(
     """Raise `AssertionError`, naming the fault, unless the block of `der` keeps the contract.
 
     - It is linear and continuous, and builds alone, twice in a model, and for any one period.
-    - The DER survives pickling, and its `power_limits` lie inside its chart.
+    - The DER can be sent to a worker, and its `power_limits` lie inside its chart.
     - It has a feasible operation, and only `coupling` ties the periods together.
     - At `samples` seeded extreme points it keeps the chart, the power limits and
       `coupling_excess`, and costs what `hourly_cost` says.
@@ -119,7 +119,7 @@ def _faults(der: Der, horizon: Horizon, directions: Floats, solver: str) -> Iter
 
 def _data_faults(der: Der, horizon: Horizon) -> Iterator[str]:
     try:
-        pickle.loads(pickle.dumps(der))
+        pack(der)
     except Exception as error:
         yield f"it cannot be sent to a worker process: {error}"
     if missing := set(der.profile_names) - set(horizon.profiles):

@@ -67,3 +67,12 @@ def test_corners_leave_out_planes_that_are_never_greatest():
 
 def test_goodness_by_hand():
     assert goodness(np.array([1.0, 3.0]), np.array([0.0, 4.0])) == pytest.approx((1, 0.75))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_points_on_one_line_do_not_make_the_fit_singular(seed):
+    rng = np.random.default_rng(seed)
+    along = np.linspace(-1, 1, 300)
+    points, start = np.column_stack([along, along]), rng.normal(size=(8, 3))
+    first = np.mean((MaxAffine(start)(points) - np.exp(3 * along)) ** 2)
+    assert refine_planes(start, points, np.exp(3 * along))[1] < first / 5

@@ -16,6 +16,7 @@ from vppmodels.data.hvac import Hvac
 from vppmodels.data.renewable import Pv, Wind
 from vppmodels.data.storage import Storage
 from vppmodels.errors import InputError
+from vppmodels.io.text import decode, read_bytes
 
 ENTRY_POINT_GROUP = "vppmodels.ders"
 BUILT_IN = (Chp, Pv, Wind, Storage, CurtailableLoad, ShiftableLoad, Hvac)
@@ -50,25 +51,17 @@ def load_kinds(path: str | Path) -> dict[str, type[Der]]:
     for this.
     """
     path, before = Path(path), known_kinds()
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file of kinds: {error.strerror}") from error
+    source = decode(read_bytes(path), path)
     # A name of its own, or a file called io.py would shadow a library.
     name = f"vppmodels_kinds_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     try:
         exec(compile(source, path, "exec"), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{path}: {_describe(error, path)}") from error
-    mine = vars(module).values()
-    added = {
-        kind: found
-        for kind, found in _KINDS.items()
-        if before.get(kind) is not found
-        or (found not in BUILT_IN and any(found is m for m in mine))
-    }
+    named = {value for value in vars(module).values() if isinstance(value, type)} - set(BUILT_IN)
+    added = {kind: cls for kind, cls in _KINDS.items() if cls in named or before.get(kind) != cls}
     if not added:
         raise InputError(f"{path}: registers no DER kind; decorate a block with register_der")
     return added
@@ -86,6 +79,6 @@ def import_installed_kinds() -> None:
             )
 
 
-def _describe(error: Exception, path: Path) -> str:
+def _describe(error: BaseException, path: Path) -> str:
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
     return f"{f'line {lines[-1]}: ' if lines else ''}{type(error).__name__}: {error}"

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from vppmodels.arrays import Floats
 
 _ROUNDS = 60
+# Any less, and a plane whose points lie on one line has a singular fit.
+_DAMPING = 1e-10
 _EXACT = 1e-12
 
 
@@ -49,7 +51,7 @@ def refine_planes(
         return float(np.mean(misses**2)), np.eye(len(candidate))[owner] * pulls[:, None], misses
 
     error, members, misses = assess(planes)
-    damping = 1e-9
+    damping = _DAMPING
     for _ in range(_ROUNDS):
         normal = (members.T @ products).reshape(-1, size, size)
         scale = np.trace(normal, axis1=1, axis2=2)[:, None, None] + 1e-9
@@ -58,7 +60,11 @@ def refine_planes(
         trial = assess(planes + step)
         if trial[0] < error:
             gain = 1 - trial[0] / error
-            planes, (error, members, misses), damping = planes + step, trial, damping / 5
+            planes, (error, members, misses), damping = (
+                planes + step,
+                trial,
+                max(damping / 5, _DAMPING),
+            )
             if gain < 1e-4:
                 break
         elif (damping := max(damping, 1e-7) * 10) > 10:
