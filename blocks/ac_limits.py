@@ -18,6 +18,7 @@ from vppmodels.network import Flow, Sensitivity
 
 #: Ten per cent of a rating counts like 0.01 p.u. of voltage.
 CURRENT_WEIGHT = 0.1
+_LOAD_FLOW_PU = 1e-7
 
 
 class AcLimits:
@@ -31,7 +32,9 @@ class AcLimits:
     derivatives with respect to the forecast errors `e` from its Jacobian.
     """
 
-    def __init__(self, plant: Plant, network: Network, period: int, confidence: float | None):
+    def __init__(
+        self, plant: Plant, network: Network, period: int, confidence: float | None
+    ) -> None:
         self.plant, self.period = plant, period
         self._band = network.v_min_pu, network.v_max_pu
         counts = [len(plant.grid.voltage_names)] * 2 + [len(plant.grid.current_names)]
@@ -47,7 +50,8 @@ class AcLimits:
         """The state at some set-points; raises `LoadFlowError` if there is none."""
         inputs = self._idle_inputs.copy()
         inputs[self._moved_inputs] += set_points
-        return AcPoint(self, set_points, self.plant.grid.solve(inputs, near and near.flow))
+        flow = self.plant.grid.solve(inputs, near and near.flow, tolerance=_LOAD_FLOW_PU)
+        return AcPoint(self, set_points, flow)
 
     def name(self, limit: int) -> str:
         """A limit in the user's terms."""
@@ -101,6 +105,7 @@ class AcPoint:
     def slopes(self, chosen: Ints) -> tuple[Complexes, Floats]:
         """Gradients with respect to the set-points: of the chosen phasors, and of (P, Q)."""
         limits = self._limits
+        chosen, repeats = np.unique(chosen, return_inverse=True)
         kinds, elements = limits.kinds[chosen], limits.elements[chosen]
         is_current = kinds == CURRENT
         voltage, loading, pcc = self._sensitivity.rows(elements[~is_current], elements[is_current])
@@ -108,7 +113,7 @@ class AcPoint:
         slopes[~is_current], slopes[is_current] = voltage, CURRENT_WEIGHT * loading
         slopes[kinds == VOLTAGE_LOW] *= -1
         moved = limits._moved_inputs
-        return slopes[:, moved], np.array([pcc.real[moved], pcc.imag[moved]])
+        return slopes[:, moved][repeats], np.array([pcc.real[moved], pcc.imag[moved]])
 
     @cached_property
     def _sensitivity(self) -> Sensitivity:

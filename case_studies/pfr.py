@@ -20,7 +20,7 @@ from vppmodels.geometry.polygon import Polygon
 
 __all__ = ["PeriodRange", "PfrResult", "compute_pfr", "default_tolerance"]
 
-_AC_TOLERANCE = 2e-3
+_LARGE_FEEDER = 3000  # monitored voltages
 
 
 def compute_pfr(
@@ -52,7 +52,8 @@ def compute_pfr(
     if model == "linear" or plant.network is None:  # a single bus is linear
         ranges = partial(_linear_ranges, rays=rays, tolerance=tolerance or default_tolerance(plant))
     elif rays is None:
-        ranges = partial(ac_ranges, network=plant.network, tolerance=tolerance or _AC_TOLERANCE)
+        usual = 4e-3 if len(plant.grid.voltage_names) > _LARGE_FEEDER else 2e-3
+        ranges = partial(ac_ranges, network=plant.network, tolerance=tolerance or usual)
     else:
         raise InputError("rays: the ray OPF is the paper's linear one; choose the model 'linear'")
     task = partial(_unless_overloaded, partial(ranges, solver=solver), plant, levels)

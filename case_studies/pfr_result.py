@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
+from vppmodels.case_studies.result import StudyResult
 from vppmodels.case_studies.tables import dispatch_table
 from vppmodels.data.plant import Plant
 from vppmodels.geometry.polygon import Polygon
@@ -58,7 +59,7 @@ class PeriodRange:
     error_mva: float
     fault: str | None = None
     binding: tuple[tuple[str, ...], ...] = ()
-    ac_error: AcError = AcError()
+    ac_error: AcError = field(default_factory=AcError)
     edge_shortfall_mva: float | None = None
 
     @classmethod
@@ -69,7 +70,7 @@ class PeriodRange:
 
 
 @dataclass(frozen=True, eq=False)
-class PfrResult:
+class PfrResult(StudyResult):
     """The ranges of a plant."""
 
     plant: Plant

@@ -31,7 +31,7 @@ class Outline:
         self.vertices = _hull(feasible)
         self.enough = 1e-9
         # The width is not known at first, so the axes are pushed twice.
-        for steps, share in ((1, 1.0), (_AXIS_STEPS, 0.1)):
+        for steps, share in ((1, 1.0), (_AXIS_STEPS, 0.25)):
             for axis in _AXES:
                 self._push_along(axis, steps, share * self.enough)
                 width = np.ptp([vertex.pcc for vertex in self.vertices], axis=0).max()

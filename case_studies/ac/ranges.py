@@ -26,7 +26,7 @@ def ac_ranges(
     tolerance: float,
     solver: str,
 ) -> list[PeriodRange]:
-    """The range at each confidence. Each holds those of higher confidences, and starts from them."""
+    """The range at each confidence. Each starts from those of higher ones, and holds them."""
     fleet, centre = compile_fleet(plant, period=period), central_point(plant, period)
 
     def search_at(level: float | None) -> AcSearch:

@@ -13,7 +13,9 @@ from vppmodels.case_studies.operating import CompiledFleet
 from vppmodels.errors import LoadFlowError
 
 _CORRECTIONS = 16
-_FREE_CORRECTIONS = 5  # after these, rows only tighten, which ends any cycle between bases
+_FREE_CORRECTIONS = 4
+_ELASTIC_CORRECTIONS = 5
+_SHRINK = 0.25
 _NEARLY_FEASIBLE = 20 * FEASIBLE  # worth the cost of new margins
 _HALVINGS = 8
 _STEPS = 12
@@ -45,6 +47,7 @@ class AcSearch:
     def __init__(self, fleet: CompiledFleet, limits: AcLimits, solver: str) -> None:
         self.limits = limits
         self._lp = Subproblem(fleet, limits, solver)
+        self._binding: dict[Candidate, list[str]] = {}  # of the last push from each point
 
     def visit(self, columns: Floats, near: Candidate | None = None) -> Candidate:
         """The load flow of some columns, or of a shorter way to them from `near` if it has none."""
@@ -68,7 +71,7 @@ class AcSearch:
         for _ in range(3 * _STEPS):
             if best.is_feasible or radius < _LEAST_RADIUS / 4:
                 break
-            enough = max(FEASIBLE / 10, best.point.worst / 1000)
+            enough = max(FEASIBLE / 10, best.point.worst / 100)
             found, _ = self._step(best, LEAST_EXCESS, radius, enough)
             if found is best:
                 break
@@ -123,8 +126,9 @@ class AcSearch:
 
     def binding(self, base: Candidate, direction: Floats) -> list[str]:
         """The limits that stop (P, Q) from going farther along a direction, dearest first."""
-        self._lp.start(base.point, base.columns, Goal(-direction[None], np.zeros(1)), 1.0)
-        return self._lp.binding_names() if self._lp.solve() else []
+        if base not in self._binding:
+            self._step(base, Goal(-direction[None], np.zeros(1)), 1.0, 0.0, needed=-np.inf)
+        return self._binding[base]
 
     def _step(
         self, base: Candidate, goal: Goal, radius: float, enough: float, needed: float = np.inf
@@ -137,7 +141,9 @@ class AcSearch:
         elastic = goal is LEAST_EXCESS
         latest, margins, settled = base, base.point.margins, elastic or base.is_feasible
         for correction in range(_CORRECTIONS):
-            proposal = self._lp.solve()
+            proposal = self._propose(latest, radius, correction)
+            if correction == 0 and radius == 1 and len(goal.offsets) == 1:
+                self._binding[base] = self._lp.binding_names() if proposal else []
             if proposal is None or (correction == 0 and proposal[1] > needed):
                 break
             if settled and goal.value(latest.point) - proposal[1] <= enough:
@@ -146,5 +152,22 @@ class AcSearch:
             settled = elastic or (latest.point.excess + margins).max(initial=0) < _NEARLY_FEASIBLE
             if settled:
                 margins, settled = latest.point.margins, elastic or latest.is_feasible
-            self._lp.correct(latest.point, margins, only_tighten=correction >= _FREE_CORRECTIONS)
+            if elastic and (latest.is_feasible or correction == _ELASTIC_CORRECTIONS):
+                break
+            self._lp.correct(latest.point, margins)
         return latest, self._lp.expected_gain(latest.point.set_points)
+
+    def _propose(
+        self, latest: Candidate, radius: float, correction: int
+    ) -> tuple[Floats, float] | None:
+        """The LP's next solution. Late corrections stay ever closer to the point before.
+
+        Otherwise the LP hops between vertices of nearly equal worth, and each hop is a new error.
+        """
+        if correction >= _FREE_CORRECTIONS:
+            for closer in (correction - _FREE_CORRECTIONS, 0):
+                self._lp.confine(latest.columns, radius * _SHRINK ** (closer + 1))
+                if proposal := self._lp.solve():
+                    return proposal
+            self._lp.confine(latest.columns, radius)
+        return self._lp.solve()

@@ -11,13 +11,13 @@ from vppmodels.blocks.power_margins import POWER_ROW_NAMES, PowerMargins
 from vppmodels.case_studies.operating import CompiledFleet
 from vppmodels.case_studies.period import BINDING_PRICE
 from vppmodels.data.linear import set_point_box
+from vppmodels.network.legs import compact
 from vppmodels.solvers.program import LinearProgram
 from vppmodels.solvers.warm import WarmSolver
 
 #: The excess that counts as met: p.u. of voltage, or ten times that part of a rating.
-FEASIBLE = 5e-5
+FEASIBLE = 1e-4
 _GOAL_ROWS = 4
-_FRESH_ROWS = 32  # gradients renewed for each step; older ones only slow the corrections
 _SPARE_ROWS = 40
 _POWER_WORTH = 10.0  # 0.1 MW of margin ranks like 0.01 p.u. of voltage
 
@@ -47,7 +47,7 @@ class Subproblem:
 
     def __init__(self, fleet: CompiledFleet, limits: AcLimits, solver: str) -> None:
         self._fleet, self._limits = fleet, limits
-        self._to_set_points = fleet.set_points.toarray()
+        self._to_set_points = compact(fleet.set_points)
         self._lp = WarmSolver(_with_free_column(fleet.program), solver)
         self._cost = np.zeros(len(fleet.program.col_lower) + 1)
         self._cost[-1] = 1.0
@@ -56,14 +56,13 @@ class Subproblem:
         self._lp.add_rows(self._in_columns(power.matrix, 0.0), -np.inf, upper)
         self._first = self._lp.row_count
         low, high = set_point_box(limits.plant, limits.period)
-        weights = np.abs(self._to_set_points)
+        weights = np.abs(fleet.set_points.toarray())
         spans = np.divide((high - low)[:, None], weights, np.zeros_like(weights), where=weights > 0)
         self._moving = np.flatnonzero(weights.any(axis=0))
         self._spans = spans.max(axis=0, initial=0.0)[self._moving]
         self._radius = np.inf
         self._limit_of_row: Ints = np.zeros(0, np.intp)
         self._facing: Complexes = np.zeros(0, complex)
-        self._slopes: Complexes = np.zeros((0, len(low)), complex)
         self._prices = np.zeros(len(POWER_ROW_NAMES) + _GOAL_ROWS)
 
     def set_points(self, columns: Floats) -> Floats:
@@ -81,30 +80,25 @@ class Subproblem:
         return result.x[:-1] if result.has_solution else None
 
     def start(self, base: AcPoint, columns: Floats, goal: Goal, radius: float) -> None:
-        """Linearise at `base`, and keep each column within `radius` times its span of it."""
+        """Linearise at `base`, whose columns are given, and `confine` the step."""
         self._base, self._goal = base, goal
         excess = base.excess + base.margins
         self._forget_idle_rows(excess)
-        limits = self._limit_of_row
-        fresh = np.lexsort((-excess[limits], -self._limit_prices))[:_FRESH_ROWS]
-        self._slopes[fresh], pcc_slopes = base.slopes(limits[fresh])
+        slopes, pcc_slopes = base.slopes(self._limit_of_row)
         self._goal_matrix = np.zeros((_GOAL_ROWS, pcc_slopes.shape[1]))
         self._goal_matrix[: len(goal.offsets)] = goal.normals @ pcc_slopes
-        self._matrix = (self._facing[:, None] * self._slopes).real
+        self._matrix = (self._facing[:, None] * slopes).real
         rows = [self._in_columns(self._goal_matrix, -1.0), self._limit_rows(self._matrix)]
-        self._upper = self._bounds_through(base, base.margins)
-        self._lp.replace_rows(self._first, np.vstack(rows), -np.inf, self._upper)
+        upper = self._bounds_through(base, base.margins)
+        self._lp.replace_rows(self._first, np.vstack(rows), -np.inf, upper)
         floor = -10 * FEASIBLE if goal is LEAST_EXCESS else -np.inf
         self._lp.set_column_bounds(len(self._cost) - 1, floor, np.inf)
-        self._confine(columns, radius)
+        self.confine(columns, radius)
         self._add_broken(base, base.margins)
 
-    def correct(self, point: AcPoint, margins: Floats, *, only_tighten: bool) -> None:
+    def correct(self, point: AcPoint, margins: Floats) -> None:
         """Make the rows exact at a new point, and add those of the limits that it breaks."""
         upper = self._bounds_through(point, margins)
-        if only_tighten:
-            upper[_GOAL_ROWS:] = np.minimum(upper, self._upper)[_GOAL_ROWS:]
-        self._upper = upper
         self._lp.set_row_bounds(self._first + np.arange(len(upper)), -np.inf, upper)
         self._add_broken(point, margins)
 
@@ -151,8 +145,9 @@ class Subproblem:
         goal = np.full(_GOAL_ROWS, np.inf)
         goal[: len(self._goal.offsets)] = self._goal.offsets - self._goal.normals @ point.pcc
         # Half the tolerance keeps a limit that no set-point moves from making the LP infeasible.
+        slack = np.where(self._limit_prices > 0, 0.0, FEASIBLE / 2)
         return np.concatenate(
-            [goal + self._goal_matrix @ moved, self._matrix @ moved - excess + FEASIBLE / 2]
+            [goal + self._goal_matrix @ moved, self._matrix @ moved - excess + slack]
         )
 
     def _add_broken(self, point: AcPoint, margins: Floats) -> None:
@@ -170,24 +165,22 @@ class Subproblem:
         matrix = (facing[:, None] * slopes).real
         self._limit_of_row = np.concatenate([known, added])
         self._facing = np.concatenate([self._facing, facing])
-        self._slopes = np.vstack([self._slopes, slopes])
         self._matrix = np.vstack([self._matrix, matrix])
         self._prices = np.concatenate([self._prices, np.zeros(len(added))])
         upper = self._bounds_through(point, margins)[-len(added) :]
-        self._upper = np.concatenate([self._upper, upper])
         self._lp.add_rows(self._limit_rows(matrix), -np.inf, upper)
 
     def _forget_idle_rows(self, excess: Floats) -> None:
         """Dropping rows loses the LP's basis, so wait until there are many to drop."""
         limits = self._limit_of_row
         priced = self._limit_prices > 0
-        if len(limits) > 2 * priced.sum() + 2 * _SPARE_ROWS:
+        if len(limits) > priced.sum() + 2 * _SPARE_ROWS:
             kept = np.lexsort((-excess[limits], ~priced))[: priced.sum() + _SPARE_ROWS]
             self._prices = np.concatenate([self._prices[: -len(limits)], self._limit_prices[kept]])
             self._limit_of_row, self._facing = limits[kept], self._facing[kept]
-            self._slopes = self._slopes[kept]
 
-    def _confine(self, columns: Floats, radius: float) -> None:
+    def confine(self, columns: Floats, radius: float) -> None:
+        """Keep each column within `radius` times its span of `columns`."""
         if radius < 1 or self._radius < 1:
             program, moving = self._fleet.program, self._moving
             reach = radius * self._spans if radius < 1 else np.inf

@@ -56,9 +56,9 @@ class Replay:
             kv = engine.Bus.kVBase()
             for phase in device.phases:
                 name = self._ports[device.name, phase] = f"replayed{len(self._ports)}"
-                delta = len(phase) == 2
+                delta, bus = len(phase) == 2, ".".join([device.bus, *map(NODES.get, phase)])
                 engine.Text.Command(
-                    f"new load.{name} phases=1 bus1={'.'.join([device.bus, *map(NODES.get, phase)])} "
+                    f"new load.{name} phases=1 bus1={bus} "
                     f"conn={'delta' if delta else 'wye'} kv={kv * 3**0.5 if delta else kv} "
                     "kw=0 kvar=0 vminpu=0.02 vlowpu=0.01 vmaxpu=10 status=fixed"
                 )

@@ -27,11 +27,12 @@ def pfr(
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
     workers: common.WorkersOption = None,
+    scheduler: common.SchedulerOption = None,
 ) -> None:
     """The P-Q range at the point of common coupling in each period."""
     from vppmodels.case_studies.pfr import compute_pfr
 
-    with common.running(workers) as executor:
+    with common.running(workers, scheduler) as executor:
         result = compute_pfr(
             case,
             periods=period,
@@ -44,6 +45,6 @@ def pfr(
         )
     for note in result.notes:
         common.say(note)
-    common.save(result, out, result.plant)
+    common.save(result, out)
     if result.faults:
         raise InfeasibleError("\n".join(result.faults))

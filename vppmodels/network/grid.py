@@ -15,7 +15,7 @@ from vppmodels.network.feeder import Feeder, Meters, Port, single_bus
 from vppmodels.network.impedance import Response
 from vppmodels.network.injections import GROUND
 from vppmodels.network.legs import Legs, compact
-from vppmodels.network.loadflow import LoadFlow
+from vppmodels.network.loadflow import TOLERANCE_PU, LoadFlow
 
 _BATCH_ENTRIES = 30_000  # of a batch of samples, so that it stays in the processor's cache
 
@@ -59,21 +59,23 @@ class Grid:
         self._legs = Legs(data, _connections(feeder, self.ports))
         self._load_flow = LoadFlow(data, self._legs)
         unlimited = Meters((), sparse.csr_array((0, len(data.drive))))
-        self._volts, self._amps = data.voltages, data.currents if current_limits else unlimited
-        self.voltage_names, self.current_names = self._volts.names, self._amps.names
-        self._voltmeter, self._ammeter = compact(self._volts.matrix), compact(self._amps.matrix)
+        volts, amps = data.voltages, data.currents if current_limits else unlimited
+        self.voltage_names, self.current_names = volts.names, amps.names
+        self._voltmeter, self._ammeter = (compact(m.matrix.astype(complex)) for m in (volts, amps))
         self._source_voltages = data.source_voltages.toarray()
-        self._across_legs = compact(self._legs.incidence)
+        self._across_legs = compact(self._legs.incidence.astype(complex))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Sparse factors cannot be pickled.
         return partial(Grid, current_limits=self.current_limits), (self.feeder, self.ports)
 
-    def solve(self, inputs: ArrayLike, start: Flow | None = None) -> Flow:
+    def solve(
+        self, inputs: ArrayLike, start: Flow | None = None, *, tolerance: float = TOLERANCE_PU
+    ) -> Flow:
         """The load flow, from a nearby one if given; raises `LoadFlowError` if there is none."""
         column = self._checked(np.array(inputs, float)[None]).T
         voltages = None if start is None else self._across_legs @ start.state[:, None]
-        currents, converged = self._load_flow.solve(column, voltages)
+        currents, converged = self._load_flow.solve(column, voltages, tolerance)
         if not converged[0]:
             raise self._load_flow.failure(column)
         state = self._load_flow.states(currents)[:, 0]
@@ -94,7 +96,9 @@ class Grid:
         size = max(8, _BATCH_ENTRIES // max(self._legs.count, 1))
         for first in range(0, len(rows), size):
             batch = slice(first, first + size)
-            currents, flows.converged[batch] = self._load_flow.solve(rows[batch].T, voltages)
+            currents, flows.converged[batch] = self._load_flow.solve(
+                rows[batch].T, voltages, TOLERANCE_PU
+            )
             voltage, loading, flows.pcc[batch] = self._measure(self._load_flow.states(currents))
             flows.voltage[batch], flows.loading[batch] = voltage.T, loading.T
         return flows

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from vppmodels.arrays import Complexes, Floats
 
@@ -35,7 +35,7 @@ class SparseImpedance:
         self._matrix = matrix
         self._legs = legs
         self._into_nodes = sparse.csr_array(legs.T)
-        self._factors = splu(matrix)
+        self._factors = _lu(matrix)
         self.idle_state: Complexes = self._factors.solve(drive)
         self.idle_voltages: Complexes = legs @ self.idle_state
 
@@ -57,7 +57,7 @@ class SparseImpedance:
         mirror = -self._into_nodes @ sparse.diags_array(beta) @ self._legs
         plus, minus = direct + mirror, direct - mirror
         real = sparse.block_array([[plus.real, -minus.imag], [plus.imag, minus.real]], format="csc")
-        factors = splu(real)
+        factors = _lu(real)
         return Response(
             lambda g: _joined(factors.solve(_split(self._into_nodes @ g))),
             lambda c: self._legs @ _joined(factors.solve(_split(c.conj()), "T")).conj(),
@@ -106,6 +106,12 @@ def factorise(
     count, size = legs.shape
     small = 0 < count <= _DENSE_LEGS and count * size <= _DENSE_ENTRIES
     return (DenseImpedance if small else SparseImpedance)(matrix, drive, legs)
+
+
+def _lu(matrix: sparse.csc_array) -> SuperLU:
+    """A feeder is nearly a tree: a symmetric ordering fills in little, and supernodes are tiny."""
+    options = {"SymmetricMode": True}
+    return splu(matrix, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1, options=options)
 
 
 def _split(values: Complexes) -> Floats:

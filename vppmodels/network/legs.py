@@ -1,6 +1,7 @@
 """The current injected at each leg, a pair of nodes with loads, generators or ports."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +13,9 @@ from vppmodels.network.injections import GROUND
 _DENSE_ENTRIES = 20_000  # below this a dense product beats the overhead of a sparse one
 
 
-def compact(matrix: sparse.sparray) -> sparse.csr_array | Complexes:
+def compact(matrix: sparse.sparray) -> Any:
     """The matrix in the form that multiplies fastest."""
-    rows = sparse.csr_array(matrix, dtype=complex)
+    rows = sparse.csr_array(matrix)
     return rows.toarray() if rows.shape[0] * rows.shape[1] <= _DENSE_ENTRIES else rows
 
 

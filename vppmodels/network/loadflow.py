@@ -6,11 +6,12 @@ from scipy import sparse
 from vppmodels.arrays import Bools, Complexes, Floats
 from vppmodels.errors import LoadFlowError
 from vppmodels.network.feeder import Feeder
-from vppmodels.network.impedance import Response, factorise
+from vppmodels.network.impedance import DenseImpedance, Response, factorise
 from vppmodels.network.legs import Legs
 
 TOLERANCE_PU = 1e-9
 _FIXED_POINT_STEPS = 50
+_HISTORY = 4
 _NEWTON_STEPS = 25
 _LARGEST_NEWTON_STEP_PU = 0.2
 # OpenDSS's load models jump at their voltage limits, so a load may have no side to settle on.
@@ -52,11 +53,13 @@ class LoadFlow:
         ports = self._legs.port_power(inputs)
         return self.network.loaded(*self._legs.derivatives(voltages, ports, inputs[-1]))
 
-    def solve(self, inputs: Floats, start: Complexes | None = None) -> tuple[Complexes, Bools]:
+    def solve(
+        self, inputs: Floats, start: Complexes | None, tolerance: float
+    ) -> tuple[Complexes, Bools]:
         """The leg currents from the leg voltages `start`, and which samples converged."""
         voltages = self._idle if start is None else start
         with np.errstate(all="ignore"):
-            currents, converged = self._iterate(inputs, voltages)
+            currents, converged = self._iterate(inputs, voltages, tolerance)
             for sample in np.flatnonzero(~converged):
                 found = self._newton_or_ramp(inputs[:, [sample]], voltages)
                 converged[sample] = found is not None
@@ -73,15 +76,23 @@ class LoadFlow:
             "the units of the powers, the load profile, and the impedances"
         )
 
-    def _iterate(self, inputs: Floats, voltages: Complexes) -> tuple[Complexes, Bools]:
+    def _iterate(
+        self, inputs: Floats, voltages: Complexes, tolerance: float
+    ) -> tuple[Complexes, Bools]:
         ports, load_scale = self._legs.port_power(inputs), inputs[-1]
+        # On a small network an iteration costs less than its acceleration.
+        accelerated = inputs.shape[1] == 1 and not isinstance(self.network, DenseImpedance)
+        history: list[tuple[Complexes, Complexes]] = []
         for _ in range(_FIXED_POINT_STEPS):
             currents = self._legs.currents(voltages, ports, load_scale)
             voltages, previous = self.voltages(currents), voltages
             change = np.abs(voltages - previous)
-            if change.max(initial=0.0) < TOLERANCE_PU:
+            if not (change >= tolerance).any():
                 break
-        return currents, change.max(axis=0, initial=0.0) < TOLERANCE_PU
+            if accelerated:
+                history = [*history[-_HISTORY:], (voltages, voltages - previous)]
+                voltages = _extrapolated(history)
+        return currents, change.max(axis=0, initial=0.0) < tolerance
 
     def _newton_or_ramp(self, inputs: Floats, start: Complexes) -> Complexes | None:
         found = self._newton(inputs, start)
@@ -122,3 +133,16 @@ class LoadFlow:
             if size < TOLERANCE_PU:
                 break
         return currents if size < _CHATTER_PU else None
+
+
+def _extrapolated(history: list[tuple[Complexes, Complexes]]) -> Complexes:
+    """Anderson acceleration: the mix of recent iterates whose changes cancel best."""
+    if len(history) == 1:
+        return history[0][0]
+    iterates, changes = (np.hstack(part) for part in zip(*history, strict=True))
+    differences = changes[:, :-1] - changes[:, -1:]
+    products = (differences.conj().T @ np.hstack([differences, -changes[:, -1:]])).real
+    if not np.isfinite(products).all():
+        return iterates[:, -1:]
+    weights = np.linalg.lstsq(products[:, :-1], products[:, -1:])[0]
+    return np.asarray(iterates[:, -1:] + (iterates[:, :-1] - iterates[:, -1:]) @ weights)
