@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import coo_array, csr_array, diags_array, issparse
+from scipy.sparse import csr_array, issparse
 
 from vppmodels.solvers.program import LinearProgram, Vector
 
@@ -14,8 +14,11 @@ Terms = list[tuple[Any, Columns]]
 
 
 def times(matrix: Any, terms: Terms) -> Terms:
-    """The terms of `matrix @ terms`."""
-    return [(matrix @ _as_matrix(factor, len(columns)), columns) for factor, columns in terms]
+    """The terms of `matrix @ terms`, for a sparse `matrix`."""
+    return [
+        (matrix @ factor if np.ndim(factor) == 2 else matrix * factor, columns)
+        for factor, columns in terms
+    ]
 
 
 def scaled(number: float, terms: Terms) -> Terms:
@@ -53,11 +56,8 @@ class Assembly:
     def rows(self, terms: Terms, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         """Add the rows `lower <= terms <= upper`."""
         for factor, columns in terms:
-            part = coo_array(_as_matrix(factor, len(columns)))
-            self._entries.append(
-                np.array([part.row + self._row_count, columns[part.col], part.data])
-            )
-        count = part.shape[0]
+            rows, places, values, count = _entries(factor, len(columns))
+            self._entries.append(np.array([rows + self._row_count, columns[places], values]))
         self._sides.append(np.array([np.broadcast_to(side, count) for side in (lower, upper)]))
         self._row_count += count
 
@@ -79,7 +79,11 @@ class Assembly:
         return LinearProgram(matrix, *np.hstack(self._sides), *np.hstack(self._columns)[:2])
 
 
-def _as_matrix(factor: Any, size: int) -> Any:
-    if issparse(factor) or np.ndim(factor) == 2:
-        return factor
-    return diags_array(np.full(size, factor, float), shape=(size, size), format="csr")
+def _entries(factor: Any, size: int) -> tuple[Columns, Columns, Vector, int]:
+    """The rows, columns and values of a factor's entries, and its number of rows."""
+    if np.ndim(factor) < 2:
+        diagonal = np.arange(size)
+        return diagonal, diagonal, np.full(size, factor, float), size
+    matrix = factor.tocsr() if issparse(factor) else csr_array(factor)
+    count = matrix.shape[0]
+    return np.repeat(np.arange(count), np.diff(matrix.indptr)), matrix.indices, matrix.data, count

@@ -88,7 +88,8 @@ def solve(
         "warmstart_discrete_vars": warm_start and (solver != "scip" or _has_start(model)),
         "solver_options": {} if target is None else {_TARGET_OPTIONS[solver]: target},
     }
-    results = _run(model, solver, options)
+    quadratic = solver == "highs" and _is_quadratic(model)
+    results = _run_highs_qp(model, options) if quadratic else _run(model, solver, options)
     result = _read(results, _status(results, model, solver, time_limit), model)
     if result.has_solution:
         results.solution_loader.load_vars()
@@ -120,6 +121,27 @@ def _run(model: BlockData, solver: str, options: dict[str, Any]) -> Results:
     if results.termination_condition is TerminationCondition.interrupted:
         raise KeyboardInterrupt
     return results
+
+
+def _run_highs_qp(model: BlockData, options: dict[str, Any]) -> Results:
+    """The active-set method of HiGHS can cycle for ever; another regularisation usually cures it."""
+    if any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var)):
+        raise SolverError(
+            "highs solves no MILP with a quadratic objective; make the objective piecewise linear, "
+            "or use the solver gurobi or scip"
+        )
+    size = sum(1 for _ in model.component_data_objects((pyo.Var, pyo.Constraint)))
+    for regularisation in (0.0, 1e-7, 1e-9, 1e-5):
+        own = {"qp_iteration_limit": 1000 + 20 * size, "qp_regularization_value": regularisation}
+        results = _run(model, "highs", options | {"solver_options": own})
+        condition = results.termination_condition
+        # Without regularisation, a flat direction can pass for an unbounded one.
+        if condition in _STATUSES and (regularisation or _STATUSES[condition] != Status.UNBOUNDED):
+            return results
+    raise SolverError(
+        f"highs did not solve this quadratic program ({condition.name}); make the objective "
+        "piecewise linear, or use the solver gurobi or scip"
+    )
 
 
 def _status(results: Results, model: BlockData, solver: str, time_limit: float | None) -> Status:
@@ -171,6 +193,11 @@ def _duals(results: Results, solver: str) -> Any:
 
 def _objective(model: BlockData) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True), None)
+
+
+def _is_quadratic(model: BlockData) -> bool:
+    objective = _objective(model)
+    return objective is not None and bool(objective.polynomial_degree() == 2)
 
 
 def _has_start(model: BlockData) -> bool:

@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import Any
 
 _MODULE_OF = {
+    "run_bench": "case_studies.bench.study",
+    "reproduce_paper": "case_studies.paper.study",
     "evaluate_many": "case_studies.batch",
     "Evaluation": "case_studies.evaluate",
     "evaluate": "case_studies.evaluate",
@@ -83,6 +85,10 @@ _MODULE_OF = {
     "write_example": "case_studies.example",
     "compute_cost": "case_studies.cost",
     "compute_pfr": "case_studies.pfr",
+    "compute_powerflow": "case_studies.powerflow",
+    "from_pandapower": "network.readers",
+    "init_case": "case_studies.new_case",
+    "read_feeder": "network.readers",
     "solve_range_opf": "case_studies.rays",
 }
 

@@ -112,10 +112,20 @@ def test_gurobi_size_limit():
         solve(m, "gurobi")
 
 
-def test_unknown_status_of_highs_on_a_quadratic_milp():
+def test_highs_refuses_a_quadratic_milp():
     m = small(pyo.Integers)
     m.profit.expr = -((m.x[0] - 0.4) ** 2)
-    with pytest.raises(errors.UnknownStatusError, match="status 'unknown'"):
+    with pytest.raises(errors.SolverError, match="no MILP with a quadratic objective"):
+        solve(m)
+
+
+def test_unknown_status():
+    m = small()
+    m.huge = pyo.Constraint(expr=m.x[0] >= 1)
+    m.x[0].setub(None)
+    m.cap.deactivate()
+    m.profit.expr = 1e30 * m.x[0]
+    with pytest.raises(errors.UnknownStatusError, match="very large or very small numbers"):
         solve(m)
 
 

@@ -23,8 +23,12 @@ COMMANDS = (
     "verify",
     "schedule",
     "uc",
+    "bench",
+    "powerflow",
+    "init",
     "check",
     "example",
+    "reproduce",
 )
 
 app = typer.Typer(

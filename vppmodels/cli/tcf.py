@@ -29,7 +29,9 @@ def tcf(
     theta: Annotated[float, typer.Option(help="Ratio of each step of the method paper.")] = 0.98,
     prices: Annotated[
         list[Path] | None,
-        typer.Option(help="A typical price day to shape the certified set for. Repeatable."),
+        typer.Option(
+            help="Prices of the case's periods, to shape the certified set for. Repeatable."
+        ),
     ] = None,
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
@@ -43,7 +45,7 @@ def tcf(
     from vppmodels.io.schedules import read_prices
 
     plant = as_plant(case)
-    days = [read_prices(path, len(plant.horizon)) for path in prices] if prices else None
+    days = [read_prices(path, plant.horizon.times) for path in prices] if prices else None
     options = {"time_limit": time_limit, "epsilon": epsilon, "theta": theta, "prices": days}
     task = partial(compute_tcf, plant, method=method, solver=solver.value, **options)
     with common.running(workers, scheduler) as executor:

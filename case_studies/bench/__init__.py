@@ -1,0 +1,1 @@
+"""The solver benchmark. `study` is the way in."""

@@ -1,0 +1,153 @@
+"""The benchmark's problems: how each is built, and how an answer to it is checked."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from vppmodels.case_studies.cases import as_case, as_plant
+from vppmodels.case_studies.cost import build_cost_opf
+from vppmodels.case_studies.rays import build_range_opf
+from vppmodels.case_studies.tcf.bounds import as_bounds
+from vppmodels.case_studies.tcf.shrinking import extreme_sides
+from vppmodels.case_studies.tcf.staged import StagedPlant
+from vppmodels.case_studies.tcf.study import build_tcf_problem
+from vppmodels.case_studies.uc.fleet import BASE, prepare_vpps
+from vppmodels.case_studies.uc.model import read_schedule
+from vppmodels.case_studies.uc.scenario import build_scenario
+from vppmodels.case_studies.uc.study import BUNDLED_SYSTEMS, as_system
+from vppmodels.data.plant import Plant
+from vppmodels.errors import InputError
+from vppmodels.io.results import digest
+from vppmodels.validators.commitment import validate_commitment
+from vppmodels.validators.dispatch import DispatchValidator
+
+_DIRECTIONS = {"p-max": (1, 0), "q-max": (0, 1), "p-min": (-1, 0), "q-min": (0, -1)}
+_TCF = re.compile(r"tcf-(exact|sign)-([1-9]|1[0-9]|2[0-4]|96)")
+_GROUPS = {
+    "pfr": [f"pfr-{direction}" for direction in _DIRECTIONS],
+    "tcf": [f"tcf-{form}-{periods}" for form in ("exact", "sign") for periods in (2, 4)],
+}
+DEFAULT_PROBLEMS = ("pfr", "cost", "tcf", "ieee24")
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Instance:
+    """`build()` makes the Pyomo model, and `check(model)` lists the faults of its solution."""
+
+    build: Callable[[], Any]
+    check: Callable[[Any], list[str]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`prepare()` does the work that is not timed. `source` is the digest of its file, if any."""
+
+    name: str
+    prepare: Callable[[], Instance]
+    source: str = "bundled"
+
+
+def find_problems(names: Sequence[str | Path]) -> list[Problem]:
+    """The problems of some names, groups and files, without repeats."""
+    found: dict[str, Problem] = {}
+    for name in [member for name in names for member in _GROUPS.get(str(name), [str(name)])]:
+        problem = _find(name)
+        if found.setdefault(problem.name, problem).source != problem.source:
+            raise InputError(
+                f"problem: two different problems are named {problem.name}; rename one"
+            )
+    return list(found.values())
+
+
+@cache
+def cigre15_window(periods: int) -> Plant:
+    """The hours of `cigre15` about noon; 96 periods are the whole of `cigre15-15min`."""
+    if periods == 96:
+        return as_plant("cigre15-15min")
+    case = as_case("cigre15")
+    start = case.time.start + timedelta(hours=12 - periods // 2)
+    time = case.time.model_copy(update={"start": start, "periods": periods})
+    return as_plant(case.model_copy(update={"time": time}))
+
+
+def _find(name: str) -> Problem:
+    if name in _GROUPS["pfr"]:
+        return Problem(name, partial(_range, *_DIRECTIONS[name.removeprefix("pfr-")]))
+    if name == "cost":
+        return Problem(name, _cost)
+    if match := _TCF.fullmatch(name):
+        return Problem(name, partial(_coupling, match[1], int(match[2])))
+    if name in BUNDLED_SYSTEMS:
+        return Problem(name, partial(_commitment, name))
+    path = Path(name)
+    if not path.is_file():
+        raise InputError(
+            f"problem: {name!r} is neither a file nor one of pfr, {', '.join(_GROUPS['pfr'])}, "
+            "cost, tcf, tcf-exact-T and tcf-sign-T (T is 1 to 24, or 96), and ieee24"
+        )
+    system = as_system(path)  # read now, so that a bad file stops the run before it starts
+    label = "uc-" + re.sub(r"[^A-Za-z0-9._-]+", "_", path.stem)
+    return Problem(label, partial(_commitment, system), digest(path.read_bytes())[:16])
+
+
+def _range(along_p: int, along_q: int) -> Instance:
+    plant = cigre15_window(1)
+
+    def build() -> Any:
+        model = build_range_opf(plant, 0)
+        reach = along_p * model.vpp.p[0] + along_q * model.vpp.q[0]
+        model.reach = pyo.Objective(expr=reach, sense=pyo.maximize)
+        return model
+
+    return Instance(build, partial(_dispatch_faults, plant))
+
+
+def _cost() -> Instance:
+    plant = cigre15_window(1)
+    return Instance(partial(build_cost_opf, plant, 0, 1.0), partial(_dispatch_faults, plant))
+
+
+def _dispatch_faults(plant: Plant, model: Any) -> list[str]:
+    """By the independent validator, without the limits across periods that one period lacks."""
+    x = np.array([[pyo.value(point) for point in model.vpp.fleet.set_points(0)]])
+    pcc = np.array([[pyo.value(model.vpp.p[0]), pyo.value(model.vpp.q[0])]])
+    coupling = {name for d in plant.ders for name in d.coupling_excess(np.zeros(1), plant.horizon)}
+    found = DispatchValidator(plant).violations(x, pcc, _TOLERANCE)
+    return [f"{v.limit} at {v.place} by {v.amount:.3g}" for v in found if v.limit not in coupling]
+
+
+def _coupling(form: Any, periods: int) -> Instance:
+    """The MILP of the first step of Algorithm 2."""
+    plant = cigre15_window(periods)
+    bounds = as_bounds(extreme_sides(StagedPlant(plant))[0], plant.horizon.hours)
+
+    def check(model: Any) -> list[str]:
+        point = np.array([pyo.value(entry) for entry in model.point.values()])
+        claimed = pyo.value(model.inner_value)
+        true = build_tcf_problem(plant, bounds).evaluate(point).value
+        overstated = claimed > true + _TOLERANCE * (1 + true)
+        return [f"the violation at its point is {true:.6g}, not {claimed:.6g}"] * overstated
+
+    return Instance(lambda: build_tcf_problem(plant, bounds).milp(form), check)
+
+
+def _commitment(source: Any) -> Instance:
+    system = as_system(source)
+    vpps = prepare_vpps(system, offers=True, solver="highs")
+    scenario = "offer" if system.data.vpps else BASE
+
+    def check(model: Any) -> list[str]:
+        found = validate_commitment(model.system, read_schedule(model))
+        # Short of the optimum, a solution may pay for dearer segments than it needs.
+        return [f"{limit} broken" for limit in found["limit"].unique() if limit != "cost"]
+
+    options = {"vpps": vpps, "solver": "highs", "tariff": None, "lazy_lines": False}
+    return Instance(lambda: build_scenario(system, scenario, **options), check)
