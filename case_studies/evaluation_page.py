@@ -63,7 +63,9 @@ def _facts(result: Evaluation) -> dict[str, str]:
 def _sections(result: Evaluation) -> Iterator[Section]:
     plant, horizon = result.plant, result.plant.horizon
     edges = period_edges(horizon)
-    ranges = result.pfr.table.merge(result.pfr.edges, how="left").fillna({"limit": ""})
+    ranges = result.pfr.table
+    limits = {(edge.period, edge.vertex): edge.limit for edge in result.pfr.edges.itertuples()}
+    ranges["limit"] = [limits.get((one.period, one.vertex), "") for one in ranges.itertuples()]
     contours = ranges.iloc[:0] if result.contours is None else result.contours.table
     if plant.network is None:  # the linear model is exact, so its own contour is the range
         contours = contours[contours["confidence"] != plant.confidence]

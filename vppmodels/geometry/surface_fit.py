@@ -16,6 +16,7 @@ from vppmodels.geometry.surface import Surface, SurfaceFit
 _FIT_GRID = 150
 _FIRST_PLANES = 12
 _EXCHANGES = 3
+_UNNOTICED = 1e-4  # squared error that a few points on the wrong side of a wall make
 _CANDIDATE_SIDES = 24
 _BANDS = ((0.05, 0.2), (0.3, 0.6), (0.7, 0.85), (0.9, 0.99))
 # A limit that no error reaches is a vertical wall; a plane climbs it within this part of the width.
@@ -33,12 +34,14 @@ def fit_surface(surface: Surface, planes: int) -> SurfaceFit:
 
     points = unit.grid(_FIT_GRID)
     values = unit(points)
-    fits = [_magnani_boyd(unit, points, values, min(planes, _FIRST_PLANES))]
+    best = _magnani_boyd(unit, points, values, min(planes, _FIRST_PLANES))
     if contours[0].area > 1e-6:
         about_centre = Surface(unit.levels[: len(solid)], contours[: len(solid)])
-        fits.append(_improve(about_centre, fits[0], planes))
-    # The integral is taken about one centre, which can mislead it on a surface with a sharp peak.
-    best = min(fits, key=lambda fit: float(np.mean((SurfaceFit(fit)(points) - values) ** 2)))
+        improved = _improve(about_centre, best, planes)
+        before, after = (np.mean((SurfaceFit(f)(points) - values) ** 2) for f in (best, improved))
+        # The integral is taken about one centre, which can mislead it where there is a sharp peak.
+        if after <= before + _UNNOTICED:
+            best = improved
     gradients = best[:, :2] / scale
     return SurfaceFit(np.column_stack([gradients, best[:, 2] - gradients @ centre]))
 

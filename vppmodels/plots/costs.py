@@ -1,5 +1,7 @@
 """Cost curves, in the manner of Figs. 6 and 7."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -15,13 +17,20 @@ def plot_costs(table: pd.DataFrame, samples: pd.DataFrame, period: int) -> Figur
     """The curve nearest to `period` with its samples and, if there are more, all the curves."""
     several = table["period"].nunique() > 1
     figure = new_figure(11.5 if several else 6.4, 4.8)
-    draw_cost_curve(figure.add_subplot(1, 1 + several, 1), table, samples, period)
+    _draw_curve(figure.add_subplot(1, 1 + several, 1), table, samples, period)
     if several:
-        draw_cost_curves(figure.add_subplot(1, 2, 2, projection="3d"), table)
+        _draw_curves(figure.add_subplot(1, 2, 2, projection="3d"), table)
     return figure
 
 
-def draw_cost_curve(axes: Axes, table: pd.DataFrame, samples: pd.DataFrame, period: int) -> None:
+def plot_all_costs(table: pd.DataFrame) -> Figure:
+    """Only the curves of all periods."""
+    figure = new_figure(7.2, 5.6)
+    _draw_curves(figure.add_subplot(projection="3d"), table)
+    return figure
+
+
+def _draw_curve(axes: Axes, table: pd.DataFrame, samples: pd.DataFrame, period: int) -> None:
     """Fig. 6: the samples and the fit of the period nearest to `period`."""
     if table.empty:
         say_empty(axes, "No period has a cost curve")
@@ -35,7 +44,7 @@ def draw_cost_curve(axes: Axes, table: pd.DataFrame, samples: pd.DataFrame, peri
     finish(axes, P_LABEL, COST_LABEL, f"Cost at {fit['time'].iloc[0]:%Y-%m-%d %H:%M}")
 
 
-def draw_cost_curves(axes: Axes, table: pd.DataFrame) -> None:
+def _draw_curves(axes: Any, table: pd.DataFrame) -> None:
     """Fig. 7: the curve of every period, on three-dimensional axes."""
     scale = ScalarMappable(Normalize(table["period"].min(), table["period"].max()), SCALE)
     for period, rows in table.groupby("period"):
@@ -45,4 +54,4 @@ def draw_cost_curves(axes: Axes, table: pd.DataFrame) -> None:
     axes.set(xlabel=P_LABEL, ylabel="Period", zlabel=COST_LABEL)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set_title("Cost of each period", fontsize="medium")
-    axes.set_box_aspect((4, 4, 3), zoom=0.9)  # type: ignore[call-arg, arg-type]
+    axes.set_box_aspect((4, 4, 3), zoom=0.9)

@@ -30,9 +30,9 @@ class Chart:
 def plane(x_label: str, y_label: str, **layout: Any) -> dict[str, Any]:
     """The layout of a flat chart; `layout` adds to it, and to its `xaxis` and `yaxis`."""
     axes = {
-        name: {"title": {"text": label}, "gridcolor": GRID, "zerolinecolor": GRID}
+        name: {"title": {"text": text, "standoff": 10}, "gridcolor": GRID, "zerolinecolor": GRID}
         | {"automargin": True, **layout.pop(name, {})}
-        for name, label in (("xaxis", x_label), ("yaxis", y_label))
+        for name, text in (("xaxis", x_label), ("yaxis", y_label))
     }
     legend = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"}
     margin = {"l": 60, "r": 10, "t": 10, "b": 45}

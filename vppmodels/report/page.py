@@ -59,16 +59,17 @@ class Page:
             lstrip_blocks=True,
         )
         templates.tests["chart"] = lambda item: isinstance(item, Chart)
-        templates.filters["cell"] = _cell
+        templates.filters["cell"] = cell_text
         templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
         return templates.get_template("report.html").render(
             page=self, plotly=get_plotlyjs(), version=metadata.version("vppmodels")
         )
 
 
-def _cell(value: object) -> str:
+def cell_text(value: object, digits: int = 4) -> str:
+    """A value as a table shows it."""
     if pd.isna(value):
         return "\N{EN DASH}"
     if not isinstance(value, float):
         return str(value)
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.{digits}g}"

@@ -20,6 +20,7 @@ _CONTOUR_STYLES = (
     (palette.GREEN, "dashdot"),
     (palette.PURPLE, "longdash"),
 )
+_MODEL_STYLES = ((palette.BLUE, "solid"), (palette.ORANGE, "dot"))
 _AC_CHECKS = (
     ("pcc_error_mva", "Error at the PCC", "Error (MVA)", 1),
     ("voltage_excess_pu", "Voltage outside its limits", "Excess (p.u.)", 1),
@@ -72,10 +73,12 @@ def ac_section(errors: dict[str, pd.DataFrame], edges: pd.DatetimeIndex) -> Sect
     charts = []
     for column, title, unit, factor in _AC_CHECKS:
         lines = [
-            steps(name, edges, factor * table[column], colour)
-            for (name, table), colour in zip(errors.items(), palette.COLOURS, strict=False)
+            steps(name, edges, factor * table[column], colour, line={"dash": dash})
+            for (name, table), (colour, dash) in zip(errors.items(), _MODEL_STYLES, strict=False)
         ]
-        charts.append(Chart(title, plane(TIME_LABEL, unit, yaxis={"rangemode": "tozero"}), [lines]))
+        worst = max(factor * table[column].fillna(0).max() for table in errors.values())
+        axis = padded([0.0, max(worst, 1e-3)])
+        charts.append(Chart(title, plane(TIME_LABEL, unit, yaxis=axis), [lines]))
     unsolved = "".join(
         f" {name}: {count:.0f} vertices have no load flow."
         for name, table in errors.items()

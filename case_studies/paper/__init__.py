@@ -1,0 +1,1 @@
+"""Regenerates the figures and tables of the paper by Wang and Wu."""
