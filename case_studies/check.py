@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from vppmodels.case_studies.base_case import base_case_notes
 from vppmodels.case_studies.cases import CaseLike, as_plant
 from vppmodels.data.plant import Plant
 
@@ -52,7 +53,7 @@ class CaseCheck:
 
 
 def check_case(case: CaseLike) -> CaseCheck:
-    """Read a case and all its files, solving nothing.
+    """Read a case and all its files, and run the load flow with the DERs idle.
 
     Raises:
         InputError: With every fault that was found.
@@ -62,7 +63,7 @@ def check_case(case: CaseLike) -> CaseCheck:
         {"profile": name, "min": values.min(), "mean": values.mean(), "max": values.max()}
         for name, values in plant.horizon.profiles.items()
     ]
-    notes = (*(plant.feeder.notes if plant.feeder else ()), *plant.notes)
+    notes = (*(plant.feeder.notes if plant.feeder else ()), *plant.notes, *base_case_notes(plant))
     return CaseCheck(
         plant, _ders(plant), _loads(plant), pd.DataFrame(profiles), _errors(plant), notes
     )

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.period_model import PeriodModel
-from vppmodels.case_studies.operating import compile_fleet
+from vppmodels.case_studies.period_fleet import period_fleet
 from vppmodels.data.plant import Plant
 from vppmodels.geometry.polygon import Polygon, hull_order
 from vppmodels.solvers.elastic import least_excess
@@ -30,7 +30,7 @@ class PeriodProblem:
         self, plant: Plant, model: PeriodModel, solver: str = "highs", chords: int = 1
     ) -> None:
         self.plant, self._solver_name = plant, solver
-        self.fleet = compile_fleet(plant, period=model.period, chords=chords)
+        self.fleet = period_fleet(plant, model.period, chords)
         self.solver = WarmSolver(self.fleet.program, solver)
         self._to_set_points = self.fleet.set_points.toarray()
         self._cost = self.fleet.costs.toarray()[0]

@@ -9,8 +9,9 @@ from vppmodels.arrays import Floats
 from vppmodels.blocks.ac_limits import AcLimits
 from vppmodels.case_studies.ac.outline import Outline
 from vppmodels.case_studies.ac.search import AcSearch, Candidate
-from vppmodels.case_studies.operating import compile_fleet, linear_model
+from vppmodels.case_studies.operating import linear_model
 from vppmodels.case_studies.period import PeriodProblem, describe_broken, infeasibility_message
+from vppmodels.case_studies.period_fleet import period_fleet
 from vppmodels.case_studies.pfr_result import AcError, PeriodRange
 from vppmodels.data.case import Network
 from vppmodels.data.linear import central_point
@@ -27,7 +28,7 @@ def ac_ranges(
     solver: str,
 ) -> list[PeriodRange]:
     """The range at each confidence. Each starts from those of higher ones, and holds them."""
-    fleet, centre = compile_fleet(plant, period=period), central_point(plant, period)
+    fleet, centre = period_fleet(plant, period), central_point(plant, period)
 
     def search_at(level: float | None) -> AcSearch:
         return AcSearch(fleet, AcLimits(plant, network, period, level), solver)

@@ -26,6 +26,12 @@ class Solver(StrEnum):
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or cigre15 or cigre15-15min.")
 ]
+FeederArgument = Annotated[
+    Path, typer.Argument(metavar="FEEDER", help="OpenDSS .dss, pandapower .json or MATPOWER .m.")
+]
+PccOption = Annotated[
+    str | None, typer.Option("--pcc", metavar="BUS", help="Of several sources, the one to study.")
+]
 OutOption = Annotated[Path, typer.Option("--out", help="Folder for the results.")]
 SolverOption = Annotated[Solver, typer.Option("--solver", help="The solver.")]
 WorkersOption = Annotated[

@@ -13,6 +13,7 @@ from vppmodels.arrays import Complexes, Ints
 from vppmodels.network.injections import GROUND, Injections
 
 BALANCED = "abc"
+GeneratorKind = Literal["chp", "pv", "wind", "storage"]
 
 
 class Port(NamedTuple):
@@ -47,7 +48,7 @@ class FileGenerator:
     """A generator or battery of the network file, with what a DER in its place needs to know."""
 
     name: str
-    kind: Literal["chp", "pv", "wind", "storage"]
+    kind: GeneratorKind
     bus: str
     phases: tuple[str, ...]
     p_max_mw: float

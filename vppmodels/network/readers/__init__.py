@@ -1,6 +1,7 @@
 """Readers for OpenDSS, pandapower and MATPOWER files. Each imports its library when used."""
 
 from importlib.util import find_spec
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ __all__ = ["from_pandapower", "read_feeder"]
 _OTHER_PROGRAMS = (".p", ".pkl", ".mat", ".xlsx", ".xls", ".csv", ".raw", ".xml", ".glm", ".zip")
 
 
-def read_feeder(path: str | Path, *, pcc: str | None = None) -> Feeder:
+def read_feeder(path: str | PathLike[str], *, pcc: str | None = None) -> Feeder:
     """Read a pandapower `.json` file, a MATPOWER `.m` case, or else an OpenDSS script.
 
     If the file has several sources, `pcc` is the bus of the one whose part is wanted.

@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from vppmodels.arrays import Complexes
-from vppmodels.network.feeder import FileGenerator
+from vppmodels.network.feeder import FileGenerator, GeneratorKind
 from vppmodels.network.injections import Injections, Term, VoltageLaw
 from vppmodels.network.readers.dss_branches import active_nodes, complex_values
 from vppmodels.network.readers.dss_script import Engine
@@ -104,7 +104,7 @@ def active_generator(engine: Engine, kind: str, label: str, volts: Complexes) ->
     )
 
 
-_KINDS = {"generator": "chp", "pvsystem": "pv", "storage": "storage"}
+_KINDS: dict[str, GeneratorKind] = {"generator": "chp", "pvsystem": "pv", "storage": "storage"}
 
 
 def _ratings(kind: str, number: Callable[[str], float]) -> dict[str, float]:
