@@ -68,7 +68,7 @@ def commitment_page(name: str, files: Tables, horizon: Horizon) -> Page:
         Section(
             "Reserves",
             "The reserve that units and VPPs hold, against what the forecast errors require.",
-            [chart("Reserve", "Upward above zero, downward below (MW)", _reserves)],
+            [chart("Upward above zero, downward below", "Reserve (MW)", _reserves)],
         ),
     ]
     if len(tables["flows"]):

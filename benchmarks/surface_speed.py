@@ -1,0 +1,84 @@
+"""The surface at noon, against the paper's procedure: a new Pyomo model for each ray and level.
+
+    python benchmarks/surface_speed.py [CASE]
+
+The procedure gets the most rays, in steps of 8, with which its contours still miss no less of the
+exact area than ours do. It is handed the linearisation and a centre for its rays, and is not asked
+for a fit; our time includes all three.
+"""
+
+import sys
+
+import numpy as np
+import pyomo.environ as pyo
+from measuring import print_load, timed
+
+from vppmodels import as_plant, compute_pfr, compute_surface
+from vppmodels.blocks.period_model import PeriodModel
+from vppmodels.case_studies.operating import linear_model
+from vppmodels.case_studies.rays import range_opf
+from vppmodels.data.plant import Plant
+from vppmodels.geometry.polygon import Polygon
+from vppmodels.solvers.backends import solve
+
+
+def directions(count: int) -> np.ndarray:
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def solve_ray(plant: Plant, linear: PeriodModel, centre: np.ndarray, ray: np.ndarray) -> np.ndarray:
+    model = range_opf(plant, linear)
+    model.reach = pyo.Var()
+    model.along_p = pyo.Constraint(
+        expr=model.vpp.p[linear.period] == centre[0] + ray[0] * model.reach
+    )
+    model.along_q = pyo.Constraint(
+        expr=model.vpp.q[linear.period] == centre[1] + ray[1] * model.reach
+    )
+    model.farthest = pyo.Objective(expr=model.reach, sense=pyo.maximize)
+    if not solve(model).has_solution:
+        raise RuntimeError("a ray from inside the range has no solution")
+    return centre + ray * model.reach.value
+
+
+def traced(exact: Polygon, rays: np.ndarray) -> Polygon:
+    """What the rays would find, by geometry alone."""
+    normals, limits = exact.halfplanes
+    reach = 1 / (rays @ normals.T / (limits - normals @ exact.centre)).max(axis=1)
+    return Polygon.hull(exact.centre + rays * reach[:, None])
+
+
+def main(case: str = "cigre15") -> None:
+    plant = as_plant(case)
+    ours = timed(lambda: compute_surface(plant))
+    period, surface = ours.result.period, ours.result.surface
+    levels = surface.levels.tolist()
+    fine = compute_pfr(plant, periods=[period], confidences=levels, model="linear", tolerance=1e-6)
+    exact = [fine.polygon(period, level) for level in levels]
+
+    def missed(contours: list[Polygon]) -> float:
+        return 1 - sum(c.area for c in contours) / sum(c.area for c in exact)
+
+    count = 8
+    while missed([traced(c, directions(count + 8)) for c in exact]) >= missed(surface.contours):
+        count += 8
+    models = [linear_model(plant, period, level) for level in levels]
+    literal = timed(
+        lambda: [
+            Polygon.hull([solve_ray(plant, model, c.centre, ray) for ray in directions(count)])
+            for model, c in zip(models, exact, strict=True)
+        ]
+    )
+    for name, run, contours in (
+        ("projection and fit", ours, surface.contours),
+        (f"{len(levels)} levels of {count} rays", literal, literal.result),
+    ):
+        area = f"{100 * missed(contours):.3f} % of the area missed"
+        print(f"{name}: {run.wall_s:.2f} s wall, {run.cpu_s:.2f} s CPU, {area}")
+    print(f"ratio of CPU times {literal.cpu_s / ours.cpu_s:.0f}")
+    print_load()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
