@@ -33,6 +33,7 @@ def utc(time):
         ("time", "2022-03-01T00:00Z/2022-03-01T01:00Z", {}, "2022-03-01 00:00"),
         ("time", "20220301T0130Z", {}, "2022-03-01 01:30"),
         ("time", "01.03.2022 00:00 - 01.03.2022 01:00", {}, "2022-03-01 00:00"),
+        ("time", "01.03.2022 00:00-01:00", {}, "2022-03-01 00:00"),
         ("time", "01.03.2022 00:00 - 01:00", {}, "2022-03-01 00:00"),
         ("time", "01.07.2022 02:00 - 01.07.2022 03:00 (CEST)", {}, "2022-07-01 00:00"),
         ("time", "01.07.2022 02:00 (CET/CEST)", {}, "2022-07-01 00:00"),
@@ -110,9 +111,22 @@ def test_another_column_settles_the_decimal_mark(read):
 
 def test_units_totals_and_notes_around_the_data(read):
     series = read(
-        "sep=;\n# made by hand\ntime;x\n;MW\n2022-01-01;1\n2022-01-02;2\nSum;3\nSource: us"
+        "sep=;\n# made by hand\ntime;x\n;MW\n2022-01-01;1\n2022-01-02;2\nSum;3\nSource: us; them; others"
     )
     assert series["x"].tolist() == [1, 2]
+
+
+def test_a_date_holds_until_the_next(read):
+    series = read("Datum;Uhrzeit;x\n21.06.2022;22:00;1\n;23:00;2\n22.06.2022;00:00;3\n")
+    assert (
+        series.index.tolist()
+        == pd.date_range(utc("2022-06-21 22:00"), periods=3, freq="h").tolist()
+    )
+
+
+def test_hours_from_one_need_a_key(read):
+    with pytest.raises(InputError, match="time_marks"):
+        read("date,hour,x\n2022-02-03,1,1\n2022-02-03,2,2\n")
 
 
 def test_times_that_mark_the_end(read):

@@ -24,10 +24,11 @@ class Column(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A series in per unit, and its place as messages name it."""
+    """A per-unit series, its place as messages name it, and whether its heading says otherwise."""
 
     place: str
     values: pd.Series
+    headed_as_power: bool = False
 
 
 @dataclass
@@ -64,7 +65,8 @@ class ColumnReader:
         timed, base = self.table(column.file, column.dialect, expect), column.base_mw
         place = f"{timed.table.source}: column {column.name!r}"
         if base is None:
-            return Found(place, timed.values([column.name], small=True)[column.name])
+            values = timed.values([column.name], small=True)[column.name]
+            return Found(place, values, stated_unit(timed.table.heading(column.name)) is not None)
         power = self._megawatts(timed, column.name)
         if isinstance(base, str):
             return Found(place, power / self._megawatts(timed, base).where(lambda mw: mw > 0))

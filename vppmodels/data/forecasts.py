@@ -11,7 +11,7 @@ from vppmodels.data.case import ErrorSource, Gmm, Profiles, Time
 from vppmodels.data.columns import Column, ColumnReader, Found
 from vppmodels.data.history import join, read_pair
 from vppmodels.data.horizon import Horizon
-from vppmodels.data.plausibility import mixture_faults, profile_fault
+from vppmodels.data.plausibility import WAIVER, mixture_faults, profile_fault
 from vppmodels.errors import InputError
 from vppmodels.io.dialect import zone_named
 from vppmodels.io.faults import Faults
@@ -117,10 +117,10 @@ class Forecasts:
                 raise InputError(f"{place}: {len(values)} values for {len(self._times)} periods")
             return Found(place, pd.Series(values, index=self._times, dtype=float))
         column = self._column_of(name, profiles)
-        place, series = self._reader.read(column, [*self.users, column.name])
-        frame = series.to_frame(column.name)
+        found = self._reader.read(column, [*self.users, column.name])
+        frame = found.values.to_frame(column.name)
         means = resample_whole(frame, self._times, self._reader.step, str(column.file))
-        return Found(place, means[column.name])
+        return found._replace(values=means[column.name])
 
     def _column_of(self, name: str, profiles: Profiles) -> Column:
         if (mapped := look_up(name, profiles.columns)) is not None:
@@ -186,3 +186,8 @@ class Forecasts:
             values = found.values.to_numpy(float)
             if fault := profile_fault(values, renewable=self.uncertain[profile]):
                 raise InputError(f"{found.place}: {fault}")
+            if found.headed_as_power:
+                raise InputError(
+                    f"{found.place}: its heading has a unit of power where per unit is expected; "
+                    f"give its base_mw under `columns`, or, {WAIVER}"
+                )

@@ -63,8 +63,8 @@ def validate(model: type[Model], keys: Any, place: str, faults: Faults) -> Model
         return None
     try:
         return model.model_validate(keys)
-    except ValidationError as error:
-        errors = error.errors()
+    except ValidationError as failure:
+        errors = failure.errors()
     # A union reports a failure for each of its members.
     first = {_location(error): error for error in reversed(errors)}
     for error in errors:
@@ -75,9 +75,9 @@ def validate(model: type[Model], keys: Any, place: str, faults: Faults) -> Model
         return None
     try:
         return model.model_validate({key: keys[key] for key in keys if key not in faulty})
-    except ValidationError as error:
+    except ValidationError as failure:
         # Pydantic compares fields only once each is valid, so these were not reported above.
-        lines = [_describe(model, e, []) for e in error.errors() if not e["loc"]]
+        lines = [_describe(model, e, []) for e in failure.errors() if not e["loc"]]
         for line in (line for group in lines for line in group):
             if not any(str(key) in line for key in faulty) and " required" not in line:
                 faults.add(f"{place}: {line}")

@@ -1,5 +1,6 @@
 """Matches the names that people type with the names that exist."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -8,11 +9,16 @@ from typing import TypeVar
 Value = TypeVar("Value")
 
 _LISTED = 12
+_PER_UNIT = re.compile(r"[(\[]p\.?u\.?[)\]]$")
 
 
 def loose(name: str) -> str:
-    """The name's letters and digits in lower case, so that ``P (MW)`` equals ``p_mw``."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+    """The name's letters and digits in lower case, without a closing ``[p.u.]``.
+
+    So ``P (MW)`` equals ``p_mw``.
+    """
+    folded = _PER_UNIT.sub("", unicodedata.normalize("NFKC", name).casefold())
+    return "".join(filter(str.isalnum, folded))
 
 
 def matches(name: str, known: Iterable[str]) -> list[int]:

@@ -176,7 +176,7 @@ def _labels(cells: list[str]) -> set[str]:
 
 
 def _body(rows: list[_Row], header: list[str], source: str) -> list[_Row]:
-    body = [row for row in rows if row.cells != header and not _is_remark(row.cells)]
+    body = [row for row in rows if row.cells != header and not _is_remark(row.cells, len(header))]
     for row in body:
         if len(row.cells) > len(header):
             raise InputError(
@@ -187,9 +187,9 @@ def _body(rows: list[_Row], header: list[str], source: str) -> list[_Row]:
     return body
 
 
-def _is_remark(cells: list[str]) -> bool:
+def _is_remark(cells: list[str], width: int) -> bool:
     """Whether the row is a comment, or holds the totals of the rows above."""
-    if cells[0].startswith(("#", "```")):
+    if cells[0].startswith(("#", "```")) or (len(cells) > width and ": " in cells[0]):
         return not any(map(_DATA.fullmatch, cells[1:]))
     return bool(_TOTAL.fullmatch(cells[0])) and len(_labels(cells)) == 1
 

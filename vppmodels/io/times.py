@@ -49,26 +49,34 @@ def read_wall_times(table: Table, dialect: Dialect) -> WallTimes:
     """Parse the table's time column, or its date and clock columns."""
     column = _date_column(table, dialect.time_column)
     stamps = _stamps(table.columns[column])
+    dates_only = {stamp[1] for stamp in stamps if stamp} <= {"", "00:00", "00:00:00"}
+    apart = _clock_column(table, column) if dates_only else None
+    if apart is not None:
+        _carry_dates_down(stamps, table.columns[column], table.columns[apart])
     if None in stamps:
         table = table.select(_dated_rows(table, column, stamps))
     dates, clocks = zip(*filter(None, stamps), strict=True)
-    columns: tuple[int, ...] = (column,)
-    if (
-        set(clocks) <= {"", "00:00", "00:00:00"}
-        and (apart := _clock_column(table, column)) is not None
-    ):
-        columns, clocks = (column, apart), tuple(table.columns[apart])
-    else:
-        clocks = tuple(clock or "00:00" for clock in clocks)
+    columns = (column,) if apart is None else (column, apart)
+    clocks = tuple((c or "00:00" for c in clocks) if apart is None else table.columns[apart])
     days = _days(table, column, dates, dialect.date_order)
     seconds, offsets = _clocks(table, columns[-1], clocks)
     late = seconds.max() == 86400 and seconds.min() > 0
+    late |= apart is not None and clocks[0].isdigit() and seconds.min() == 3600
     if dialect.time_marks is None and (late or _END.search(table.names[columns[-1]])):
         raise InputError(
             f"{table.source}: column {table.names[columns[-1]]!r} seems to give the end of each "
             'interval; set time_marks = "end", or "start" if it does not'
         )
     return WallTimes(table, columns, days * 86400 + seconds, offsets, dialect.time_marks == "end")
+
+
+def _carry_dates_down(
+    stamps: list[tuple[str, str] | None], dates: Sequence[str], clocks: Sequence[str]
+) -> None:
+    """Spreadsheets often give the date only in a day's first row."""
+    for row in range(1, len(stamps)):
+        if not dates[row] and clocks[row]:
+            stamps[row] = stamps[row - 1]
 
 
 def _stamps(cells: Sequence[str]) -> list[tuple[str, str] | None]:
@@ -189,7 +197,8 @@ def _clocks(table: Table, column: int, texts: Sequence[str]) -> tuple[Ints, Floa
     distinct = list(dict.fromkeys(texts))
     # "00:00-01:00" is a range if what follows the dash keeps changing, and otherwise an offset.
     ends = {match[2] for text in distinct if (match := _JOINED_RANGE.fullmatch(text))}
-    ranges = len(ends) > 2 or len(ends) == len(distinct) > 1
+    is_iso = re.match(r"\d{4}-", table.columns[column][0]) is not None
+    ranges = len(ends) > 2 or (len(ends) == len(distinct) and (len(ends) > 1 or not is_iso))
     parsed = {}
     for text in distinct:
         clock = parse_clock(text.replace("-", " - ") if ranges else text)

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 _MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
-_UNIT = re.compile(r"(?<![a-z])([kmg]|(?<=[(\[]))(?:w(h?)p?|var?)(?![a-z])", re.IGNORECASE)
+_UNIT = re.compile(r"(?<![a-z0-9])([kmg]|(?<=[(\[]))(?:w(h?)p?|var?)(?![a-z])", re.IGNORECASE)
 
 
 class Unit(NamedTuple):
