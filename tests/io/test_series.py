@@ -111,7 +111,8 @@ def test_another_column_settles_the_decimal_mark(read):
 
 def test_units_totals_and_notes_around_the_data(read):
     series = read(
-        "sep=;\n# made by hand\ntime;x\n;MW\n2022-01-01;1\n2022-01-02;2\nSum;3\nSource: us; them; others"
+        "sep=;\n# made by hand\ntime;x\n;MW\n2022-01-01;1\n2022-01-02;2\nSum;3\n"
+        "Source: us; them; others"
     )
     assert series["x"].tolist() == [1, 2]
 

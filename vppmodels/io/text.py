@@ -94,7 +94,7 @@ def _code_page(content: bytes, path: Path) -> str:
         best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0).best()
         page = best.encoding if best else page
     logger.warning(
-        "%s: not UTF-8, so read as %s; if names look wrong, set the key `encoding`", path, page
+        "%s: not UTF-8, so read as %s; if names look wrong, save it as UTF-8", path, page
     )
     return page
 
