@@ -21,7 +21,7 @@ class EnergyStoreData(BlockData):
 
     lower_balance[t]:  lower[t] = a lower[t-1] + inflow[t] - h (c p[t] + (1/d - c) discharge[t])
     upper_balance[t]:  upper[t] = a upper[t-1] + inflow[t] - h k[t] p[t]
-    bounds:            lower[t] >= floor[t],  upper[t] <= ceiling[t]
+    lower, upper:      lower[t] >= floor[t],  upper[t] <= ceiling[t]
 
     `discharge[t] >= max(p[t], 0)` comes from the caller. Raising it never helps, so no solution
     gains from burning energy. `k[t]` is `c`, or `1/d` where the output `around` discharges:

@@ -7,7 +7,7 @@ from vppmodels import Der, DerData, register_der
 
 
 class Digester(Der):
-    """A biogas engine with gas for `gas_mwh` in any two periods, which wears as its output moves."""
+    """An engine with gas for `gas_mwh` in any two periods, which wears as its output moves."""
 
     kind: str = "digester"
     gas_mwh: float

@@ -1,0 +1,161 @@
+"""What the manual and the blocks' docstrings name is really there."""
+
+import inspect
+import pkgutil
+import re
+from collections import defaultdict
+from configparser import ConfigParser
+from importlib import import_module
+from operator import attrgetter
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.core.base.block import BlockData, CustomBlock
+
+import vppmodels as vm
+from support.manual import ROOT, python_of
+from support.single_bus import normal_errors, plant_of
+from support.spur import spur
+from support.systems import one_bus, unit
+from vppmodels import blocks
+from vppmodels.cli import COMMANDS
+from vppmodels.data import kinds
+from vppmodels.data.controllable import ControllableLoad
+
+DOCS = ROOT / "docs"
+_NAME = r"`?[a-z_][\w.]*(?:\[[^]]*\][\w.]*)*`?"
+# A docstring names components at the start of a line, before a colon.
+_LABEL = re.compile(rf"^\s*(?:- )?((?:{_NAME}, )*{_NAME}):\s", re.MULTILINE)
+
+
+def table_rows(page):
+    lines = (DOCS / page).read_text(encoding="utf-8").splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line[:2] == "| "]
+
+
+def quoted(text):
+    return re.findall(r"`([^`]+)`", text)
+
+
+def test_every_equation_of_the_paper_has_a_component_that_exists():
+    objects, covered = {}, set()
+    exec(python_of(DOCS / "formulation.md"), objects)
+    for numbers, _, where in (row for row in table_rows("formulation.md") if row[0][0] == "("):
+        ends = [int(number) for number in re.findall(r"\d+", numbers)]
+        covered |= set(range(ends[0], ends[-1] + 1))
+        assert quoted(where), numbers
+        for name in quoted(where):
+            found = eval(name, objects)
+            assert not isinstance(found, pyo.Constraint | pyo.Var) or len(found) > 0, name
+    assert covered == set(range(1, 63))
+
+
+@pytest.fixture(scope="module")
+def built_blocks(tmp_path_factory):
+    """Built examples of each block class."""
+    at = {"bus": "end", "ramp_mw_per_hour": 0.1}
+    size = at | {"p_max_mw": 0.5}
+    building = {"indoor_min_c": 20, "indoor_max_c": 26, "indoor_initial_c": 24, "outdoor_c": 25}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(kinds, "_KINDS", kinds.known_kinds())
+        digester = vm.load_kinds(ROOT / "tests" / "support" / "digester.py")["digester"]
+    ders = [
+        vm.Chp(name="chp", cost_per_mw2h=1, **size),
+        vm.Pv(name="pv", **size),
+        vm.Wind(name="wind", **size),
+        vm.Storage(name="battery", e_max_mwh=1, e_initial_mwh=0.5, charge_efficiency=0.9, **size),
+        vm.CurtailableLoad(name="mill", demand_mw=0.1, **at),
+        vm.ShiftableLoad(name="pump", demand_mw=0.1, shiftable_share=1, shift_max_mwh=1, **at),
+        vm.Hvac(
+            name="hvac", demand_mw=0.1, time_constant_hours=9, kelvin_per_mwh=9, **building, **at
+        ),
+    ]
+    case = vm.Case(
+        time=one_bus((1, 1)).time,
+        network=spur(tmp_path_factory.mktemp("feeder")),
+        profiles=vm.Profiles(values={"load": (1, 1)}),
+        uncertainty=normal_errors(0.9, load=0.01),
+        ders=ders,
+        loads=[vm.Load(name="site", bus="end", p_mw=0.1)],
+    )
+    system = one_bus(
+        (5, 5),
+        unit("coal", 9, 10),
+        wind=[vm.WindFarm(name="farm", p_max_mw=1)],
+        vpps=[vm.Vpp(name="vpp", case=case)],
+        reserve=vm.Reserve(up_mw=0.1),
+    )
+    own = pyo.ConcreteModel()
+    own.vpp = vm.plant_block(case, "detailed")
+    own.gas = vm.plant_block(plant_of(digester(name="gas", gas_mwh=1, p_max_mw=1)), "offer")
+    models = [own, vm.build_range_opf(case, 0)]
+    models += [vm.build_uc(system, scenario) for scenario in ("offer", "paper")]
+    found = defaultdict(list)
+    for block in (block for model in models for block in model.block_data_objects()):
+        for cls in type(block).__mro__:
+            found[cls].append(block)
+    return found
+
+
+def block_classes():
+    modules = (
+        import_module(f"{blocks.__name__}.{m.name}") for m in pkgutil.iter_modules(blocks.__path__)
+    )
+    return [
+        cls
+        for module in modules
+        for _, cls in inspect.getmembers(module, inspect.isclass)
+        if cls.__module__ == module.__name__
+        if issubclass(cls, BlockData) and not issubclass(cls, CustomBlock)
+    ]
+
+
+def has(block, path):
+    try:
+        attrgetter(path)(block)
+    except AttributeError:
+        return False
+    return True
+
+
+@pytest.mark.parametrize("cls", block_classes(), ids=lambda cls: cls.__name__)
+def test_the_components_that_a_docstring_names_exist(cls, built_blocks):
+    assert cls.__doc__ and built_blocks[cls]
+    for label in _LABEL.findall(cls.__doc__):
+        for name in re.sub(r"\[[^]]*\][\w.]*|`", "", label).split(", "):
+            assert any(has(block, name) for block in built_blocks[cls]), name
+
+
+def test_every_command_is_listed_with_its_public_function():
+    rows = [row for row in table_rows("commands.md") if len(row) == 3 and re.match(r"`\w", row[0])]
+    assert {quoted(row[0])[0].split()[0] for row in rows} == set(COMMANDS)
+    assert {name for row in rows for name in quoted(row[2])} <= set(vm.__all__)
+
+
+def test_the_hooks_of_a_kind_exist():
+    rows = [row for row in table_rows("writing-a-block.md") if row[0][0] == "`"]
+    assert len(rows) > 10
+    for row in rows:
+        owner = vm.Der if len(row) == 2 else vm.DerData
+        for name, _, arguments in (text.partition("(") for text in quoted(row[0])):
+            member = getattr(owner, name)
+            if arguments:
+                given = [p for p in inspect.signature(member).parameters if p != "self"]
+                assert re.findall(r"\w+", arguments) == given
+
+
+def test_every_key_of_the_loads_is_documented():
+    listed = {key for row in table_rows("loads.md") for key in quoted(row[0])}
+    keys = {
+        key
+        for kind in kinds.BUILT_IN
+        if issubclass(kind, ControllableLoad)
+        for key in kind.model_fields
+    }
+    assert keys - set(vm.Der.model_fields) <= listed <= keys
+
+
+def test_the_citation_has_the_packages_version():
+    setup = ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    assert f"\nversion: {setup['metadata']['version']}\n" in (ROOT / "CITATION.cff").read_text()
