@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from vppmodels.blocks.component import weighted_sum
+from vppmodels.blocks.component import farthest_corner, weighted_sum
 from vppmodels.data.period_limits import Losses, PeriodLimits
 
 _CHORDS_EACH_WAY = 3
@@ -18,40 +18,50 @@ _CHORDS_EACH_WAY = 3
 class AllowedNetworkData(BlockData):
     """Ties inputs `z[t]` to the PCC, allowing for losses. MW, Mvar, cost per hour.
 
-    balance[t, 0]:     p[t] = pcc[0] @ z + offset[0] - to_pcc[0] @ loss[t]
-    balance[t, 1]:     q[t] = pcc[1] @ z + offset[1] - to_pcc[1] @ loss[t]
-    limit[t, i]:       matrix[i] @ z + row_curvature[i] @ square[t] + row_cover[i] @ loss[t]
-                       <= bounds[i]
+    balance[t, k]:     (p[t], q[t])[k] = pcc[k] @ z + offset[k] - loss[t, k]
+    limit[t, i]:       matrix[i] @ z + row_curvature[i] @ square[t] <= bounds[i]
     mode_of[t, r]:     mode[t, r] = modes[r] @ z + mode_offset[r]
     chord[t, r, j]:    square[t, r] >= a chord of mode[t, r]**2
-    least_loss[t, k]:  to_pcc[k] @ loss[t] >= curvature[k] @ square[t] + constant[k]
-    cost[t] = price @ loss[t]
+    least_loss[t, k]:  loss[t, k] + unmet[t, k] >= curvature[k] @ square[t] + constant[k]
+    given_up[t, k]:    loss[t, k] = pcc[k] @ (z - lowest)
+    cost[t] = unmet_price (unmet[t, 0] + unmet[t, 1])
 
-    `loss[t, 0]` and `loss[t, 1]` bound the active and reactive losses beyond the linear model's.
+    `loss` bounds the active and reactive losses beyond the linear model's, which may well be
+    smaller. With `lowest`, the inputs have room to fall by as much: `lowest` meets the PCC with
+    no such loss, `z` with all of it, and each limit holds everywhere between the two.
     """
 
     def build(
-        self, *index: Any, limits: Sequence[PeriodLimits], inputs: Sequence[Sequence[Any]]
+        self,
+        *index: Any,
+        limits: Sequence[PeriodLimits],
+        inputs: Sequence[Sequence[Any]],
+        lowest: Sequence[Sequence[Any]] | None = None,
     ) -> None:
         periods = range(len(limits))
         self.p, self.q = pyo.Var(periods), pyo.Var(periods)
-        self.loss, self.mode, self.square = (pyo.Var(pyo.Any, dense=False) for _ in range(3))
-        for name in ("balance", "limit", "mode_of", "chord", "least_loss"):
+        for name in ("loss", "unmet", "mode", "square"):
+            self.add_component(name, pyo.Var(pyo.Any, dense=False))
+        for name in ("balance", "limit", "mode_of", "chord", "least_loss", "given_up"):
             self.add_component(name, pyo.Constraint(pyo.Any))
         self.cost = pyo.Expression(periods, initialize=0.0)
         for t, (period, z) in enumerate(zip(limits, inputs, strict=True)):
-            pcc, rows, terms = period.pcc.reshape(2, len(z)), period.matrix, list(z)
-            if losses := period.losses:
-                terms += self._add_losses(t, losses, z)
-                pcc = np.hstack([pcc, np.zeros(losses.curvature.shape), -losses.to_pcc])
-                rows = np.hstack([rows, losses.row_curvature, losses.row_cover])
+            pcc, rows, squares = period.pcc.reshape(2, len(z)), period.matrix, []
+            if period.losses:
+                squares = self._add_losses(t, period.losses, z)
+                rows = np.hstack([rows, period.losses.row_curvature])
             for k, power in enumerate((self.p[t], self.q[t])):
-                self.balance[t, k] = power == weighted_sum(pcc[k], terms, period.pcc_offset[k])
+                loss = self.loss[t, k] if period.losses else 0.0
+                self.balance[t, k] = power + loss == weighted_sum(pcc[k], z, period.pcc_offset[k])
+                if lowest is not None:
+                    fall = weighted_sum(np.append(pcc[k], -pcc[k]), [*z, *lowest[t]])
+                    self.given_up[t, k] = fall == loss
             for i, bound in enumerate(period.bounds.tolist()):
-                self.limit[t, i] = (None, weighted_sum(rows[i], terms), bound)
+                corner = z if lowest is None else farthest_corner(rows[i, : len(z)], z, lowest[t])
+                self.limit[t, i] = (None, weighted_sum(rows[i], [*corner, *squares]), bound)
 
     def _add_losses(self, t: int, losses: Losses, z: Sequence[Any]) -> list[Any]:
-        """Add the rows of one period; return its squares and then its two losses."""
+        """Add the rows of one period; return its squares."""
         squares = []
         for r, (least, most) in enumerate(zip(losses.mode_min, losses.mode_max, strict=True)):
             mode, square = self.mode[t, r], self.square[t, r]
@@ -62,13 +72,13 @@ class AllowedNetworkData(BlockData):
             for j, (u, v) in enumerate(pairwise(ends.tolist())):
                 self.chord[t, r, j] = square >= (u + v) * mode - u * v
             squares.append(square)
-        loss = [self.loss[t, k] for k in range(2)]
         for k in range(2):
-            loss[k].bounds = (0.0, float(losses.cap[k]))
-            excess = weighted_sum([*losses.curvature[k], *-losses.to_pcc[k]], squares + loss)
-            self.least_loss[t, k] = (None, excess, -float(losses.constant[k]))
-        self.cost[t] = weighted_sum(losses.price, loss)
-        return squares + loss
+            self.loss[t, k].bounds = (min(float(losses.constant[k]), 0.0), float(losses.cap[k]))
+            self.unmet[t, k].bounds = (0.0, float(losses.unmet_cap[k]))
+            least = weighted_sum(losses.curvature[k], squares, losses.constant[k])
+            self.least_loss[t, k] = self.loss[t, k] + self.unmet[t, k] >= least
+        self.cost[t] = losses.unmet_price * (self.unmet[t, 0] + self.unmet[t, 1])
+        return squares
 
 
 if TYPE_CHECKING:

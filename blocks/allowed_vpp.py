@@ -32,7 +32,8 @@ class AllowedVppData(BlockData):
         inputs = [self.fleet.set_points(t) for t in self.periods]
         self.network = AllowedNetwork(limits=limits, inputs=inputs)
         self.p, self.q = pyo.Reference(self.network.p), pyo.Reference(self.network.q)
-        self.cost = pyo.Expression(self.periods, rule=dict(self.fleet.cost.items()))
+        costs = {t: self.fleet.cost[t] + self.network.cost[t] for t in self.periods}
+        self.cost = pyo.Expression(self.periods, rule=costs)
 
 
 if TYPE_CHECKING:

@@ -24,6 +24,12 @@ def weighted_sum(weights: ArrayLike, terms: Sequence[Any], constant: float = 0.0
     return sum(others, LinearExpression(monomials))
 
 
+def farthest_corner(weights: ArrayLike, high: Sequence[Any], low: Sequence[Any]) -> list[Any]:
+    """The corner of the box between `low` and `high` at which `weights @ corner` is greatest."""
+    rising = (np.asarray(weights) > 0).tolist()
+    return [top if up else bottom for up, top, bottom in zip(rising, high, low, strict=True)]
+
+
 def finite(bound: float) -> float | None:
     """A bound as Pyomo wants it: a plain float, or None for none."""
     return float(bound) if np.isfinite(bound) else None

@@ -24,13 +24,15 @@ class OfferBlockData(BlockData):
     def build(self, *index: Any, offer: Offer) -> None:
         self.periods = list(range(offer.periods))
         self.unit = pyo.Block(range(len(offer.units)), concrete=True)
+        banded = any(period.losses for period in offer.limits)
         for holder, unit in zip(self.unit.values(), offer.units, strict=True):
-            holder.virtual = VirtualUnitBlock(unit=unit)
+            holder.virtual = VirtualUnitBlock(unit=unit, hours=offer.hours, banded=banded)
         blocks = [holder.virtual for holder in self.unit.values()]
-        inputs = [self.outputs(t) for t in self.periods]
-        self.network = AllowedNetwork(limits=offer.limits, inputs=inputs)
-        for block, unit in zip(blocks, offer.units, strict=True):
-            block.limit(unit, offer.hours, self.network.loss)
+        self.network = AllowedNetwork(
+            limits=offer.limits,
+            inputs=[self.outputs(t) for t in self.periods],
+            lowest=[self.outputs(t, lossless=True) for t in self.periods] if banded else None,
+        )
         self.p, self.q = pyo.Reference(self.network.p), pyo.Reference(self.network.q)
         costs = {
             t: fixed + self.network.cost[t] + sum(block.cost[t] for block in blocks)
@@ -38,10 +40,11 @@ class OfferBlockData(BlockData):
         }
         self.cost = pyo.Expression(self.periods, rule=costs)
 
-    def outputs(self, t: int) -> list[Any]:
-        """Active and then reactive output of every unit."""
+    def outputs(self, t: int, *, lossless: bool = False) -> list[Any]:
+        """Active and then reactive output of every unit; if `lossless`, for the linear network."""
         blocks = [holder.virtual for holder in self.unit.values()]
-        return [block.p[t] for block in blocks] + [block.q[t] for block in blocks]
+        ends = [(b.p_low, b.q_low) if lossless else (b.p, b.q) for b in blocks]
+        return [p[t] for p, _ in ends] + [q[t] for _, q in ends]
 
 
 if TYPE_CHECKING:

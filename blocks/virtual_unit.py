@@ -1,6 +1,6 @@
 """One virtual generator or battery of an offer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,51 +24,55 @@ COST_CHORDS = 8
 class VirtualUnitBlockData(BlockData):
     """A virtual unit with output `p[t]`, `q[t]`. MW, Mvar, MWh, cost per hour.
 
-    chart:          (p[t], q[t]) in the period's polygon
-    covered[t, j]:  so is (p[t] - cover[t, 0] a, q[t] - cover[t, 1] b) for all `a` up to
-                    loss[t, 0] and all `b` up to loss[t, 1]
-    ramp, energy:   as for a DER, for all those outputs too
-    row[i]:         coupling of no standard form, with the columns `inner` and `inner_cost`
-    cost[t]:        `output_cost.total[t]`, plus `inner_cost[t]`
+    chart:         (p[t], q[t]) in the period's polygon
+    ramp, energy:  as for a DER
+    row[i]:        coupling of no standard form, with the columns `inner` and `inner_cost`
+    order[t, k]:   p_low[t] <= p[t] and q_low[t] <= q[t]
+    cost[t]:       `output_cost.total[t]`, plus `inner_cost[t]`
 
-    `build` makes the output; `limit` adds the rows, once the losses exist.
+    With `banded`, chart, ramp, energy and cost hold for any output between (`p_low`, `q_low`) and
+    (`p`, `q`), so the unit can follow losses that are not known exactly. Without it, and for a
+    unit with rows of its own, both ends are the same variables.
     """
 
-    def build(self, *index: Any, unit: VirtualUnit) -> None:
+    def build(self, *index: Any, unit: VirtualUnit, hours: float, banded: bool = False) -> None:
         periods = range(len(unit.charts))
+        banded = banded and unit.rows is None
         self.p, self.q = pyo.Var(periods), pyo.Var(periods)
-        self.polygons = {t: Polygon.hull(unit.charts[t]) for t in periods}
-        self.chart = Chart(p=self.p, q=self.q, polygons=self.polygons)
+        self.p_low = pyo.Var(periods) if banded else pyo.Reference(self.p)
+        self.q_low = pyo.Var(periods) if banded else pyo.Reference(self.q)
+        polygons = {t: Polygon.hull(unit.charts[t]) for t in periods}
+        low_ends = (self.p_low, self.q_low) if banded else None
+        self.chart = Chart(p=self.p, q=self.q, polygons=polygons, lowest=low_ends)
         self.output_cost = OutputCost(
             terms={t: unit.cost_terms(t) for t in periods},
             power=dict(self.p.items()),
-            breakpoints={
-                t: chord_breakpoints(*self.polygons[t].p_range, COST_CHORDS) for t in periods
-            },
+            breakpoints={t: chord_breakpoints(*polygons[t].p_range, COST_CHORDS) for t in periods},
             lossy=unit.store is not None and unit.store.efficiency < 1,
         )
         self.cost = pyo.Expression(periods, rule=dict(self.output_cost.total.items()))
+        power, lowest = list(self.p.values()), list(self.p_low.values()) if banded else None
+        if banded:
+            self._add_band(unit, polygons)
+        if unit.ramp is not None:
+            self.ramp = RampLimit(ramp=unit.ramp.ramp(), power=power, lowest=lowest)
+        if unit.store is not None:
+            store, discharge = unit.store.store(), list(self.output_cost.discharge.values())
+            self.energy = EnergyStore(
+                store=store, hours=hours, power=power, discharge=discharge, lowest=lowest
+            )
         if unit.rows is not None:
             self._add_rows(unit.rows)
 
-    def limit(self, unit: VirtualUnit, hours: float, loss: Any) -> None:
-        """Add the rows that must hold whether or not the losses `loss[t, k]` occur."""
-        power, lowest = list(self.p.values()), list(self.p.values())
-        self.covered = pyo.Constraint(pyo.Any)
-        for t in np.flatnonzero(unit.cover.any(axis=1)).tolist():
-            terms = (self.p[t], self.q[t], loss[t, 0], loss[t, 1])
-            lowest[t] = weighted_sum((1.0, 0.0, -unit.cover[t, 0], 0.0), terms)
-            for j, (normal, offset) in enumerate(zip(*self.polygons[t].halfplanes, strict=True)):
-                if (room := np.maximum(-normal, 0.0) * unit.cover[t]).any():
-                    self.covered[t, j] = weighted_sum([*normal, *room], terms) <= float(offset)
-        band: Sequence[Any] | None = lowest if unit.cover[:, 0].any() else None
-        if unit.ramp is not None:
-            self.ramp = RampLimit(ramp=unit.ramp.ramp(), power=power, lowest=band)
-        if unit.store is not None:
-            discharge = list(self.output_cost.discharge.values())
-            self.energy = EnergyStore(
-                store=unit.store.store(), hours=hours, power=power, discharge=discharge, lowest=band
-            )
+    def _add_band(self, unit: VirtualUnit, polygons: Mapping[int, Polygon]) -> None:
+        self.order = pyo.Constraint(pyo.Any)
+        for t, polygon in polygons.items():
+            self.order[t, 0] = self.p_low[t] <= self.p[t]
+            self.order[t, 1] = self.q_low[t] <= self.q[t]
+            # Where cost falls with output, as in a battery that charges, the low end costs more.
+            terms = unit.cost_terms(t)
+            if (slope := terms.linear + 2 * terms.quadratic * polygon.p_range[0]) < 0:
+                self.cost[t] += slope * (self.p_low[t] - self.p[t])
 
     def _add_rows(self, rows: UnitRows) -> None:
         bounds = [*zip(map(finite, rows.inner_lower), map(finite, rows.inner_upper), strict=True)]

@@ -28,8 +28,8 @@ from vppmodels.case_studies.tcf.study import compute_tcf
 from vppmodels.data.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.io.schedules import read_prices
+from vppmodels.solvers.lazy import lazy_solver
 from vppmodels.solvers.matrix import compile_block
-from vppmodels.solvers.warm import WarmSolver
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,7 @@ class PriceTaker:
         model.vpp = block
         outputs = [part[t] for part in (block.p, block.q, block.cost) for t in block.periods]
         self._compiled, self._hours = compile_block(model, outputs), hours
-        self._lp = WarmSolver(self._compiled.program, solver)
+        self._lp = lazy_solver(self._compiled.program, solver)
 
     def best(self, prices: Floats) -> tuple[Floats, float] | None:
         """(P, Q) by period and the cost that the block claims; None if the block is empty."""

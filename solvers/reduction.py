@@ -15,8 +15,8 @@ def reduce_rows(
     upper: Vector,
     box: tuple[Vector, Vector],
     *,
-    most: int,
-    tolerance: float,
+    most: int | None = None,
+    tolerance: float = 0.0,
     solver: str = "highs",
 ) -> tuple[Vector, Vector]:
     """At most `most` rows that, inside the box, imply `matrix @ x <= upper`.
@@ -24,9 +24,9 @@ def reduce_rows(
     A row that nearly repeats another is dropped and the other tightened, by `tolerance` at most
     unless the limit on rows needs more. The rows should be scaled alike.
     """
-    matrix, upper = _merge(matrix, upper, box, _CANDIDATES * most, tolerance)
+    matrix, upper = merge_rows(matrix, upper, box, most and _CANDIDATES * most, tolerance)
     needed = _needed(matrix, upper, box, solver)
-    return _merge(matrix[needed], upper[needed], box, most, 0.0)
+    return merge_rows(matrix[needed], upper[needed], box, most)
 
 
 def _greatest(matrix: Vector, box: tuple[Vector, Vector]) -> Vector:
@@ -34,14 +34,18 @@ def _greatest(matrix: Vector, box: tuple[Vector, Vector]) -> Vector:
     return np.asarray(matrix @ (low + high) / 2 + np.abs(matrix) @ (high - low) / 2)
 
 
-def _merge(
-    matrix: Vector, upper: Vector, box: tuple[Vector, Vector], most: int, tolerance: float
+def merge_rows(
+    matrix: Vector,
+    upper: Vector,
+    box: tuple[Vector, Vector],
+    most: int | None = None,
+    tolerance: float = 0.0,
 ) -> tuple[Vector, Vector]:
-    """Keep the row worst covered so far, until every other is within `tolerance` of a kept one."""
+    """`reduce_rows` without LPs: keep the row worst covered, until all are within `tolerance`."""
     uncovered = _greatest(matrix, box) - upper
     leader = np.full(len(upper), -1)
     kept: list[int] = []
-    while len(kept) < most:
+    while most is None or len(kept) < most:
         # A row with no leader cannot borrow the tolerance: nothing would be tightened for it.
         urgency = uncovered - np.where(leader < 0, _REDUNDANT, tolerance + _REDUNDANT)
         if urgency.max(initial=0.0) <= 0:

@@ -5,6 +5,8 @@ how the losses' gradient changes between extreme operating points. Each row's er
 fitted to the squares of the modes, on load flows at those points and between them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import nnls
 
@@ -18,6 +20,10 @@ from vppmodels.data.period_limits import Losses, PeriodLimits
 from vppmodels.data.plant import Plant
 from vppmodels.errors import InfeasibleError, LoadFlowError
 from vppmodels.geometry.polygon import range_width
+from vppmodels.solvers.reduction import merge_rows
+
+Box = tuple[Floats, Floats]
+Reduction = Callable[[Floats, Floats, Box], tuple[Floats, Floats]]
 
 _MODES = 4
 _DIRECTIONS = 12
@@ -27,29 +33,46 @@ _NOISE = (0.0, 0.4, 1.5)
 _PCC_SLACK, _VOLTAGE_SLACK, _CURRENT_SLACK = 0.01, 5e-4, 2e-3
 # Rows this near their limit, in p.u., may bind once the allowance is added.
 _SPARE = 0.01
+# Loss left unmet is priced above any DER, so that it is the last resort and never a saving.
+_UNMET_MARKUP = 3.0
 _NO_ROWS = np.zeros(0, dtype=np.intp)
 
 
 def allowed_limits(plant: Plant, period: int, solver: str = "highs") -> PeriodLimits:
     """A period's rows in the set-points `x`, scaled to be comparable, with their allowance."""
     model = linear_model(plant, period, spare=_SPARE)
-    rows = np.isfinite(model.bounds)
-    weights = model.row_weights[rows]
-    bounds, losses = model.bounds[rows], None
-    if plant.feeder is not None and plant.ders:
-        rng = np.random.default_rng(period)
-        extremes = _extreme_points(PeriodProblem(plant, model, solver), rng)
-        losses, constants = _fit(plant, model, extremes, rng)
-        bounds = bounds - constants[rows]
-        scaled = losses.row_curvature[rows] * weights[:, None]
-        cover = np.zeros((rows.sum(), 2))
-        losses = losses.model_copy(update={"row_curvature": scaled, "row_cover": cover})
-    return PeriodLimits(
+    rows, weights = np.isfinite(model.bounds), model.row_weights
+    limits = PeriodLimits(
         pcc=model.pcc_matrix,
         pcc_offset=model.pcc_offset,
-        matrix=model.matrix[rows] * weights[:, None],
-        bounds=bounds * weights,
-        losses=losses,
+        matrix=(model.matrix * weights[:, None])[rows],
+        bounds=(model.bounds * weights)[rows],
+    )
+    if plant.feeder is None or not plant.ders:
+        return limits
+    rng = np.random.default_rng(period)
+    extremes = _extreme_points(PeriodProblem(plant, model, solver), rng)
+    losses, constants = _fit(plant, model, extremes, rng)
+    curvature = {"row_curvature": (losses.row_curvature * weights[:, None])[rows]}
+    bounds = limits.bounds - (constants * weights)[rows]
+    limits = limits.model_copy(
+        update={"bounds": bounds, "losses": losses.model_copy(update=curvature)}
+    )
+    return with_fewer_rows(limits, set_point_box(plant, period), merge_rows)
+
+
+def with_fewer_rows(limits: PeriodLimits, box: Box, reduce: Reduction) -> PeriodLimits:
+    """The limits with the rows that `reduce` leaves, for inputs inside the box."""
+    matrix, losses, inputs = limits.matrix, limits.losses, len(box[0])
+    if losses is not None:
+        most = np.maximum(losses.mode_min**2, losses.mode_max**2)
+        box = (np.append(box[0], 0 * most), np.append(box[1], most))
+        matrix = np.hstack([matrix, losses.row_curvature])
+    matrix, bounds = reduce(matrix, limits.bounds, box)
+    if losses is not None:
+        losses = losses.model_copy(update={"row_curvature": matrix[:, inputs:]})
+    return limits.model_copy(
+        update={"matrix": matrix[:, :inputs], "bounds": bounds, "losses": losses}
     )
 
 
@@ -92,7 +115,7 @@ def _fit(
 
     curvature = np.array([_squares_fit(squares, column) for column in lost.T])
     misses = lost - squares @ curvature.T
-    constant = misses.max(axis=0) - _uncovered(plant, model.period, width)
+    constant = misses.max(axis=0)
     # A tenth more than was sampled, since the samples are not all the extreme points.
     least, most = (1.1 * f(coordinates, axis=0, initial=0.0) for f in (np.min, np.max))
 
@@ -111,25 +134,22 @@ def _fit(
         mode_max=most,
         curvature=curvature,
         constant=constant,
-        cap=np.maximum(1.25 * (squares @ curvature.T).max(axis=0) + constant, 0.0),
-        to_pcc=np.eye(2),
-        price=np.zeros(2),
+        cap=1.25 * (squares @ curvature.T).max(axis=0) + np.maximum(constant, 0.0),
+        unmet_cap=np.full(2, _PCC_SLACK * width),
+        unmet_price=_UNMET_MARKUP * _dearest(plant),
         row_curvature=row_curvature,
-        row_cover=np.zeros((len(row_curvature), 2)),
     )
     return losses, np.maximum(left - slack, 0.0)
 
 
-def _uncovered(plant: Plant, period: int, width: float) -> Floats:
-    """The active and reactive loss that may stay uncovered: none, if DERs can cover it freely.
-
-    Room kept in a store in every period would add up to much of its capacity.
-    """
-    low, high = set_point_box(plant, period)
-    active, reactive = np.split(high - low, 2)
-    stores = [block_class_of(der).energy_store(der, plant.horizon) for der in plant.ders]
-    generating = plant.totals(active)[[store is None for store in stores]].sum()
-    return np.where(np.array([generating, reactive.sum()]) > width / 10, 0.0, _PCC_SLACK * width)
+def _dearest(plant: Plant) -> float:
+    """The highest marginal cost of any DER, either way."""
+    slopes = [0.0]
+    for der in plant.ders:
+        terms, (least, most) = block_class_of(der).cost_terms(der), der.capability().p_range
+        slopes.append(terms.linear + 2 * terms.quadratic * most + terms.discharge)
+        slopes.append(-terms.linear - 2 * terms.quadratic * least)
+    return max(slopes)
 
 
 def _modes(plant: Plant, model: PeriodModel, points: Floats) -> Floats:

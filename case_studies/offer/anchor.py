@@ -1,4 +1,4 @@
-"""A feasible day to build an offer around, where plain shares of the DERs cannot meet the limits."""
+"""A feasible day to build an offer around, where plain shares cannot meet the limits."""
 
 from collections.abc import Sequence
 from dataclasses import replace

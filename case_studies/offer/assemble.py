@@ -7,11 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats
+from vppmodels.case_studies.offer.allowance import Reduction, with_fewer_rows
 from vppmodels.case_studies.offer.members import Member
 from vppmodels.case_studies.offer.own_rows import with_own_rows
-from vppmodels.case_studies.offer.ties import tie
 from vppmodels.case_studies.offer.units import Slice, shares_of, virtual_unit
-from vppmodels.data.offer import Offer
+from vppmodels.data.offer import Offer, VirtualUnit
 from vppmodels.data.period_limits import PeriodLimits
 from vppmodels.data.plant import Plant
 
@@ -37,7 +37,7 @@ def assemble(
     members: Sequence[Member],
     groups: Sequence[Sequence[Slice]],
     limits: Sequence[PeriodLimits],
-    solver: str,
+    reduce: Reduction,
 ) -> tuple[Offer, Rule] | None:
     """The offer with a unit for each group; None if a group cannot follow any output."""
     shares = [shares_of(group) for group in groups]
@@ -52,11 +52,6 @@ def assemble(
     grouped = {one.member.number: one.member for group in groups for one in group}
     held = [member for member in members if member.number not in grouped]
     rule = _rule(plant, [grouped.get(member.number, member) for member in members], groups, shares)
-    tied = [
-        tie(period, rule.origin[t], rule.moves[t].toarray(), units, t, solver)
-        for t, period in enumerate(limits)
-    ]
-    covers = np.stack([cover for _, cover in tied], axis=1)
     fixed = np.zeros(len(limits))
     for member in held:
         fixed += member.cost(member.plan[:, 0]) + member.standing_cost
@@ -65,10 +60,32 @@ def assemble(
         step_minutes=60 * plant.horizon.hours,
         confidence=plant.confidence,
         fixed_cost_per_hour=fixed,
-        units=tuple(u.model_copy(update={"cover": c}) for u, c in zip(units, covers, strict=True)),
-        limits=tuple(period for period, _ in tied),
+        units=tuple(units),
+        limits=tuple(_tied(period, rule, units, t, reduce) for t, period in enumerate(limits)),
     )
     return offer, rule
+
+
+def _tied(
+    limits: PeriodLimits, rule: Rule, units: Sequence[VirtualUnit], period: int, reduce: Reduction
+) -> PeriodLimits:
+    """A period's limits, rewritten from the set-points to the units' outputs."""
+    origin, moves, losses = rule.origin[period], rule.moves[period].toarray(), limits.losses
+    if losses is not None:
+        offset = losses.mode_offset + losses.modes @ origin
+        losses = losses.model_copy(update={"modes": losses.modes @ moves, "mode_offset": offset})
+    tied = PeriodLimits(
+        pcc=limits.pcc @ moves,
+        pcc_offset=limits.pcc_offset + limits.pcc @ origin,
+        matrix=limits.matrix @ moves,
+        bounds=limits.bounds - limits.matrix @ origin,
+        losses=losses,
+    )
+    low, high = (
+        np.array([end(unit.charts[period], axis=0) for unit in units]).T.ravel()
+        for end in (np.min, np.max)
+    )
+    return with_fewer_rows(tied, (low, high), reduce)
 
 
 def _rule(

@@ -150,7 +150,7 @@ def decayed_sum(values: Floats, retention: float) -> Floats:
 
 
 def steady_plan(store: Store, least: Floats, most: Floats, hours: float) -> Floats:
-    """An output that keeps a store within its bounds, if any does: idle, or else nearly constant."""
+    """An output that keeps a store within its bounds, if any does: idle, or nearly constant."""
     stored, drawn = hours * store.charge_efficiency, hours / store.discharge_efficiency
     rest = np.clip(0.0, least, most)
     slowest, fastest, resting = (np.maximum(stored * p, drawn * p) for p in (least, most, rest))

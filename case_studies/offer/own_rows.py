@@ -35,4 +35,4 @@ def with_own_rows(unit: VirtualUnit, plant: Plant, member: Member) -> VirtualUni
         inner_lower=program.col_lower,
         inner_upper=program.col_upper,
     )
-    return VirtualUnit(charts=unit.charts, cost=0 * unit.cost, cover=unit.cover, rows=rows)
+    return VirtualUnit(charts=unit.charts, cost=0 * unit.cost, rows=rows)

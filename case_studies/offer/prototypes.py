@@ -69,7 +69,7 @@ def _worth(shapes: Floats) -> Floats:
     above, below = shapes[:, _ABOVE], shapes[:, _BELOW]
     cycled = sum(hours / (1 + hours / 8) for hours in (2 * above, 2 * below)) / 4
     cycled += (above + below) / (1 + (above + below) / 8) / 2
-    return np.asarray(cycled * shapes[:, _ROUND_TRIP] + shapes[:, _FINAL] / 2 + 1e-3)
+    return np.asarray(cycled * shapes[:, _ROUND_TRIP] ** 3 + shapes[:, _FINAL] / 2 + 1e-3)
 
 
 def _allot(

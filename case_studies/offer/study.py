@@ -28,10 +28,15 @@ from vppmodels.data.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.mps import mps_text
+from vppmodels.solvers.reduction import reduce_rows
 from vppmodels.solvers.warm import WarmSolver
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_ROWS = 48
+# In the rows' common scale: 0.0002 p.u., or 0.2 % of a rating.
+_MERGE_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +109,14 @@ def compute_offer(
     plant = as_plant(case)
     task = partial(allowed_limits, plant, solver=solver)
     limits = run_tasks(task, plant.select(None), executor if plant.feeder else None, "offer")
-    members = members_of(plant)
-    result = _attempt(plant, members, limits, units, solver, planned=False)
-    if result is None and plant.ders and (day := anchored(plant, members, limits, solver)):
-        result = _attempt(plant, day, limits, units, solver, planned=True)
+    attempt = partial(_attempt, plant, limits, units, solver)
+    result = attempt(members_of(plant), planned=False)
+    if (
+        result is None
+        and plant.ders
+        and (day := anchored(plant, members_of(plant), limits, solver))
+    ):
+        result = attempt(day, planned=True)
     if result is None:
         raise InfeasibleError(
             explain_day(plant, solver)
@@ -128,10 +137,10 @@ def offer_mps(offer: Offer) -> str:
 
 def _attempt(
     plant: Plant,
-    members: Sequence[Member],
     limits: Sequence[PeriodLimits],
     units: int,
     solver: str,
+    members: Sequence[Member],
     *,
     planned: bool,
 ) -> OfferResult | None:
@@ -145,11 +154,16 @@ def _attempt(
         and all(member.plan_holds for member in held + sharing)
     ):
         return None
-    assembled = assemble(plant, members, groups, limits, solver)
-    if assembled is None or _is_empty(assembled[0], solver):
-        return None
     names = tuple(plant.ders[member.number].name for member in held)
-    return OfferResult(plant, *assembled, tuple(limits), names)
+    exact = partial(reduce_rows, solver=solver)
+    # Merging rows gives up a little room, which a tight plant may not have.
+    merged = [partial(exact, most=_MOST_ROWS, tolerance=_MERGE_TOLERANCE)] if plant.feeder else []
+    for reduce in (*merged, exact):
+        if (assembled := assemble(plant, members, groups, limits, reduce)) is None:
+            break
+        if not _is_empty(assembled[0], solver):
+            return OfferResult(plant, *assembled, tuple(limits), names)
+    return None
 
 
 def _is_empty(offer: Offer, solver: str) -> bool:

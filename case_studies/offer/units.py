@@ -69,7 +69,6 @@ def virtual_unit(slices: Sequence[Slice], shares: Floats) -> VirtualUnit | None:
     return VirtualUnit(
         charts=tuple(chart.vertices for chart in charts),
         cost=sum(_cost(one, share[:, 0]) for one, share in zip(slices, shares, strict=True)),
-        cover=np.zeros((len(charts), 2)),
         ramp=_ramp([pair for pair in moving if pair[0].member.ramp]),
         store=store,
     )

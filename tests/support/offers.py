@@ -112,15 +112,13 @@ def extreme_points(result, count, seed=0):
     model = pyo.ConcreteModel()
     vpp = model.vpp = OfferBlock(offer=offer)
     periods, units = offer.periods, len(offer.units)
-    losses = [
-        [vpp.network.loss[t, k] if p.losses else 0 for k in (0, 1)]
-        for t, p in enumerate(offer.limits)
+    columns = [
+        [vpp.p[t], vpp.q[t], vpp.cost[t], *vpp.outputs(t, lossless=True)] for t in vpp.periods
     ]
-    columns = [[vpp.p[t], vpp.q[t], vpp.cost[t], *losses[t], *vpp.outputs(t)] for t in vpp.periods]
     compiled = compile_block(model, [output for period in columns for output in period])
-    lp, cover = WarmSolver(compiled.program), np.array([unit.cover for unit in offer.units])
+    lp = WarmSolver(compiled.program)
     for number in range(count):
-        weights = np.zeros((periods, 5 + 2 * units))
+        weights = np.zeros((periods, 3 + 2 * units))
         # Steady, drifting and jumping directions reach energy, power and ramp limits in turn.
         weights[:, :2] = rng.normal(size=2) + (0.05, 0.5, 5)[number % 3] * rng.normal(
             size=(periods, 2)
@@ -129,5 +127,4 @@ def extreme_points(result, count, seed=0):
         solution = lp.minimise(weights.ravel() @ compiled.output_matrix)
         assert solution.has_solution
         values = (compiled.output_matrix @ solution.x + compiled.output_offset).reshape(periods, -1)
-        given_up = (cover * values[:, 3:5]).transpose(1, 2, 0).reshape(periods, -1)
-        yield values[:, :2], result.rule(values[:, 5:] - given_up), values[:, 2].sum() * offer.hours
+        yield values[:, :2], result.rule(values[:, 3:]), values[:, 2].sum() * offer.hours

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, Self
@@ -16,7 +15,7 @@ from vppmodels.data.period_limits import PeriodLimits
 from vppmodels.data.validation import validate
 from vppmodels.errors import InputError
 from vppmodels.io.faults import Faults
-from vppmodels.io.text import decode, read_bytes
+from vppmodels.io.json_file import read_json
 
 OFFER_FORMAT = 1
 
@@ -70,13 +69,10 @@ class VirtualUnit(InputModel):
     """A virtual generator or battery. Every list has one entry a period.
 
     `charts` are the vertices of its (p, q) polygons. A row of `cost` is the `CostTerms` of p.
-    A row of `cover` is the part of the active and of the reactive loss that it stands ready to
-    give up, should that loss not occur.
     """
 
     charts: tuple[Matrix, ...]
     cost: Matrix
-    cover: Matrix
     ramp: UnitRamp | None = None
     store: UnitStore | None = None
     rows: UnitRows | None = None
@@ -84,7 +80,7 @@ class VirtualUnit(InputModel):
     @model_validator(mode="after")
     def _check(self) -> Self:
         count = len(self.charts)
-        require_shapes(self, cost=(count, 4), cover=(count, 2))
+        require_shapes(self, cost=(count, 4))
         if any(len(chart) == 0 or chart.shape[1] != 2 for chart in self.charts):
             raise ValueError("charts: each needs at least one vertex [p, q]")
         if count and (self.cost[:, [0, 3]] < 0).any():
@@ -146,10 +142,7 @@ class Offer(InputModel):
 def load_offer(path: str | Path) -> Offer:
     """Read an `offer.json`; it needs no case."""
     file = Path(path)
-    try:
-        keys = json.loads(decode(read_bytes(file), file))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{file}: not JSON: {error}") from error
+    keys = read_json(file)
     if not isinstance(keys, dict) or "format" not in keys or "units" not in keys:
         raise InputError(f"{file}: not an offer; `vppmodels offer` writes one")
     if keys["format"] != OFFER_FORMAT:

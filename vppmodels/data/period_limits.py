@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from vppmodels.data.array_fields import Matrix, Vector, require_shapes
 from vppmodels.data.model import InputModel
@@ -12,10 +12,11 @@ class Losses(InputModel):
     """What the linear network leaves out, as a convex function of a few modes of its inputs `z`.
 
     mode = modes @ z + mode_offset, between mode_min and mode_max
-    to_pcc @ loss >= curvature @ mode**2 + constant, with 0 <= loss <= cap (MW and Mvar)
+    loss + unmet >= curvature @ mode**2 + constant, in MW and Mvar
+    loss <= cap, and 0 <= unmet <= unmet_cap at `unmet_price` per MWh or Mvarh
 
-    Each limit row gains `row_curvature @ mode**2 + row_cover @ loss`, and the cost per hour
-    gains `price @ loss`.
+    `unmet` is loss that no DER covers, by which the PCC may fall short. Each limit row gains
+    `row_curvature @ mode**2`.
     """
 
     modes: Matrix
@@ -25,17 +26,16 @@ class Losses(InputModel):
     curvature: Matrix
     constant: Vector
     cap: Vector
-    to_pcc: Matrix
-    price: Vector
+    unmet_cap: Vector
+    unmet_price: float = Field(ge=0)
     row_curvature: Matrix
-    row_cover: Matrix
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         modes, pair = (len(self.modes),), (2,)
         require_shapes(self, mode_offset=modes, mode_min=modes, mode_max=modes)
-        require_shapes(self, curvature=pair + modes, to_pcc=(2, 2))
-        require_shapes(self, constant=pair, cap=pair, price=pair)
+        require_shapes(self, curvature=pair + modes)
+        require_shapes(self, constant=pair, cap=pair, unmet_cap=pair)
         return self
 
 
@@ -55,5 +55,5 @@ class PeriodLimits(InputModel):
         if losses := self.losses:
             modes = len(losses.modes)
             require_shapes(losses, modes=(modes, inputs))
-            require_shapes(losses, row_curvature=(rows, modes), row_cover=(rows, 2))
+            require_shapes(losses, row_curvature=(rows, modes))
         return self
