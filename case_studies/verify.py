@@ -168,7 +168,10 @@ def _by_period(rows: pd.DataFrame) -> pd.DataFrame:
 def _rates(rows: pd.DataFrame) -> dict[str, Any]:
     single = rows[rows["kind"].isin(LIMIT_KINDS)].nlargest(1, "rate")
     return {
-        "samples": rows["samples"].max(),
-        **{name: {"mean": r.mean(), "max": r.max()} for name, r in _by_period(rows).items()},
+        "samples": int(rows["samples"].max()),
+        **{
+            name: {"mean": float(r.mean()), "max": float(r.max())}
+            for name, r in _by_period(rows).items()
+        },
         "most_broken": next(iter(single[["limit", "period"]].to_dict("records")), None),
     }
