@@ -124,7 +124,7 @@ def _run(model: BlockData, solver: str, options: dict[str, Any]) -> Results:
 
 
 def _run_highs_qp(model: BlockData, options: dict[str, Any]) -> Results:
-    """The active-set method of HiGHS can cycle for ever; another regularisation usually cures it."""
+    """The active-set method of HiGHS can cycle; another regularisation usually cures that."""
     if any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var)):
         raise SolverError(
             "highs solves no MILP with a quadratic objective; make the objective piecewise linear, "

@@ -57,13 +57,16 @@ class WarmSolver:
         self._engine.set_column_bounds(*_indexed_bounds(columns, lower, upper))
 
     def add_rows(self, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Append the rows of a dense or sparse matrix."""
+        """Append the rows of a dense or sparse matrix, which may leave out trailing columns."""
         rows = csr_array(matrix, dtype=float)
         count = rows.shape[0]
         if count == 0:
             return
-        if self._column_count == 0:
-            rows = csr_array((count, 1))
+        if rows.shape[1] > self._column_count:
+            raise ValueError(
+                f"the rows have {rows.shape[1]} entries for {self._column_count} columns"
+            )
+        rows.resize((count, max(self._column_count, 1)))
         self._engine.add_rows(rows, _spread(lower, count), _spread(upper, count))
         self._row_count += count
 

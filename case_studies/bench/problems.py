@@ -58,7 +58,7 @@ class Problem:
 def find_problems(names: Sequence[str | Path]) -> list[Problem]:
     """The problems of some names, groups and files, without repeats."""
     found: dict[str, Problem] = {}
-    for name in [member for name in names for member in _GROUPS.get(str(name), [str(name)])]:
+    for name in [member for given in map(str, names) for member in _GROUPS.get(given, [given])]:
         problem = _find(name)
         if found.setdefault(problem.name, problem).source != problem.source:
             raise InputError(

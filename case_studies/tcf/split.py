@@ -53,7 +53,7 @@ def split_fleet(plant: Plant) -> tuple[list[LocalProgram], Coupling]:
     first, last = _row_spans(program.matrix, period)
     coupled = np.flatnonzero((first != last) | (first == _NONE))
     shared = np.flatnonzero(period == _NONE)
-    order, states = _definitions(_part(program, coupled, shared))
+    order, states = _definitions(_part(program, coupled, shared), last[coupled])
     coupled = coupled[order]
 
     across = csc_array(program.matrix[coupled])
@@ -141,23 +141,35 @@ def _row_spans(matrix: csr_array, period: Ints, known_only: bool = False) -> tup
     return first, last
 
 
-def _definitions(shared: LinearProgram) -> tuple[Ints, Ints]:
-    """Order the rows so that those that define a column come first, and list those columns."""
+def _definitions(shared: LinearProgram, period: Ints) -> tuple[Ints, Ints]:
+    """Order the rows so that those that define a column come first, and list those columns.
+
+    Recursions are followed forward in time. One with no start, such as a store that must end as
+    it began, gets its earliest column as a start that is decided before the day.
+    """
     matrix = shared.matrix
-    waiting = np.flatnonzero(shared.row_lower == shared.row_upper).tolist()
-    rows: list[int] = []
-    known: dict[int, None] = {}
-    while True:
-        before = len(rows)
-        for row in waiting:
-            columns = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist()
-            new = [column for column in columns if column not in known]
-            if len(new) == 1:
-                rows.append(row)
-                known[new[0]] = None
-        if len(rows) == before:
-            others = np.setdiff1d(np.arange(matrix.shape[0]), rows)
-            return np.array([*rows, *others], int), np.array(list(known), int)
+    equalities = np.flatnonzero(shared.row_lower == shared.row_upper).tolist()
+    equalities.sort(key=lambda row: (period[row] == _NONE, period[row]))
+    unknown = {
+        row: set(matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist())
+        for row in equalities
+    }
+    latest = {
+        column: period[row] for row in equalities if period[row] != _NONE for column in unknown[row]
+    }
+    known: set[int] = set()
+    defined: dict[int, int] = {}
+    while unknown := {row: left for row, left in unknown.items() if left - known}:
+        before = len(known)
+        for row, columns in unknown.items():
+            if len(new := columns - known) == 1:
+                known |= new
+                defined[row] = new.pop()
+        if len(known) == before:
+            stuck = next(iter(unknown.values())) - known
+            known.add(min(stuck, key=lambda column: latest.get(column, _NONE)))
+    others = np.setdiff1d(np.arange(matrix.shape[0]), list(defined))
+    return np.array([*defined, *others], int), np.array(list(defined.values()), int)
 
 
 def _merge_parallel(matrix: csc_array) -> tuple[Floats, csc_array]:

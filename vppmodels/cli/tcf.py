@@ -45,7 +45,8 @@ def tcf(
     from vppmodels.io.schedules import read_prices
 
     plant = as_plant(case)
-    days = [read_prices(path, plant.horizon.times) for path in prices] if prices else None
+    times, dialect = plant.horizon.times, plant.horizon.dialect
+    days = [read_prices(path, times, dialect=dialect) for path in prices] if prices else None
     options = {"time_limit": time_limit, "epsilon": epsilon, "theta": theta, "prices": days}
     task = partial(compute_tcf, plant, method=method, solver=solver.value, **options)
     with common.running(workers, scheduler) as executor:
