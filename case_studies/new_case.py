@@ -186,15 +186,15 @@ def _case_text(
         textwrap.fill(n, 98, initial_indent="# ", subsequent_indent="#   ") for n in printable
     ]
     tables = [
-        _table("\n".join(comments), {"format": 1, "name": name}),
-        _table("[time]", _TIME),
-        _table("[network]", network) + _NEXT_STEPS,
-        *(_table("[[der]]", der) for der in ders),
+        toml_table("\n".join(comments), {"format": 1, "name": name}),
+        toml_table("[time]", _TIME),
+        toml_table("[network]", network) + _NEXT_STEPS,
+        *(toml_table("[[der]]", der) for der in ders),
     ]
     return "\n".join(tables)
 
 
-def _table(heading: str, keys: dict[str, Any]) -> str:
-    """JSON's strings, numbers, Booleans and lists are valid TOML."""
+def toml_table(heading: str, keys: dict[str, Any]) -> str:
+    """A table of a TOML file. JSON's strings, numbers, Booleans and lists are valid there."""
     pairs = [f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items() if v is not None]
     return "\n".join([heading, *pairs, ""]).replace("\x7f", r"\u007f")

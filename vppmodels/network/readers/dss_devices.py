@@ -28,6 +28,11 @@ class Device:
     ratings: Callable[[str, tuple[str, ...]], FileGenerator] | None = None
     controls_voltage: bool = False
 
+    @property
+    def nodes(self) -> list[int]:
+        """The nodes that it is connected to, other than ground."""
+        return [node for leg in self.legs for node in leg if node >= 0]
+
 
 def active_load(engine: Engine, label: str, volts: Complexes) -> Device:
     """The active load, with its model's dependence on voltage."""

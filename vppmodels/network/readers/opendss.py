@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from vppmodels.arrays import Bools, Complexes, Ints
+from vppmodels.errors import InputError
 from vppmodels.network.feeder import (
     Bus,
     Feeder,
@@ -19,6 +20,7 @@ from vppmodels.network.feeder import (
     widened,
     with_source,
 )
+from vppmodels.network.grid import Grid
 from vppmodels.network.injections import GROUND, Injections, Term
 from vppmodels.network.readers import supply
 from vppmodels.network.readers.dss_branches import Branch
@@ -30,13 +32,30 @@ _PHASE_NAMES = {1: "a", 2: "b", 3: "c"}
 _PAIRS = ("ab", "bc", "ca")
 _STIFF_SOURCE_PU = 1e-5  # per MVA; no dispatch moves the voltage of such a source
 _LEAK_PU = 1e-12  # gives a floating system without any shunt a reference
-_HIGH_LEG = 1.5
+_HIGH_LEG = 1.5  # times the other phases, to ground
+_AGREEMENT_PU = 1e-3
 
 
 def read_opendss(path: Path, pcc: str | None) -> Feeder:
     """Read a master file and those it redirects to."""
     circuit = read_circuit(path)
-    return _Assembly(circuit, classify(circuit, pcc)).feeder()
+    nodes = classify(circuit, pcc)
+    feeder = _Assembly(circuit, nodes).feeder()
+    if circuit.converged:
+        _refuse_disagreement(path, feeder, circuit.volts[:-1] / nodes.base_volts)
+    return feeder
+
+
+def _refuse_disagreement(path: Path, feeder: Feeder, solved: Complexes) -> None:
+    """OpenDSS has options without number; one that is not reproduced must not pass unseen."""
+    theirs = np.abs(feeder.voltages.matrix[:, : len(solved)] @ solved)
+    difference = np.abs(Grid(feeder, (), current_limits=False).solve([1.0]).voltage - theirs)
+    if difference.max(initial=0.0) > _AGREEMENT_PU:
+        raise InputError(
+            f"{path}: at {feeder.voltages.names[difference.argmax()]} the load flow differs from "
+            f"OpenDSS's by {difference.max():.2g} p.u., so the file uses a model that is not "
+            "supported; look for unusual loads, generators or sources near that bus"
+        )
 
 
 class _Assembly:
@@ -55,7 +74,7 @@ class _Assembly:
         buses = {bus.name: bus for bus in self._buses()}
         stiff = np.abs(impedance).max() < _STIFF_SOURCE_PU
         watched = [bus for bus in buses.values() if not (stiff and bus.name == nodes.pcc_bus)]
-        devices = [d for d in circuit.devices if nodes.supplied[[max(d.legs[0])]].all()]
+        devices = [d for d in circuit.devices if any(nodes.supplied[n] for n in d.nodes)]
         generators = {d.label: found for d in devices if (found := self._generator(d, buses))}
         terms = [self._term(t, d.label in generators) for d in devices for t in d.terms]
         return Feeder(
@@ -178,7 +197,7 @@ class _Assembly:
         """The generator as a DER could replace it, if a DER can be connected in the same way."""
         if device.ratings is None:
             return None
-        bus = buses[self._circuit.buses[max(device.legs[0])]]
+        bus = buses[self._circuit.buses[device.nodes[0]]]
         phase_of = {frozenset(pair): phase for phase, pair in bus.connections.items()}
         phases = [phase_of.get(frozenset(leg)) for leg in device.legs]
         if None in phases and len(phases) == len(bus.default_phases):

@@ -33,6 +33,8 @@ def load_net(path: Path) -> Any:
         if not isinstance(content, dict) or "bus" not in content:
             raise _RefusedError("this is not a pandapower net; write it with pandapower.to_json")
         tables = {k: _data(v, k) for k, v in content.items() if not _is_left_out(k)}
+        if not isinstance(tables["bus"], dict) or "_module" not in tables["bus"]:
+            raise _RefusedError("bus: this is not a table; write the net with pandapower.to_json")
         controllers = _parsed(content.get("controller", {}).get("_object", {})).get("index", [])
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: this is not valid JSON: {error}") from error

@@ -86,8 +86,19 @@ def _check_tables(net: Net, file: str) -> None:
                     f"{file}: {label(kind, table, index)}: {field}: there is no bus {bus}"
                     for index, bus in table[field][~table[field].isin(net.bus.index)].items()
                 ]
+    faults += _impedance_faults(net, file)
     if faults:
         raise InputError(*faults)
+
+
+def _impedance_faults(net: Net, file: str) -> Iterator[str]:
+    lines = in_service(net, "line")
+    ohms = np.hypot(column(lines, "r_ohm_per_km", np.nan), column(lines, "x_ohm_per_km", np.nan))
+    for index in lines.index[~(ohms * column(lines, "length_km", np.nan) > 0)]:
+        yield (
+            f"{file}: {label('line', lines, index)}: length_km, r_ohm_per_km and x_ohm_per_km "
+            "give no impedance; join buses with a closed switch instead"
+        )
 
 
 def _sources(net: Net) -> Iterator[tuple[str, tuple[str, complex]]]:
