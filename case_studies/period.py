@@ -60,15 +60,13 @@ class PeriodProblem:
 
     def maximise(self, weights: Floats) -> Floats | None:
         """The set-points `x` with the greatest `weights @ x`; None if there are none."""
-        y = self._minimise(-weights @ self._to_set_points)
-        return None if y is None else self._read(y)
+        found = self._minimise(-weights @ self._to_set_points)
+        return None if found is None else found[0]
 
     def cheapest(self) -> tuple[Floats, float] | None:
         """The set-points of least cost, with that cost per hour; None if there are none."""
-        y = self._minimise(self._cost)
-        if y is None:
-            return None
-        return self._read(y), float(self._cost @ y + self.fleet.cost_offset[0])
+        found = self._minimise(self._cost)
+        return None if found is None else (found[0], float(found[1] + self.fleet.cost_offset[0]))
 
     def support(self, direction: Floats) -> tuple[Floats, Floats] | None:
         """(P, Q) farthest along a direction, and its set-points."""
@@ -105,21 +103,22 @@ class PeriodProblem:
             worst.setdefault(name, self.model.describe_excess(self.plant, rows[at], excess[at]))
         return describe_broken(list(worst.values()))
 
-    def _read(self, y: Floats) -> Floats:
-        return np.asarray(self._to_set_points @ y + self.fleet.set_point_offset)
-
     def _upper(self, rows: list[int]) -> Floats:
         constant = self.model.matrix[rows] @ self.fleet.set_point_offset
         return np.asarray(self.model.bounds[rows] - constant)
 
-    def _minimise(self, cost: Floats) -> Floats | None:
+    def _minimise(self, cost: Floats) -> tuple[Floats, float] | None:
+        """The set-points at the least `cost @ y`, and that value."""
         while (result := self.solver.minimise(cost)).has_solution:
-            excess = self.model.matrix @ self._read(result.x) - self.model.bounds
-            excess[self._loaded] = 0.0
-            broken = np.flatnonzero(excess > _FEASIBLE)
+            x = self._to_set_points @ result.x + self.fleet.set_point_offset
+            excess = self.model.matrix @ x - self.model.bounds
+            # The solver's own tolerance decides on the rows that it has.
+            broken = (excess > _FEASIBLE).nonzero()[0]
+            if len(broken):
+                broken = np.setdiff1d(broken, self._loaded, assume_unique=True)
             if len(broken) == 0:
                 self._duals = result.row_duals
-                return result.x
+                return x, result.objective
             worst = np.argsort(-excess[broken] * self.model.row_weights[broken])
             rows = broken[worst[:_ROWS_AT_ONCE]].tolist()
             matrix = self.model.matrix[rows] @ self._to_set_points

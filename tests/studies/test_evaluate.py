@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,12 @@ def test_a_single_bus_gets_its_hand_computed_results(tmp_path):
     bounds = pd.read_csv(out / "tcf.csv")[["p_min_mw", "p_max_mw"]]
     np.testing.assert_allclose(bounds, limits, atol=1e-5)
     assert pd.read_csv(out / "cost.csv")["cost_per_hour"].max() == pytest.approx(50)
+
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    tables = {path.name: path.read_text().partition("\n")[0] for path in out.glob("*.csv")}
+    steps = ("evaluate", "pfr", "surface", "tcf", "cost", "offer")
+    names = [*tables, *tables.values(), *summary, *(k for step in steps for k in summary[step])]
+    assert [name for name in names if f"`{name}`" not in manual] == []
 
 
 def test_every_file_is_the_same_with_workers(tmp_path):

@@ -91,7 +91,7 @@ def test_a_deterministic_range_of_any_shape_is_a_plateau(chart):
     result = compute_surface(plant_of(Chp(name="chp", chart=chart)))
     centre = np.mean(chart, axis=0)
     assert result.surface([centre, centre + 3]).tolist() == [1, 0]
-    assert result.fit([centre + 3]) == 0
+    assert result.fit([centre, centre + 3]) == pytest.approx([1, 0], abs=1e-6)
     assert Polygon.hull(chart).excess(result.polygon(1.0).vertices).max(initial=0) <= 1e-7
 
 

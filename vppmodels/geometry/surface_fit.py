@@ -83,6 +83,8 @@ def _slopes_across(surface: Surface, low: float, high: float, count: int, least:
     foot, top = np.array([np.interp([low, high], surface.levels, side) for side in reach.T]).T
     runs = np.maximum((foot - top) / (high - low), least)
     offsets = (foot + top) / 2 + runs * ((low + high) / 2 - 0.5)
+    if surface.contours[0].area == 0:  # a point or a segment is all edge: its walls stand outside
+        offsets += np.where(runs == least, least / 2, 0.0)
     return np.array([np.arctan2(normals[:, 1], normals[:, 0]), offsets, runs])
 
 
