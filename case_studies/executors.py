@@ -15,6 +15,7 @@ from vppmodels.errors import InputError, WorkerError
 
 Result = TypeVar("Result")
 
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 120
 
@@ -34,7 +35,8 @@ class LocalWorkers(Executor):
     """
 
     def __init__(self, count: int, *, patience: float = 0.3) -> None:
-        self._count, self._patience = count, patience
+        self._count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
+        self._patience = patience
         self._pool: ProcessPoolExecutor | None = None
         self._other_children = set(multiprocessing.active_children())
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from support.single_bus import box, normal_errors, plant_of
+from support.single_bus import assert_corners, box, normal_errors, plant_of
 from vppmodels import Chp, InputError, Polygon, Pv, compute_surface, sample_surface
 from vppmodels.geometry.level_sets import LevelSetError, as_planes, as_slopes
 from vppmodels.geometry.surface import Surface, SurfaceFit
@@ -58,7 +58,7 @@ def test_the_fitted_polygon_is_inside_the_range_and_fills_most_of_it(computed, c
     exact = Polygon.box(0, 1 - 0.2 * norm.ppf(confidence), -1, 1)
     polygon = computed.polygon(confidence)
     assert exact.excess(polygon.vertices).max() <= 1e-7
-    assert polygon.area > 0.8 * exact.area
+    assert polygon.area > 0.9 * exact.area
 
 
 @pytest.mark.parametrize("offset", [(0, 0), (-40, 15)])
@@ -92,7 +92,7 @@ def test_a_deterministic_range_of_any_shape_is_a_plateau(chart):
     centre = np.mean(chart, axis=0)
     assert result.surface([centre, centre + 3]).tolist() == [1, 0]
     assert result.fit([centre, centre + 3]) == pytest.approx([1, 0], abs=1e-6)
-    assert Polygon.hull(chart).excess(result.polygon(1.0).vertices).max(initial=0) <= 1e-7
+    assert_corners(result.polygon(1.0), chart, tolerance=1e-3)
 
 
 def test_sampling_needs_errors():

@@ -58,10 +58,11 @@ def main(arguments: list[str] | None = None) -> None:
 
             load_kinds(path)
         app(command, prog_name="vppmodels")
-    except SystemExit as stop:
-        if stop.code == _INTERRUPTED:
-            say("Interrupted. Results that were written earlier are whole.")
-        raise
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != _INTERRUPTED:
+            raise
+        say("Interrupted. Results that were written earlier are whole.")
+        sys.exit(_INTERRUPTED)
     except Exception as error:
         if options.debug:
             raise

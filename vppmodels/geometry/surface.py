@@ -56,17 +56,12 @@ class SurfaceFit:
         return np.clip(-MaxAffine(-self.planes)(points), 0.0, 1.0)
 
     def polygon(self, confidence: float, within: Polygon) -> Polygon:
-        """The polygon (51), shrunk about its centre until it lies inside `within`."""
-        if within.is_empty:
+        """The polygon (51), cut to lie inside `within`, with no more sides than the fit has planes."""
+        if within.area == 0:
             return within
-        low, high = within.vertices.min(axis=0), within.vertices.max(axis=0)
-        pad = (high - low).max()
-        frame = Polygon.box(low[0] - pad, high[0] + pad, low[1] - pad, high[1] + pad)
-        fitted = frame.clip(-self.planes[:, :2], self.planes[:, 2] - confidence)
-        normals, offsets = within.halfplanes
-        common = fitted.clip(normals, offsets)
-        if common.area == 0:
-            return common
-        spokes = fitted.vertices - common.centre
-        stretch = (spokes @ normals.T / (offsets - normals @ common.centre)).max()
-        return Polygon(common.centre + spokes / max(stretch, 1.0))
+        ring = within.clip(-self.planes[:, :2], self.planes[:, 2] - confidence).vertices
+        while len(ring) > max(len(self.planes), 3):
+            before, after = np.roll(ring, 1, axis=0) - ring, np.roll(ring, -1, axis=0) - ring
+            corner_areas = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0])
+            ring = np.delete(ring, corner_areas.argmin(), axis=0)
+        return Polygon(ring)

@@ -73,7 +73,7 @@ def _draw_power_band(axes: Axes, table: pd.DataFrame) -> None:
     for (level, rows), colour in zip(table.groupby("confidence"), cycle(COLOURS)):
         power = rows.groupby("time")["p_mw"]
         low, high = power.min(), power.max()
-        style = {"color": (colour, 0.35), "edgecolor": colour, "linewidth": 0.6}
+        style: dict[str, Any] = {"color": (colour, 0.35), "edgecolor": colour, "linewidth": 0.6}
         axes.bar(low.index, high - low, step, low, align="edge", label=f"{level:g}", **style)
     axes.use_sticky_edges = False
     axes.legend(title="Confidence")

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats
 from vppmodels.geometry.surface import Surface, SurfaceFit
@@ -109,7 +108,7 @@ def _range_traces(rows: pd.DataFrame) -> list[Trace]:
     style |= {"fill": "toself", "fillcolor": "rgba(0,114,178,0.12)", "hoveron": "points"}
     middles = (ring[:-1] + ring[1:]) / 2
     outward = np.diff(ring, axis=0)[:, ::-1] * [1, -1]
-    limits = {
+    limits: dict[str, Any] = {
         "text": values(rows["vertex"]),
         "textposition": [_beside(normal) for normal in outward],
         "textfont": {"size": 10},
@@ -119,7 +118,9 @@ def _range_traces(rows: pd.DataFrame) -> list[Trace]:
     }
     return [
         trace(name, ring[:, 0], ring[:, 1], mode="lines+markers", **style),
-        trace("Edges", *middles.T, mode="markers+text", showlegend=False, **limits),
+        trace(
+            "Edges", middles[:, 0], middles[:, 1], mode="markers+text", showlegend=False, **limits
+        ),
     ]
 
 
@@ -142,7 +143,7 @@ def _edge_table(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[list(names)].round(4).rename(columns=names)
 
 
-def _heights(points: Floats, heights: ArrayLike) -> Trace:
+def _heights(points: Floats, heights: Floats) -> Trace:
     p, q = points[::_MESH, 0], points[:_MESH, 1]
     z = values(np.round(heights, 3).reshape(_MESH, _MESH).T)
     colours = {"colorscale": palette.SCALE.title(), "cmin": 0, "cmax": 1, "showscale": False}
