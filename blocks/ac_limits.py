@@ -19,6 +19,12 @@ from vppmodels.network import Flow, Sensitivity
 #: Ten per cent of a rating counts like 0.01 p.u. of voltage.
 CURRENT_WEIGHT = 0.1
 _LOAD_FLOW_PU = 1e-7
+_LARGE_FEEDER = 3000  # monitored voltages
+
+
+def is_large(plant: Plant) -> bool:
+    """Whether load flows are so dear that the AC range settles for less accuracy."""
+    return len(plant.grid.voltage_names) > _LARGE_FEEDER
 
 
 class AcLimits:
@@ -29,13 +35,15 @@ class AcLimits:
     |i| - 1 + Quant(confidence | d|i|/de @ e) <= 0, times `CURRENT_WEIGHT`
 
     `v` is in p.u. and `i` in parts of its rating. Both come from the load flow, and their
-    derivatives with respect to the forecast errors `e` from its Jacobian.
+    derivatives with respect to the forecast errors `e` from its Jacobian. An excess of up to
+    `tolerance` counts as none.
     """
 
     def __init__(
         self, plant: Plant, network: Network, period: int, confidence: float | None
     ) -> None:
         self.plant, self.period = plant, period
+        self.tolerance = 1e-4 if is_large(plant) else 2e-5
         self._band = network.v_min_pu, network.v_max_pu
         counts = [len(plant.grid.voltage_names)] * 2 + [len(plant.grid.current_names)]
         self.kinds = np.repeat([VOLTAGE_HIGH, VOLTAGE_LOW, CURRENT], counts)
@@ -50,7 +58,7 @@ class AcLimits:
         """The state at some set-points; raises `LoadFlowError` if there is none."""
         inputs = self._idle_inputs.copy()
         inputs[self._moved_inputs] += set_points
-        flow = self.plant.grid.solve(inputs, near and near.flow, tolerance=_LOAD_FLOW_PU)
+        flow = self.plant.grid.solve(inputs, near.flow if near else None, tolerance=_LOAD_FLOW_PU)
         return AcPoint(self, set_points, flow)
 
     def name(self, limit: int) -> str:
@@ -72,7 +80,7 @@ class AcPoint:
     """
 
     def __init__(self, limits: AcLimits, set_points: Floats, flow: Flow) -> None:
-        self._limits, self.set_points, self.flow = limits, set_points, flow
+        self.limits, self.set_points, self.flow = limits, set_points, flow
         self.pcc = np.array([flow.pcc.real, flow.pcc.imag])
         v_min, v_max = limits._band
         currents = CURRENT_WEIGHT * flow.loading
@@ -83,13 +91,13 @@ class AcPoint:
 
     def facing(self, limits: Ints) -> Complexes:
         """For each of the limits, the unit number whose cut touches it here."""
-        is_current = self._limits.kinds[limits] == CURRENT
+        is_current = self.limits.kinds[limits] == CURRENT
         return np.where(is_current, np.exp(-1j * np.angle(self.phasors[limits])), 1.0)
 
     @cached_property
     def margins(self) -> Floats:
         """The quantile that each limit keeps in hand against forecast errors."""
-        limits = self._limits
+        limits = self.limits
         if not limits.plant.mixtures:
             return np.zeros(len(self.excess))
         voltage, loading, _ = self._sensitivity.along(limits._errors)
@@ -104,7 +112,7 @@ class AcPoint:
 
     def slopes(self, chosen: Ints) -> tuple[Complexes, Floats]:
         """Gradients with respect to the set-points: of the chosen phasors, and of (P, Q)."""
-        limits = self._limits
+        limits = self.limits
         chosen, repeats = np.unique(chosen, return_inverse=True)
         kinds, elements = limits.kinds[chosen], limits.elements[chosen]
         is_current = kinds == CURRENT
@@ -117,4 +125,4 @@ class AcPoint:
 
     @cached_property
     def _sensitivity(self) -> Sensitivity:
-        return self._limits.plant.grid.linearise(self.flow)
+        return self.limits.plant.grid.linearise(self.flow)

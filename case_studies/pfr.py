@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from vppmodels.arrays import Floats
+from vppmodels.blocks.ac_limits import is_large
 from vppmodels.case_studies.ac.ranges import ac_ranges
 from vppmodels.case_studies.cases import CaseLike, as_plant
 from vppmodels.case_studies.operating import linear_model
@@ -19,8 +20,6 @@ from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.geometry.polygon import Polygon
 
 __all__ = ["PeriodRange", "PfrResult", "compute_pfr", "default_tolerance"]
-
-_LARGE_FEEDER = 3000  # monitored voltages
 
 
 def compute_pfr(
@@ -52,7 +51,7 @@ def compute_pfr(
     if model == "linear" or plant.network is None:  # a single bus is linear
         ranges = partial(_linear_ranges, rays=rays, tolerance=tolerance or default_tolerance(plant))
     elif rays is None:
-        usual = 4e-3 if len(plant.grid.voltage_names) > _LARGE_FEEDER else 2e-3
+        usual = 4e-3 if is_large(plant) else 2e-3
         ranges = partial(ac_ranges, network=plant.network, tolerance=tolerance or usual)
     else:
         raise InputError("rays: the ray OPF is the paper's linear one; choose the model 'linear'")

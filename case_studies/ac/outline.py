@@ -51,7 +51,7 @@ class Outline:
                 return
             settled.add(edge)
             normal, middle = _normal(edge), self._between(edge, 0.5)
-            if found := self._search.push(middle, normal, normal @ edge[0].pcc, self.enough):
+            if found := self._search.push(middle, normal, float(normal @ edge[0].pcc), self.enough):
                 self.include([found])
 
     def include(self, feasible: Sequence[Candidate]) -> None:
@@ -91,7 +91,7 @@ class Outline:
     def _push_along(self, direction: Floats, steps: int, enough: float) -> None:
         for _ in range(steps):
             base = max(self.vertices, key=lambda vertex: float(direction @ vertex.pcc))
-            found = self._search.push(base, direction, direction @ base.pcc, enough)
+            found = self._search.push(base, direction, float(direction @ base.pcc), enough)
             if found is None:
                 return
             self.include([found])
@@ -102,9 +102,8 @@ class Outline:
             misses = {0.5: self._miss(edge, 0.5)}
             if misses[0.5] > self.enough / 2:
                 misses |= {share: self._miss(edge, share) for share in (0.25, 0.75)}
-            if (deepest := max(misses, key=misses.__getitem__)) and misses[
-                deepest
-            ] > 2 * self.enough:
+            deepest = max(misses, key=misses.__getitem__)
+            if misses[deepest] > 2 * self.enough:
                 misses |= {s: self._miss(edge, s) for s in (deepest - 0.125, deepest + 0.125)}
             self._shortfalls[edge] = max(misses.values())
         return self._shortfalls[edge]
@@ -146,4 +145,4 @@ def _hull(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 def _normal(edge: Edge) -> Floats:
     along = edge[1].pcc - edge[0].pcc
-    return np.array([along[1], -along[0]]) / np.hypot(*along)
+    return np.array([along[1], -along[0]]) / float(np.hypot(*along))

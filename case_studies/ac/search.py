@@ -8,7 +8,7 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.ac_limits import AcLimits, AcPoint
-from vppmodels.case_studies.ac.subproblem import FEASIBLE, LEAST_EXCESS, Goal, Subproblem
+from vppmodels.case_studies.ac.subproblem import LEAST_EXCESS, Goal, Subproblem
 from vppmodels.case_studies.operating import CompiledFleet
 from vppmodels.errors import LoadFlowError
 
@@ -16,7 +16,7 @@ _CORRECTIONS = 16
 _FREE_CORRECTIONS = 4
 _ELASTIC_CORRECTIONS = 5
 _SHRINK = 0.25
-_NEARLY_FEASIBLE = 20 * FEASIBLE  # worth the cost of new margins
+_NEARLY_FEASIBLE = 1e-3  # worth the cost of new margins
 _HALVINGS = 8
 _STEPS = 12
 _LEAST_RADIUS = 0.02
@@ -38,7 +38,7 @@ class Candidate:
     @property
     def is_feasible(self) -> bool:
         """Whether it meets every limit, with the margins taken at its own load flow."""
-        return self.point.worst <= FEASIBLE
+        return self.point.worst <= self.point.limits.tolerance
 
 
 class AcSearch:
@@ -47,17 +47,17 @@ class AcSearch:
     def __init__(self, fleet: CompiledFleet, limits: AcLimits, solver: str) -> None:
         self.limits = limits
         self._lp = Subproblem(fleet, limits, solver)
-        self._binding: dict[Candidate, list[str]] = {}  # of the last push from each point
 
     def visit(self, columns: Floats, near: Candidate | None = None) -> Candidate:
         """The load flow of some columns, or of a shorter way to them from `near` if it has none."""
-        for _ in range(_HALVINGS if near else 0):
-            assert near is not None
+        if near is None:
+            return Candidate(columns, self.limits.at(self._lp.set_points(columns)))
+        for _ in range(_HALVINGS):
             try:
                 return Candidate(columns, self.limits.at(self._lp.set_points(columns), near.point))
             except LoadFlowError:
                 columns = (columns + near.columns) / 2
-        return near or Candidate(columns, self.limits.at(self._lp.set_points(columns)))
+        return near
 
     def least_excess(self, set_points: Floats) -> Candidate | None:
         """A feasible point near the set-points, or else the least infeasible one that is found.
@@ -71,7 +71,7 @@ class AcSearch:
         for _ in range(3 * _STEPS):
             if best.is_feasible or radius < _LEAST_RADIUS / 4:
                 break
-            enough = max(FEASIBLE / 10, best.point.worst / 100)
+            enough = max(self.limits.tolerance / 10, best.point.worst / 100)
             found, _ = self._step(best, LEAST_EXCESS, radius, enough)
             if found is best:
                 break
@@ -86,7 +86,9 @@ class AcSearch:
         self._lp.start(best.point, best.columns, LEAST_EXCESS, 1.0)
         self._lp.solve()
         excess = best.point.excess + best.point.margins
-        limits = [limit for limit in self._lp.binding_limits() if excess[limit] > FEASIBLE]
+        limits = [
+            limit for limit in self._lp.binding_limits() if excess[limit] > self.limits.tolerance
+        ]
         return [self.limits.describe(k, excess[k]) for k in limits or [int(excess.argmax())]]
 
     def push(
@@ -111,7 +113,7 @@ class AcSearch:
         self, start: Candidate, target: Floats, normal: Floats, enough: float
     ) -> Candidate | None:
         """The feasible point nearest a target (P, Q), missing it along `normal` if it must."""
-        sideways = _SIDEWAYS_WEIGHT * np.array([-normal[1], normal[0]])
+        sideways = _sideways(normal)
         normals = np.array([normal, -normal, sideways, -sideways])
         goal = Goal(normals, normals @ target)
         best = start if start.is_feasible else None
@@ -126,9 +128,10 @@ class AcSearch:
 
     def binding(self, base: Candidate, direction: Floats) -> list[str]:
         """The limits that stop (P, Q) from going farther along a direction, dearest first."""
-        if base not in self._binding:
-            self._step(base, Goal(-direction[None], np.zeros(1)), 1.0, 0.0, needed=-np.inf)
-        return self._binding[base]
+        # Held sideways, or it would slide to a corner and name the next edge's limits too.
+        normals = np.outer([0, 1, -1], _sideways(direction)) - direction
+        self._lp.start(base.point, base.columns, Goal(normals, normals @ base.pcc), 1.0)
+        return self._lp.binding_names() if self._lp.solve() else []
 
     def _step(
         self, base: Candidate, goal: Goal, radius: float, enough: float, needed: float = np.inf
@@ -142,8 +145,6 @@ class AcSearch:
         latest, margins, settled = base, base.point.margins, elastic or base.is_feasible
         for correction in range(_CORRECTIONS):
             proposal = self._propose(latest, radius, correction)
-            if correction == 0 and radius == 1 and len(goal.offsets) == 1:
-                self._binding[base] = self._lp.binding_names() if proposal else []
             if proposal is None or (correction == 0 and proposal[1] > needed):
                 break
             if settled and goal.value(latest.point) - proposal[1] <= enough:
@@ -171,3 +172,7 @@ class AcSearch:
                     return proposal
             self._lp.confine(latest.columns, radius)
         return self._lp.solve()
+
+
+def _sideways(direction: Floats) -> Floats:
+    return _SIDEWAYS_WEIGHT * np.array([-direction[1], direction[0]])

@@ -15,8 +15,6 @@ from vppmodels.network.legs import compact
 from vppmodels.solvers.program import LinearProgram
 from vppmodels.solvers.warm import WarmSolver
 
-#: The excess that counts as met: p.u. of voltage, or ten times that part of a rating.
-FEASIBLE = 1e-4
 _GOAL_ROWS = 4
 _SPARE_ROWS = 40
 _POWER_WORTH = 10.0  # 0.1 MW of margin ranks like 0.01 p.u. of voltage
@@ -91,7 +89,7 @@ class Subproblem:
         rows = [self._in_columns(self._goal_matrix, -1.0), self._limit_rows(self._matrix)]
         upper = self._bounds_through(base, base.margins)
         self._lp.replace_rows(self._first, np.vstack(rows), -np.inf, upper)
-        floor = -10 * FEASIBLE if goal is LEAST_EXCESS else -np.inf
+        floor = -10 * self._limits.tolerance if goal is LEAST_EXCESS else -np.inf
         self._lp.set_column_bounds(len(self._cost) - 1, floor, np.inf)
         self.confine(columns, radius)
         self._add_broken(base, base.margins)
@@ -145,7 +143,7 @@ class Subproblem:
         goal = np.full(_GOAL_ROWS, np.inf)
         goal[: len(self._goal.offsets)] = self._goal.offsets - self._goal.normals @ point.pcc
         # Half the tolerance keeps a limit that no set-point moves from making the LP infeasible.
-        slack = np.where(self._limit_prices > 0, 0.0, FEASIBLE / 2)
+        slack = np.where(self._limit_prices > 0, 0.0, self._limits.tolerance / 2)
         return np.concatenate(
             [goal + self._goal_matrix @ moved, self._matrix @ moved - excess + slack]
         )
@@ -154,10 +152,10 @@ class Subproblem:
         excess = point.excess + margins
         known = self._limit_of_row
         turned = np.abs(self._facing - point.facing(known)) ** 2 / 2 * np.abs(point.phasors[known])
-        floor = FEASIBLE
+        floor = self._limits.tolerance
         if self._goal is LEAST_EXCESS:
             floor = max(floor, excess[known].max(initial=0.0) / 2)
-        excess[known[turned < FEASIBLE / 4]] = -np.inf
+        excess[known[turned < self._limits.tolerance / 4]] = -np.inf
         added = _spread_sample(excess, floor)
         if len(added) == 0:
             return
@@ -195,14 +193,8 @@ def _spread_sample(excess: Floats, floor: float) -> Ints:
     broken = np.flatnonzero(excess > floor)
     ranked = broken[np.argsort(-excess[broken])]
     count = min(len(ranked), 6 + int(np.sqrt(len(ranked))))
-    return np.asarray(
-        ranked[
-            np.unique(
-                (np.linspace(0, 1, count) ** 2 * (len(ranked) - count)).astype(int)
-                + np.arange(count)
-            )
-        ]
-    )
+    skipped = np.linspace(0, 1, count) ** 2 * (len(ranked) - count)
+    return np.asarray(ranked[np.arange(count) + skipped.astype(int)])
 
 
 def _with_free_column(program: LinearProgram) -> LinearProgram:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from vppmodels.arrays import Complexes, Floats
+from vppmodels.arrays import Complexes, Floats, Ints
 from vppmodels.network.feeder import Feeder, incidence
-from vppmodels.network.injections import GROUND
 
 _DENSE_ENTRIES = 20_000  # below this a dense product beats the overhead of a sparse one
 
@@ -36,7 +35,7 @@ class Legs:
         self.incidence = incidence(unique, len(feeder.drive))
         self.count = len(unique)
 
-        def gather(legs: Sequence[int], values: Complexes) -> sparse.csr_array:
+        def gather(legs: Ints, values: Complexes) -> sparse.csr_array:
             return sparse.csr_array((values, (legs, np.arange(len(legs)))), (self.count, len(legs)))
 
         loads = gather(self._leg_of_term, terms.power * terms.is_load)
@@ -52,7 +51,7 @@ class Legs:
         np.minimum.at(self._highest[:, 0], self._leg_of_term, highest)
 
         floating = np.isin(unique, feeder.floating_nodes)
-        anchored = floating.any(axis=1) & (~floating.all(axis=1) | (unique == GROUND).any(axis=1))
+        anchored = floating[:, 0] != floating[:, 1]
         anchored |= np.isin(unique, _without_admittance(feeder)).any(axis=1)
         self.anchor = -(loads @ terms.rated**-2).conj()[:, None] * anchored[:, None]
         self._anchored = bool(self.anchor.any())
@@ -94,7 +93,7 @@ class Legs:
         return bool(((magnitude > self._lowest) & (magnitude <= self._highest)).all())
 
 
-def _without_admittance(feeder: Feeder) -> Floats:
+def _without_admittance(feeder: Feeder) -> Ints:
     """Floating nodes that no branch touches, such as the star point of an ungrounded load."""
     entries = np.diff(feeder.matrix.indptr)[feeder.floating_nodes]
     return np.asarray(feeder.floating_nodes[entries <= 1])

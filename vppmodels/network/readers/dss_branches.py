@@ -25,7 +25,6 @@ class Branch:
     phases: int
     rating_amps: float
     winding_kv: tuple[float, ...] = ()
-    delta: tuple[bool, ...] = ()
 
     def closed(self) -> Ints:
         """`nodes`, with -2 for each conductor that is open or unused."""
@@ -82,8 +81,5 @@ def active_branch(engine: Engine, kind: str, name: str) -> Branch:
     data = (kind, name, nodes, active_admittance(engine), element.NumPhases(), element.NormalAmps())
     if kind not in ("transformer", "autotrans"):
         return Branch(*data)
-    kvs, connections = (
-        engine.Properties.Value(field).strip("[] ,").replace(",", " ").split()
-        for field in ("kvs", "conns")
-    )
-    return Branch(*data, tuple(map(float, kvs)), tuple(c == "delta" for c in connections))
+    kvs = engine.Properties.Value("kvs").strip("[] ,").replace(",", " ").split()
+    return Branch(*data, tuple(map(float, kvs)))

@@ -145,7 +145,7 @@ def _read_elements(engine: Engine, circuit: Circuit) -> None:
 def _active_source(engine: Engine, name: str, volts: Complexes) -> Source:
     nodes = active_nodes(engine)
     count = nodes.shape[1]
-    impedance = np.linalg.inv(active_admittance(engine)[:count, :count])
+    impedance = np.linalg.inv(active_admittance(engine)[:count, :count]).astype(complex)
     drawn = complex_values(engine.CktElement.Currents())[:count]
     emf = volts[nodes[0]] - volts[nodes[1]] - impedance @ drawn
     rated = float(np.abs(emf).mean()) / float(engine.Properties.Value("pu"))

@@ -93,14 +93,11 @@ class _Assembly:
         )
 
     def _admittance(self) -> sparse.csr_array:
-        branches, size = self._circuit.branches, self._size
-        rows, columns, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-        for branch in branches:
-            nodes = branch.nodes.ravel()
-            rows.append(nodes.repeat(len(nodes)))
-            columns.append(np.tile(nodes, len(nodes)))
-            values.append(branch.admittance.ravel())
-        row, column, value = (np.concatenate(part) for part in (rows, columns, values))
+        size, branches = self._size, self._circuit.branches
+        ends = [np.zeros(0, np.intp), *(branch.nodes.ravel() for branch in branches)]
+        row = np.concatenate([nodes.repeat(len(nodes)) for nodes in ends])
+        column = np.concatenate([np.tile(nodes, len(nodes)) for nodes in ends])
+        value = np.concatenate([np.zeros(0), *(branch.admittance.ravel() for branch in branches)])
         value = value * self._base[row] * self._base[column] / 1e6
         kept = value != 0
         matrix = sparse.csr_array((value[kept], (row[kept], column[kept])), (size, size))

@@ -145,7 +145,7 @@ def _as_der(device: Device, row: Any, power: complex) -> FileGenerator | None:
 
 def _number(row: Any, field: str) -> float | None:
     value = getattr(row, field, None)
-    return None if pd.isna(value) else float(value)
+    return None if value is None or pd.isna(value) else float(value)
 
 
 READERS = {
