@@ -56,7 +56,7 @@ def _facts(result: Evaluation) -> dict[str, str]:
     if result.tcf is not None:
         facts["Time coupling"] = str(result.tcf.summary()["tcf"]["status"])
     if result.offer is not None:
-        facts["Offer"] = f"{len(result.offer.offer.units)} units"
+        facts["Units offered"] = str(len(result.offer.offer.units))
     return facts
 
 

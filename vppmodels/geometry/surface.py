@@ -56,7 +56,7 @@ class SurfaceFit:
         return np.clip(-MaxAffine(-self.planes)(points), 0.0, 1.0)
 
     def polygon(self, confidence: float, within: Polygon) -> Polygon:
-        """The polygon (51), cut to lie inside `within`, with no more sides than the fit has planes."""
+        """The polygon (51), cut to lie inside `within`, with at most one side for each plane."""
         if within.area == 0:
             return within
         ring = within.clip(-self.planes[:, :2], self.planes[:, 2] - confidence).vertices

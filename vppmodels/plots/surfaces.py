@@ -19,12 +19,14 @@ _MESH = 70
 
 
 def plot_surface(surface: Surface, fit: SurfaceFit, title: str) -> Figure:
-    """The computed contours, and the fit (50) in three dimensions."""
-    figure = new_figure(11.5, 4.8, f"Confidence surface of {title}")
-    plane = figure.add_subplot(1, 2, 1)
+    """The computed contours and, if they have an area, the fit (50) in three dimensions."""
+    solid = surface.contours[0].area > 0
+    figure = new_figure(11.5 if solid else 6.4, 4.8, f"Confidence surface of {title}")
+    plane = figure.add_subplot(1, 1 + solid, 1)
     _draw_contours(plane, surface)
-    space = figure.add_subplot(1, 2, 2, projection="3d")
-    _draw_heights(space, surface.grid(_MESH), fit, f"Fit with {len(fit.planes)} planes")
+    if solid:
+        space = figure.add_subplot(1, 2, 2, projection="3d")
+        _draw_heights(space, surface.grid(_MESH), fit, f"Fit with {len(fit.planes)} planes")
     figure.colorbar(ScalarMappable(Normalize(0, 1), SCALE), ax=plane, label=CONFIDENCE_LABEL)
     return figure
 

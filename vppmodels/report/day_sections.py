@@ -42,15 +42,13 @@ def coupling_section(
         at_ends("Least", "e_min_mwh", VERMILION),
         at_ends("Greatest", "e_max_mwh", BLUE, **band),
     ]
-    return Section(
-        "Time coupling",
-        _PROOFS[summary["status"]].format(**summary),
-        [
-            Chart("Power", plane(TIME_LABEL, P_LABEL), [power]),
-            Chart("Ramp", plane(TIME_LABEL, "Change to the next period (MW)"), [ramp]),
-            Chart("Energy", plane(TIME_LABEL, "Energy exported so far (MWh)"), [energy]),
-        ],
-    )
+    charts = [
+        Chart("Power", plane(TIME_LABEL, P_LABEL), [power]),
+        Chart("Ramp", plane(TIME_LABEL, "Change to the next period (MW)"), [ramp]),
+        Chart("Energy", plane(TIME_LABEL, "Energy exported so far (MWh)"), [energy]),
+    ]
+    proof = _PROOFS[summary["status"]].format(**summary)
+    return Section("Time coupling", proof, charts if len(table) > 1 else charts[:1])
 
 
 def cost_section(table: pd.DataFrame, samples: pd.DataFrame, r2: float, periods: int) -> Section:
@@ -69,14 +67,15 @@ def cost_section(table: pd.DataFrame, samples: pd.DataFrame, r2: float, periods:
         for period, curve in table.groupby("period")
     ]
     corners = trace("", table["p_mw"], table["cost_per_hour"], mode="markers", marker=shades)
+    charts = [
+        Chart("The chosen period", plane(P_LABEL, COST_LABEL, **axes), frames),
+        Chart("All periods", plane(P_LABEL, COST_LABEL, showlegend=False), [[*lines, corners]]),
+    ]
     return Section(
         "Cost",
         f"The least cost of each exchange in one period. The worst fit has an R² of {r2:.5f}. "
         "These curves treat stored energy as free; for a schedule of the day, use the offer.",
-        [
-            Chart("The chosen period", plane(P_LABEL, COST_LABEL, **axes), frames),
-            Chart("All periods", plane(P_LABEL, COST_LABEL, showlegend=False), [[*lines, corners]]),
-        ],
+        charts if len(lines) > 1 else charts[:1],
     )
 
 

@@ -52,11 +52,13 @@ def range_section(ranges: pd.DataFrame, contours: pd.DataFrame, periods: int) ->
 
 def surface_section(surface: Surface, fit: SurfaceFit, period: str, rmse: float) -> Section:
     """The surface of one period and its fit, in three dimensions."""
+    if surface.contours[0].area == 0:
+        return Section("Surface", f"The range of {period} has no area, so there is none to draw.")
     points = surface.grid(_MESH)
     labels = {"xaxis": P_LABEL, "yaxis": Q_LABEL, "zaxis": CONFIDENCE_LABEL}
     scene: dict[str, Any] = {axis: {"title": {"text": text}} for axis, text in labels.items()}
     scene["aspectratio"] = {"x": 1, "y": 1, "z": 0.6}
-    scene["camera"] = {"eye": {"x": 1.35, "y": -1.55, "z": 1.1}, "center": {"z": -0.15}}
+    scene["camera"] = {"eye": {"x": 1.45, "y": -1.7, "z": 1.2}, "center": {"z": -0.15}}
     layout = {"scene": scene, "margin": dict.fromkeys("lrtb", 0)}
     heights = {"Computed": surface(points), f"Fit with {len(fit.planes)} planes": fit(points)}
     return Section(
