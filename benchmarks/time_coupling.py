@@ -11,7 +11,15 @@ import numpy as np
 import pyomo.environ as pyo
 from measuring import print_load, timed
 
-from vppmodels import DetailedVpp, build_tcf_problem, compute_tcf, linear_models
+from vppmodels import (
+    DetailedVpp,
+    Plant,
+    TrajectoryBounds,
+    build_tcf_problem,
+    compute_tcf,
+    linear_models,
+)
+from vppmodels.arrays import Floats
 from vppmodels.case_studies.bench.problems import cigre15_window
 from vppmodels.case_studies.tcf.bounds import as_sides, by_kind, tightened
 from vppmodels.solvers.backends import Status
@@ -25,7 +33,7 @@ from support.offers import price_days
 DAYS, TIME_LIMIT, MILP_SECONDS = 8, 20, 60
 
 
-def window_prices(periods, seed):
+def window_prices(periods: int, seed: int) -> Floats:
     if periods == 96:
         return price_days(DAYS, 24, seed).repeat(4, axis=1)
     first = 12 - periods // 2
@@ -35,7 +43,7 @@ def window_prices(periods, seed):
 class Value:
     """The part of the value of flexibility that schedules within some bounds keep, at true cost."""
 
-    def __init__(self, plant, days):
+    def __init__(self, plant: Plant, days: Floats) -> None:
         model = pyo.ConcreteModel()
         vpp = model.vpp = DetailedVpp(plant=plant, models=linear_models(plant), chords=4)
         compiled = compile_block(model, [*vpp.p.values(), sum(vpp.cost.values())])
@@ -48,19 +56,19 @@ class Value:
         self.baseline = (days @ self.power @ flat).mean() - self.cost @ flat
         self.detailed = self.profit()
 
-    def profit(self):
+    def profit(self) -> float:
         return -np.mean(
             [lp.minimise(self.cost - day @ self.power).objective for day, lp in self.days]
         )
 
-    def kept(self, bounds):
+    def kept(self, bounds: TrajectoryBounds) -> float:
         matrix, lower, upper = rows_of(bounds)
         for _, lp in self.days:
             lp.replace_rows(self.rows, matrix @ self.power, lower - 1e-6, upper + 1e-6)
         return (self.profit() - self.baseline) / (self.detailed - self.baseline)
 
 
-def methods(horizons):
+def methods(horizons: list[int]) -> None:
     print("| Periods | Method | Wall s | CPU s | Status | Upper bound MW ", end="")
     print("| Power MW | Ramp MW | Energy MWh | Value kept |\n" + "|---" * 10 + "|")
     for periods in horizons:
@@ -83,7 +91,7 @@ def methods(horizons):
             )
 
 
-def milps(solver):
+def milps(solver: str) -> None:
     print("| Form | Periods | Wall s | CPU s | Status | Lower MW | Upper MW |\n" + "|---" * 7 + "|")
     for form, horizons in (("exact", (4, 6, 7, 8, 10, 12)), ("sign", (4, 8, 10, 12, 16, 20, 24))):
         for periods in horizons:

@@ -9,7 +9,7 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.certificate import Certificate, Certifier
 from vppmodels.case_studies.tcf.clock import Clock
-from vppmodels.case_studies.tcf.market import Market
+from vppmodels.case_studies.tcf.market import Market, sample_prices
 from vppmodels.case_studies.tcf.shares import Shares
 from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.case_studies.tcf.worth import Worth
@@ -19,6 +19,7 @@ from vppmodels.solvers.errors import SolverError
 
 #: The most by which a certificate's own check may find a limit broken, in the limit's unit.
 RESIDUAL = 1e-5
+_LEVEL_PERIODS = 100  # a short horizon can afford more sample days
 _GAIN = 1e-4  # a change must add this much, in parts of a day at full range, to be kept
 
 
@@ -44,9 +45,12 @@ def certify(staged: StagedPlant, prices: Floats | None, clock: Clock) -> Certifi
     Once the clock has run out, only what is needed for a result is done.
     """
     shares = Shares(staged)
-    market = Market.of(staged, shares, prices)
     size = staged.enclosure.row_count + 3 * len(staged.stages)
     effort = next(effort for effort in _EFFORTS if size <= effort.size)
+    levels = int(np.clip(_LEVEL_PERIODS // len(staged.stages), 3, 12))
+    market = Market.of(
+        staged, shares, sample_prices(staged, shares.stores, levels) if prices is None else prices
+    )
     gain = _GAIN * np.ptp(staged.power_range, axis=0).sum() * staged.plant.horizon.hours
     guesses = _guesses(shares)[: effort.guesses]
 

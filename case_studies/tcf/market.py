@@ -10,8 +10,8 @@ from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.data.plant import Plant
 
 # Sample days, in parts of the plant's own marginal cost and of the day's level.
-_LEVELS = (0.65, 1.2, 2.1)
-_SHAPE, _NOISE, _NOISE_HOURS = 0.2, 0.2, 1.5
+_LEVELS = (0.55, 2.0)
+_SHAPE, _NOISE, _NOISE_HOURS = 0.15, 0.25, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +31,9 @@ class Market:
     store_room: Floats
 
     @classmethod
-    def of(cls, staged: StagedPlant, shares: Shares, prices: Floats | None = None) -> "Market":
-        """`prices` has one row a day; by default `sample_prices`."""
+    def of(cls, staged: StagedPlant, shares: Shares, prices: Floats) -> "Market":
+        """`prices` has one row a day."""
         plant, stores = staged.plant, shares.stores
-        prices = sample_prices(staged) if prices is None else prices
         unit = float(np.abs(prices).mean()) or 1.0
         supply, costs = _supply_curves(staged, stores, prices)
         steps = np.diff(supply, axis=0)
@@ -50,8 +49,8 @@ class Market:
         )
 
 
-def sample_prices(staged: StagedPlant) -> Floats:
-    """Six days about the plant's own marginal cost, dearer where it has least power to spare.
+def sample_prices(staged: StagedPlant, stores: Bools, levels: int) -> Floats:
+    """Days at some levels about the plant's own marginal cost, dearer where it has least power to spare.
 
     Each level comes with a seeded smooth noise and with its negative, so that no set gains by
     fitting the noise.
@@ -59,21 +58,28 @@ def sample_prices(staged: StagedPlant) -> Floats:
     horizon = staged.plant.horizon
     clock = np.arange(len(horizon)) * horizon.hours
     kernel = np.exp(-0.5 * ((clock[:, None] - clock) / _NOISE_HOURS) ** 2)
-    white = np.random.default_rng(0).normal(size=(len(_LEVELS), len(clock)))
+    white = np.random.default_rng(0).normal(size=(levels, len(clock)))
     noise = white @ (kernel / np.linalg.norm(kernel, axis=0))
     spare = staged.power_range[1]
     shape = (spare.mean() - spare) / max(spare.std(), 0.1 * np.abs(spare).max(), 1e-9)
     swings = _SHAPE * shape + _NOISE * np.vstack([noise, -noise])
-    return np.asarray(_typical_cost(staged.plant) * np.tile(_LEVELS, 2)[:, None] * (1 + swings))
+    means = _typical_cost(staged.plant, stores) * np.tile(np.geomspace(*_LEVELS, levels), 2)
+    return np.asarray(means[:, None] * (1 + swings))
 
 
-def _typical_cost(plant: Plant) -> float:
-    """The DERs' mean marginal cost, weighted by their cost at full range; 1 if nothing costs."""
-    least, most = plant.power_limits
-    each = np.eye(len(plant.ders), dtype=bool)
-    costs = np.array([np.abs(_marginal_costs(plant, one)).max(axis=0).mean() for one in each])
-    weights = (most - least).mean(axis=1) * costs
-    return float(np.average(costs, weights=weights)) if weights.any() else 1.0
+def _typical_cost(plant: Plant, stores: Bools) -> float:
+    """The mean marginal cost of the DERs that store nothing, weighted by their cost at full range.
+
+    Where they cost little it is ten times the stores' wear, so that stores are worth using.
+    """
+    ranges = np.ptp(plant.power_limits, axis=0)[~stores]
+    others = np.eye(len(stores), dtype=bool)[~stores]
+    costs = np.reshape(
+        [np.abs(_marginal_costs(plant, one)).max(axis=0) for one in others], ranges.shape
+    )
+    typical = np.average(costs, weights=ranges * costs) if (ranges * costs).any() else 0.0
+    wear = np.abs(_marginal_costs(plant, stores)).sum(axis=0).mean()
+    return float(typical if typical > 2 * wear else 10 * wear) or 1.0
 
 
 def _marginal_costs(plant: Plant, chosen: Bools) -> Floats:
@@ -91,7 +97,7 @@ def _marginal_costs(plant: Plant, chosen: Bools) -> Floats:
 def _supply_curves(staged: StagedPlant, stores: Bools, prices: Floats) -> Floats:
     """PCC power (first index 0) and cost (1) at five rising prices, with the stores idle."""
     coupling = staged.coupling
-    top = 10 * max(float(np.abs(prices).max()), _typical_cost(staged.plant))
+    top = 10 * max(float(np.abs(prices).max()), _typical_cost(staged.plant, stores))
     levels = [-top, *np.quantile(prices, [0.1, 0.4, 0.7]), top]
     rows = coupling.program.matrix[stores[coupling.owner]]
     idle = 3 * top * (abs(rows).sum(axis=0)[: len(coupling.period)] > 0)

@@ -34,7 +34,7 @@ def extreme_sides(staged: StagedPlant) -> tuple[Sides, Floats]:
     horizon = staged.plant.horizon
     rows = quantities(len(horizon), horizon.hours)
     directions = track(np.vstack([-rows, rows]), "extreme points", 2 * len(rows))
-    points = np.array([staged.furthest(direction, rounds=3) for direction in directions])
+    points = np.array([staged.furthest(direction) for direction in directions])
     sides = np.einsum("sij,ij->si", points.reshape(2, *rows.shape), rows)
     return np.sort(sides, axis=0), points.mean(axis=0)
 

@@ -16,6 +16,7 @@ from vppmodels.solvers.warm import WarmSolver
 # A point is brought into the period's set by moving the PCC power, if that is enough.
 _LINK_WEIGHT = 20.0
 _OUTSIDE = 1e-8
+_REMEMBERED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,7 @@ class Stage:
         self._lp = WarmSolver(self._pinned(program), solver)
         rows = (model.matrix @ local.set_points, model.bounds - model.matrix @ offset)
         self._network = LazyRows(self._lp, *rows, model.row_weights)
+        self._recent: dict[bytes, tuple[Dispatch, Floats]] = {}
         self.cuts, self.cut_limits = self._rows_on_links()
         self.box = self._shift + _interval(self._view, program.col_lower, program.col_upper)
 
@@ -75,15 +77,12 @@ class Stage:
 
     def nearest(self, point: Floats) -> tuple[Dispatch, Floats]:
         """The dispatch nearest to `point`, and how far each entry moved. Adds a cut if any did."""
-        self._pin(point)
-        weights = np.append(1.0, np.full(self.size - 1, _LINK_WEIGHT))
-        result = self._solve(self._costs(0.0, weights))
-        if result.objective > _OUTSIDE:
-            slope = result.row_duals[self._pins]
-            self.cuts = np.vstack([self.cuts, slope])
-            self.cut_limits = np.append(self.cut_limits, slope @ point - result.objective)
-        dispatch = self._dispatch(result)
-        return dispatch, np.abs(dispatch.point - point)
+        key = np.round(point, 10).tobytes()
+        found = self._recent.pop(key, None) or self._project(point)
+        self._recent[key] = found
+        if len(self._recent) > _REMEMBERED:
+            del self._recent[next(iter(self._recent))]
+        return found
 
     def most_profitable(self, price: float, idle: Floats) -> Dispatch:
         """The best dispatch at a price, where each link costs `idle` for each unit from zero."""
@@ -107,6 +106,17 @@ class Stage:
         return float(
             np.concatenate([*parts, program.col_lower - x, x - program.col_upper, [0]]).max()
         )
+
+    def _project(self, point: Floats) -> tuple[Dispatch, Floats]:
+        self._pin(point)
+        weights = np.append(1.0, np.full(self.size - 1, _LINK_WEIGHT))
+        result = self._solve(self._costs(0.0, weights))
+        if result.objective > _OUTSIDE:
+            slope = result.row_duals[self._pins]
+            self.cuts = np.vstack([self.cuts, slope])
+            self.cut_limits = np.append(self.cut_limits, slope @ point - result.objective)
+        dispatch = self._dispatch(result)
+        return dispatch, np.abs(dispatch.point - point)
 
     def _best(self, cost: Floats) -> Dispatch:
         return self._dispatch(self._solve(self._costs(cost, 0.0)))

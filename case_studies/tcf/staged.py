@@ -1,10 +1,11 @@
 """The detailed plant over the horizon, as stages and a small LP that joins them."""
 
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.infeasibility import explain_day
@@ -22,6 +23,7 @@ from vppmodels.solvers.warm import WarmSolver
 
 _SETTLED = 2e-7  # just above the solvers' feasibility tolerance
 _MOST_ROUNDS = 300
+_NEAR = 3
 
 
 class Projection(NamedTuple):
@@ -54,7 +56,6 @@ class StagedPlant:
         for stage in self.stages:
             stage.survey()
         self.box = np.hstack([stage.box for stage in self.stages])
-        self._checked: list[dict[bytes, tuple[Dispatch, Floats]]] = [{} for _ in self.stages]
         self._open_lp()
         #: A dispatch of the whole horizon near the middle of the range.
         self.nominal = self.deliverable_near(self.power_range.mean(axis=0))
@@ -67,7 +68,15 @@ class StagedPlant:
     def cuts(self, known: list[int] | None = None) -> tuple[csr_array, Floats]:
         """The cuts on the joined points, after the first `known` of each stage."""
         pairs = list(zip(self.stages, known or [0] * len(self.stages), strict=True))
-        matrix = csr_array(block_diag([csr_array(stage.cuts[first:]) for stage, first in pairs]))
+        blocks = [stage.cuts[first:] for stage, first in pairs]
+        columns = [
+            np.tile(start + np.arange(block.shape[1]), len(block))
+            for start, block in zip(self.coupling.powers, blocks, strict=True)
+        ]
+        starts = np.cumsum([0, *(block.shape[1] for block in blocks for _ in block)])
+        entries = np.concatenate(blocks, axis=None), np.concatenate(columns), starts
+        matrix = csr_array(entries, shape=(len(starts) - 1, len(self.coupling.period)))
+        matrix.eliminate_zeros()
         return matrix, np.concatenate([stage.cut_limits[first:] for stage, first in pairs])
 
     @property
@@ -80,17 +89,12 @@ class StagedPlant:
         """How many cuts each stage has."""
         return [len(stage.cuts) for stage in self.stages]
 
-    def project(self, points: Floats) -> Projection:
+    def project(self, points: Floats, periods: Iterable[int] | None = None) -> Projection:
         """Bring the joined points into their stages' sets, which adds cuts where they were not."""
         dispatches, power, links = [], 0.0, 0.0
         parts = np.split(points, self.coupling.powers[1:])
-        for stage, point, checked in zip(self.stages, parts, self._checked, strict=True):
-            key = np.round(point, 10).tobytes()
-            if key not in checked:
-                if len(checked) > 16:
-                    del checked[next(iter(checked))]
-                checked[key] = stage.nearest(point)
-            dispatch, moved = checked[key]
+        for t in range(len(parts)) if periods is None else periods:
+            dispatch, moved = self.stages[t].nearest(parts[t])
             dispatches.append(dispatch)
             power, links = max(power, moved[0]), max(links, moved[1:].max(initial=0.0))
         return Projection(dispatches, power, links)
@@ -107,26 +111,27 @@ class StagedPlant:
 
     def mismatch(self, trajectory: Floats, *, rounds: int = 0) -> Witness:
         """A lower bound on the inner value of (53), after at most `rounds` rounds of new cuts."""
-        result = self._nearest(trajectory)
-        for _ in range(rounds):
-            if self._stands(result):
-                break
-            result = self._nearest(trajectory)
+        result = self._refined(lambda: self._nearest(trajectory), rounds)
         return Witness(trajectory, result.objective, result.row_duals[: len(trajectory)])
 
-    def furthest(self, direction: Floats, *, rounds: int = 0) -> Floats:
-        """The trajectory that maximises `direction @ P`, after at most `rounds` rounds of cuts."""
+    def furthest(self, direction: Floats) -> Floats:
+        """A trajectory whose `direction @ P` no deliverable one exceeds, and some nearly reach."""
         cost = np.zeros(len(self._slack_cost))
         cost[self.coupling.powers] = -direction
-        result = self._minimise(cost)
-        for _ in range(rounds):
-            if self._stands(result):
-                break
-            result = self._minimise(cost)
+        # Periods far from those that the direction weighs seldom decide its value.
+        near = np.convolve(direction != 0, np.ones(2 * _NEAR + 1))[_NEAR:-_NEAR]
+        result = self._refined(lambda: self._minimise(cost), 3, np.flatnonzero(near).tolist())
         return result.x[self.coupling.powers]
 
-    def _stands(self, result: LpResult) -> bool:
-        return self.project(result.x[self._points]).distance <= _SETTLED
+    def _refined(
+        self, solve: Callable[[], LpResult], rounds: int, periods: list[int] | None = None
+    ) -> LpResult:
+        result = solve()
+        for _ in range(rounds):
+            if self.project(result.x[self._points], periods).distance <= _SETTLED:
+                break
+            result = solve()
+        return result
 
     def _nearest(self, trajectory: Floats) -> LpResult:
         self._lp.set_row_bounds(range(len(trajectory)), trajectory, trajectory)

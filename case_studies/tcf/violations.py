@@ -95,7 +95,7 @@ class Examiner:
     def _mismatch(self, trajectory: Floats) -> Witness:
         found = self._staged.mismatch(trajectory)
         return (
-            found if found.value > self._tolerance else self._staged.mismatch(trajectory, rounds=2)
+            found if found.value > self._tolerance else self._staged.mismatch(trajectory, rounds=1)
         )
 
     def _directions(self) -> Iterator[Floats]:

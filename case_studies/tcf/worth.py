@@ -16,7 +16,7 @@ from vppmodels.solvers.assembly import Assembly, Columns
 
 # Rewards in parts of the mean price: for a MW of swing, the first tenth of a period's range and the
 # rest; for the mean width of the energy bounds; and a tie-break for the other bounds.
-_FIRST_SWING, _SWING, _ENERGY, _TIE_BREAK = 0.3, 0.02, 0.03, 1e-3
+_FIRST_SWING, _SWING, _ENERGY, _TIE_BREAK = 0.3, 0.005, 0.01, 5e-4
 
 
 class Worth:
