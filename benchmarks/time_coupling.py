@@ -35,7 +35,7 @@ DAYS, TIME_LIMIT, MILP_SECONDS = 8, 20, 60
 
 def window_prices(periods: int, seed: int) -> Floats:
     if periods == 96:
-        return price_days(DAYS, 24, seed).repeat(4, axis=1)
+        return price_days(DAYS // 2, 24, seed).repeat(4, axis=1)
     first = 12 - periods // 2
     return price_days(DAYS, 24, seed)[:, first : first + periods]
 

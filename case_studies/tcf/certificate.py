@@ -10,6 +10,7 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.clock import Clock
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
+from vppmodels.case_studies.tcf.stage import Dispatch
 from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.solvers.assembly import Assembly, Columns, Terms, scaled, times
 from vppmodels.solvers.errors import SolverError
@@ -151,7 +152,7 @@ class Certifier:
             self.draft = self._lp.read(self._solve(self._solver, self._lp))
 
     def finish(self) -> Certificate:
-        """Solve with each end between the nominal dispatch and the one nearest to the draft's.
+        """Solve with each end a mixture of the nominal dispatch and those nearest to the draft's.
 
         Cuts only approach a stage from outside. These ends are feasible whatever the solver picks,
         and picking the nominal dispatch throughout is always a solution.
@@ -159,15 +160,25 @@ class Certifier:
         staged, draft = self._staged, self.draft
         lp = CertificateLp(staged, self._goal, draft.multipliers, draft.sides, self._radius)
         nearest = [staged.project(end).dispatches for end in draft.ends]
-        start = np.concatenate([dispatch.point for dispatch in staged.nominal])
-        weights = lp.columns((2, len(staged.stages)), 0.0, 1.0)
-        for end, weight, dispatches in zip(lp.ends, weights, nearest, strict=True):
-            move = np.concatenate([dispatch.point for dispatch in dispatches]) - start
-            lp.rows([(1, end), (-move, weight[staged.coupling.period])], start, start)
+        start = _joined(staged.nominal)
+        moves, period = (
+            [_joined(dispatches) - start for dispatches in nearest],
+            staged.coupling.period,
+        )
+        weights = lp.columns((2, 2, len(staged.stages)), lower=0.0)
+        for end, (low, high) in zip(lp.ends, weights, strict=True):
+            lp.rows([(1, end), (-moves[0], low[period]), (-moves[1], high[period])], start, start)
+            lp.rows([(1, low), (1, high)], upper=1.0)
         x = self._solve(WarmSolver(lp.program(), staged.solver), lp)
+        corners = [
+            np.array([d.x for d in three]) for three in zip(staged.nominal, *nearest, strict=True)
+        ]
         mixtures = [
-            [n.x + w * (d.x - n.x) for n, w, d in zip(staged.nominal, weight, end, strict=True)]
-            for weight, end in zip(x[weights].clip(0, 1), nearest, strict=True)
+            [
+                np.append(1 - pair.sum(), pair) @ three
+                for pair, three in zip(end.T, corners, strict=True)
+            ]
+            for end in x[weights]
         ]
         return check(staged, lp.read(x), mixtures)
 
@@ -186,7 +197,7 @@ class Certifier:
 def check(staged: StagedPlant, draft: Draft, dispatches: list[list[Floats]]) -> Certificate:
     """Evaluate the proof anew from both ends' dispatches, trusting no solver."""
     pairs = [list(zip(staged.stages, end, strict=True)) for end in dispatches]
-    ends = np.array([np.concatenate([stage.at(x).point for stage, x in end]) for end in pairs])
+    ends = np.array([_joined([stage.at(x) for stage, x in end]) for end in pairs])
     sides = np.sort(draft.sides, axis=0)
     powers = sides[:, : len(staged.stages)]
     choices = np.clip(draft.choices, *staged.enclosure.choice_bounds)
@@ -198,6 +209,10 @@ def check(staged: StagedPlant, draft: Draft, dispatches: list[list[Floats]]) -> 
     mismatch = float(np.abs(ends[:, staged.coupling.powers] - powers).max(axis=0).sum())
     rule = DisaggregationRule(staged.plant, powers, set_points)
     return Certificate(sides, rule, mismatch, residual, draft.objective)
+
+
+def _joined(dispatches: list[Dispatch]) -> Floats:
+    return np.concatenate([dispatch.point for dispatch in dispatches])
 
 
 def _signed(matrix: csr_array) -> csr_array:

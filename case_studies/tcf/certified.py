@@ -20,6 +20,7 @@ from vppmodels.solvers.errors import SolverError
 #: The most by which a certificate's own check may find a limit broken, in the limit's unit.
 RESIDUAL = 1e-5
 _LEVEL_PERIODS = 100  # a short horizon can afford more sample days
+_FINISHES = 3
 _GAIN = 1e-4  # a change must add this much, in parts of a day at full range, to be kept
 
 
@@ -44,36 +45,24 @@ def certify(staged: StagedPlant, prices: Floats | None, clock: Clock) -> Certifi
 
     Once the clock has run out, only what is needed for a result is done.
     """
-    shares = Shares(staged)
-    size = staged.enclosure.row_count + 3 * len(staged.stages)
-    effort = next(effort for effort in _EFFORTS if size <= effort.size)
-    levels = int(np.clip(_LEVEL_PERIODS // len(staged.stages), 3, 12))
-    market = Market.of(
-        staged, shares, sample_prices(staged, shares.stores, levels) if prices is None else prices
-    )
+    periods, shares = len(staged.stages), Shares(staged)
+    if prices is None:
+        prices = sample_prices(staged, shares.stores, min(max(_LEVEL_PERIODS // periods, 3), 12))
+    effort = next(e for e in _EFFORTS if staged.enclosure.row_count + 3 * periods <= e.size)
     gain = _GAIN * np.ptp(staged.power_range, axis=0).sum() * staged.plant.horizon.hours
-    guesses = _guesses(shares)[: effort.guesses]
-
-    def start(stored: float, ramped: float) -> Certifier:
-        goal = Worth(staged, market, limits_energy=stored > 0)
-        certifier = Certifier(staged, goal, shares.multipliers(stored, ramped))
-        certifier.refine(2)
-        return certifier
-
-    best, radius = None, shares.scale
-    for stored, ramped in track(guesses, "time coupling", len(guesses)):
-        if best is None or clock.left:
-            tried = start(stored, ramped)
-            if best is None or tried.draft.objective < best.draft.objective - gain:
-                best, radius = (
-                    tried,
-                    np.abs(shares.scale) * ((stored > 0) | staged.enclosure.is_step),
-                )
-    assert best is not None
+    market = Market.of(staged, shares, prices)
+    best, stored = _best_guess(staged, shares, market, effort.guesses, gain, clock)
+    radius = np.abs(shares.scale) * ((stored > 0) | staged.enclosure.is_step)
     if radius.any() and effort.radii and clock.left:
         _improve(best, [step * radius for step in effort.radii], gain)
-    best.refine(8)
-    return best.finish()
+    certificates = []
+    for _ in range(_FINISHES):
+        best.refine(8 if clock.left else 2)
+        certificates.append(best.finish())
+        # What finishing costs is what the cuts still overstate.
+        if certificates[-1].objective < best.draft.objective + 50 * gain or not clock.left:
+            break
+    return min(certificates, key=lambda c: (c.residual > RESIDUAL, c.objective))
 
 
 def prove(staged: StagedPlant, sides: Sides, clock: Clock) -> Certificate | None:
@@ -94,6 +83,23 @@ def prove(staged: StagedPlant, sides: Sides, clock: Clock) -> Certificate | None
         if certificate.residual <= RESIDUAL:
             return certificate
     return None
+
+
+def _best_guess(
+    staged: StagedPlant, shares: Shares, market: Market, count: int, gain: float, clock: Clock
+) -> tuple[Certifier, float]:
+    """The best of the first `count` guesses, with the stores' part in it."""
+    best = None
+    guesses = list(dict.fromkeys(_guesses(shares)))[:count]
+    for stored, ramped in track(guesses, "time coupling", len(guesses)):
+        if best is None or clock.left:
+            goal = Worth(staged, market, limits_energy=stored > 0)
+            tried = Certifier(staged, goal, shares.multipliers(stored, ramped))
+            tried.refine(2)
+            if best is None or tried.draft.objective < best[0].draft.objective - gain:
+                best = tried, stored
+    assert best is not None
+    return best
 
 
 def _guesses(shares: Shares) -> list[tuple[float, float]]:

@@ -50,7 +50,7 @@ class Market:
 
 
 def sample_prices(staged: StagedPlant, stores: Bools, levels: int) -> Floats:
-    """Days at some levels about the plant's own marginal cost, dearer where it has least power to spare.
+    """Days at levels about the plant's own marginal cost, dearer where it has least to spare.
 
     Each level comes with a seeded smooth noise and with its negative, so that no set gains by
     fitting the noise.
