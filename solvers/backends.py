@@ -19,6 +19,10 @@ __all__ = ["SolveResult", "Status", "solve", "write_mps"]
 
 _INTERFACES = {"highs": "highs", "gurobi": "gurobi_persistent", "scip": "scip_direct"}
 _TARGET_OPTIONS = {"highs": "objective_target", "gurobi": "BestObjStop", "scip": "limits/primal"}
+_HIGHS_WITHOUT_SUB_MIPS = {"mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 _STATUSES = {
     TerminationCondition.convergenceCriteriaSatisfied: Status.OPTIMAL,
     TerminationCondition.maxTimeLimit: Status.TIME_LIMIT,
@@ -61,6 +65,7 @@ def solve(
     duals: bool = False,
     target: float | None = None,
     require_solution: bool = True,
+    sub_mips: bool = True,
 ) -> SolveResult:
     """Solve `model` on one thread, and load the solution if there is one.
 
@@ -74,6 +79,7 @@ def solve(
         duals: Also return the row duals. SCIP has none, and neither has a MILP.
         target: Stop a MILP at the first solution at least this good.
         require_solution: Raise `TimeLimitError` when time runs out before the first solution.
+        sub_mips: False switches off the primal heuristics of HiGHS, which pays on a small tree.
 
     An infeasible or unbounded model is a status. Every other failure is a `SolverError`.
     """
@@ -88,6 +94,8 @@ def solve(
         "warmstart_discrete_vars": warm_start and (solver != "scip" or _has_start(model)),
         "solver_options": {} if target is None else {_TARGET_OPTIONS[solver]: target},
     }
+    if solver == "highs" and not sub_mips:
+        options["solver_options"] |= _HIGHS_WITHOUT_SUB_MIPS
     quadratic = solver == "highs" and _is_quadratic(model)
     results = _run_highs_qp(model, options) if quadratic else _run(model, solver, options)
     result = _read(results, _status(results, model, solver, time_limit), model)
