@@ -22,7 +22,8 @@ class ReservesData(BlockData):
     share_online[i, t]:   share[i, t] <= on[i, t], for plants that are switched
     cover[way, i, t]:     reserve[way, i, t] >= share[i, t] * need[way, t]
     requirement[way, t]:  sum_i reserve[way, i, t] >= need[way, t] + the fixed requirement
-    spill_chord:          spill[t] >= E[max(W - sum_i reserve[down, i, t], 0)], by chords
+    down_sum[t]:          total_down[t] = sum_i reserve[down, i, t]
+    spill_chord:          spill[t] >= E[max(W - total_down[t], 0)], by chords
 
     `spill` is the expected curtailment, priced at the mean penalty of the farms with an error.
     `shortfall[way, t]` and `unshared[t]` are held at 0; freeing them explains an infeasibility.
@@ -66,10 +67,13 @@ class ReservesData(BlockData):
     def _add_spill(self, system: PowerSystem, down: Mapping[str, Any]) -> Any:
         prices = {t: price for t in system.error_injections if (price := _spill_price(system, t))}
         self.spill = pyo.Var(list(prices), bounds=(0, None))
+        self.total_down = pyo.Var(list(prices))
+        self.down_sum = pyo.Constraint(list(prices))
         self.spill_chord = pyo.ConstraintList()
         for t in prices:
             direction = system.error_injections[t].sum(axis=0)
-            total = sum(reserve[t] for reserve in down.values())
+            total = self.total_down[t]
+            self.down_sum[t] = total == sum(reserve[t] for reserve in down.values())
             for slope, level in excess_envelope(
                 system.mixtures[t], direction, self.need["down", t]
             ):

@@ -15,7 +15,7 @@ from vppmodels.uncertainty.envelopes import Lines, quantile_envelope
 #: A line's number, and 1 or -1 for the direction of its flow.
 Limit = tuple[int, int]
 
-_MARGIN_TOLERANCE = 1e-3  # of the line's limit
+_MARGIN_TOLERANCE = 2e-3  # of the line's limit
 
 
 @declare_custom_block("Transmission", rule="build")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from vppmodels.blocks.offer import OfferBlock
 from vppmodels.case_studies.offer.allowance import allowed_limits
 from vppmodels.case_studies.offer.study import compute_offer
 from vppmodels.case_studies.parallel import run_tasks
+from vppmodels.case_studies.schedule import plant_block
 from vppmodels.data.offer import Offer
 from vppmodels.data.period_limits import PeriodLimits
 from vppmodels.data.plant import Plant
@@ -33,7 +34,8 @@ class VppData:
     name: str
     offer: Offer | None
     plant: Plant | None
-    limits: tuple[PeriodLimits, ...]
+    offer_units: int
+    limits: tuple[PeriodLimits, ...] = ()
 
     def block(self, model: str, solver: str) -> Any:
         """Its `offer`, `paper` or `detailed` block. Without a plant the offer is all there is."""
@@ -42,8 +44,6 @@ class VppData:
         elif model == "detailed":
             block = AllowedVpp(plant=self.plant, limits=self.limits)
         else:
-            from vppmodels.case_studies.schedule import plant_block
-
             block = plant_block(self.plant, model, solver=solver)
         block.construct()
         return block
@@ -67,7 +67,7 @@ def prepare_vpps(
 ) -> Mapping[str, VppData]:
     """Work out the limits of each VPP with a case and, with `offers`, the offers that lack."""
     given = [
-        VppData(vpp.name, system.offers.get(vpp.name), system.plants.get(vpp.name), ())
+        VppData(vpp.name, system.offers.get(vpp.name), system.plants.get(vpp.name), vpp.offer_units)
         for vpp in system.data.vpps
     ]
     if system.plants:
@@ -80,9 +80,9 @@ def _completed(offers: bool, solver: str, vpp: VppData) -> VppData:
         return vpp
     try:
         if offers and vpp.offer is None:
-            result = compute_offer(plant, solver=solver)
-            return VppData(vpp.name, result.offer, plant, result.limits)
+            result = compute_offer(plant, units=vpp.offer_units, solver=solver)
+            return replace(vpp, offer=result.offer, limits=result.limits)
         limits = tuple(allowed_limits(plant, t, solver) for t in plant.select(None))
     except InfeasibleError as error:
         raise InfeasibleError(f"vpp {vpp.name!r}: {error}") from error
-    return VppData(vpp.name, vpp.offer, plant, limits)
+    return replace(vpp, limits=limits)

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array, eye_array, vstack
 
 from vppmodels.arrays import Bools, Floats, Ints
+from vppmodels.blocks.allowed_network import AllowedNetworkData
+from vppmodels.blocks.virtual_unit import VirtualUnitBlockData
 from vppmodels.blocks.vpp_reserve import Moves
 from vppmodels.solvers.matrix import Compiled, compile_block
 
@@ -19,6 +21,7 @@ _LEAST_EFFECT = 0.25
 
 #: A free variable, the sign of its change, and the period and way of the call that it answers.
 _Move = tuple[int, int, int, int]
+_Row = dict[int, float]
 
 
 def find_moves(block: Any, *, reactive: bool = False) -> Moves:
@@ -29,7 +32,7 @@ def find_moves(block: Any, *, reactive: bool = False) -> Moves:
     count = len(block.p)
     compiled = compile_block(block, [*block.p.values(), *block.q.values()])
     limits, levels, sources = _inequalities(compiled)
-    free = _free_directions(compiled, limits, _losses(block))
+    free = _free_directions(compiled, limits, _kept_by_calls(block, compiled))
     on_p, on_q = (_pruned(compiled.output_matrix[k : k + count] @ free) for k in (0, count))
     strain = _pruned(limits @ free)
     touched, effects = np.diff(on_p.indptr), on_p.sum(axis=0)
@@ -54,10 +57,25 @@ def find_moves(block: Any, *, reactive: bool = False) -> Moves:
     return Moves(*inequalities, by_move, effects[chosen] * signs, periods, ways)
 
 
-def _losses(block: Any) -> set[int]:
-    """The allowance for losses moves the PCC power in the model, but nobody controls it."""
-    losses = getattr(getattr(block, "network", None), "loss", {})
-    return {id(loss) for loss in losses.values()}
+def _kept_by_calls(block: Any, compiled: Compiled) -> list[_Row]:
+    """What a call must leave as it is, beside the block's equalities.
+
+    The allowance for losses moves the PCC power in the model, but nobody controls it. So it
+    stays, and so does the width of the band in which a virtual unit follows the losses.
+    """
+    number = {id(variable): j for j, variable in enumerate(compiled.columns)}
+    kept = []
+    for part in block.block_data_objects():
+        if isinstance(part, AllowedNetworkData):
+            kept += [{number[id(loss)]: 1.0} for loss in part.loss.values()]
+        elif isinstance(part, VirtualUnitBlockData):
+            ends = (
+                [*part.p.values(), *part.q.values()],
+                [*part.p_low.values(), *part.q_low.values()],
+            )
+            bands = [(high, low) for high, low in zip(*ends, strict=True) if high is not low]
+            kept += [{number[id(high)]: 1.0, number[id(low)]: -1.0} for high, low in bands]
+    return kept
 
 
 def _followers(
@@ -102,11 +120,11 @@ def _inequalities(compiled: Compiled) -> tuple[csr_array, Floats, Ints]:
     )
 
 
-def _free_directions(compiled: Compiled, limits: csr_array, held: set[int]) -> csc_array:
+def _free_directions(compiled: Compiled, limits: csr_array, kept: list[_Row]) -> csc_array:
     """A column for each variable that the equalities leave free: how all change with it.
 
     Which variables are taken as dependent decides how much reserve is found, never whether it is
-    sound. States are taken first, then outputs, then those with the fewest limits.
+    sound. States are taken first, then outputs, then those in the fewest rows.
     """
     program, size = compiled.program, len(compiled.columns)
     rows = [
@@ -116,19 +134,19 @@ def _free_directions(compiled: Compiled, limits: csr_array, held: set[int]) -> c
     outputs = compiled.output_matrix
     is_output = np.zeros(size, dtype=bool)
     is_output[outputs.indices[outputs.indptr[:-1][np.diff(outputs.indptr) == 1]]] = True
-    fewest = -np.bincount(limits.indices, minlength=size)
-    ranks = list(zip(_are_states(compiled.columns, rows), is_output, fewest, strict=True))
-    dependent: dict[int, dict[int, float]] = {}
-    for row in rows:
+    in_equalities = np.bincount([j for row in rows for j in row], minlength=size)
+    in_limits = np.bincount(limits.indices, minlength=size)
+    states = _are_states(compiled.columns, rows)
+    ranks = list(zip(states, is_output, -in_equalities, -in_limits, strict=True))
+    dependent: dict[int, _Row] = {}
+    for row in (*kept, *rows):
         if terms := _substituted(row, dependent):
             pivot = max(terms, key=ranks.__getitem__)
             scale = -terms.pop(pivot)
             solved = {pivot: {j: value / scale for j, value in terms.items()}}
             dependent |= {j: _substituted(e, solved) for j, e in dependent.items() if pivot in e}
             dependent |= solved
-    movable = (program.col_lower < program.col_upper) & [
-        id(v) not in held for v in compiled.columns
-    ]
+    movable = program.col_lower < program.col_upper
     entries = [(j, j, 1.0) for j in range(size) if j not in dependent]
     entries += [(i, j, value) for i, terms in dependent.items() for j, value in terms.items()]
     at, by, values = np.array(entries).reshape(-1, 3).T
@@ -136,7 +154,7 @@ def _free_directions(compiled: Compiled, limits: csr_array, held: set[int]) -> c
     return directions[:, [j for j in np.flatnonzero(movable) if j not in dependent]]
 
 
-def _are_states(columns: list[Any], equalities: list[dict[int, float]]) -> list[bool]:
+def _are_states(columns: list[Any], equalities: list[_Row]) -> list[bool]:
     """Whether each variable's component has an equality between two of its periods."""
     states = set()
     for row in equalities:
@@ -149,8 +167,8 @@ def _are_states(columns: list[Any], equalities: list[dict[int, float]]) -> list[
     return [id(column.parent_component()) in states for column in columns]
 
 
-def _substituted(row: dict[int, float], solved: dict[int, dict[int, float]]) -> dict[int, float]:
-    terms: dict[int, float] = defaultdict(float)
+def _substituted(row: _Row, solved: dict[int, _Row]) -> _Row:
+    terms: _Row = defaultdict(float)
     for j, value in row.items():
         for k, weight in solved.get(j, {j: 1.0}).items():
             terms[k] += value * weight

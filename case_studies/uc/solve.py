@@ -1,21 +1,24 @@
 """Solve a unit commitment model, and price its schedule."""
 
+import math
 import time
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from vppmodels.case_studies.uc.infeasible import explain_infeasibility
+from vppmodels.case_studies.uc.relaxation import Relaxation
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.solvers.backends import Status, solve
 from vppmodels.solvers.errors import SolverError
-from vppmodels.solvers.matrix import compile_block
-from vppmodels.solvers.warm import WarmSolver
 
-DEFAULT_GAP = 5e-4
-_WATCH_ABOVE = 0.9  # part of its limit from which a line gets rows before it is broken
+DEFAULT_GAP = 1e-3
+_AIM = 0.8
+# With so few the tree is small, and searching it is quicker than the heuristics at its root.
+_FEW_INTEGERS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,53 +55,54 @@ def solve_uc(
     if not gap >= 0 or (time_limit is not None and not time_limit > 0):
         raise InputError("the gap must not be negative, and the time limit must be above 0")
     started = time.perf_counter()
-    if model.network.unmonitored:
-        _dispatch(model, fix_commitment=False)
-    bound, left, rounds = -np.inf, time_limit, 0
+    lp = Relaxation(model)
+    if any(lp.waiting):
+        lp.dispatch(fix_commitment=False)
+    milp = partial(solve, model, solver, sub_mips=lp.integer_count > _FEW_INTEGERS)
+    best: _Candidate | None = None
+    bound, left, first = -math.inf, time_limit, True
     while True:
-        result = solve(model, solver, gap=gap, time_limit=left, warm_start=rounds > 0)
+        waiting = lp.waiting
+        # Rows that are held back may raise the cost a little, so leave room for that.
+        aim = gap * _AIM if waiting[1] else gap
+        with lp.reduced():
+            result = milp(gap=aim, time_limit=left, warm_start=not first, require_solution=not best)
+        if result.status is Status.UNBOUNDED:
+            raise SolverError("the cost of the unit commitment model has no lower bound")
         if result.status is Status.INFEASIBLE:
             raise InfeasibleError(explain_infeasibility(model, solver, time_limit))
-        if not result.has_solution:
-            raise SolverError(f"the unit commitment model is {result.status}")
-        bound, rounds = max(bound, result.bound), rounds + 1
+        bound, first = max(bound, result.bound), False
         left = None if left is None else left - result.seconds
-        unmonitored = len(model.network.unmonitored)
-        priced = _dispatch(model, fix_commitment=True)
-        rows_added = len(model.network.unmonitored) < unmonitored
-        may_repeat = rows_added and (left is None or left > 0)
-        if priced is None and not may_repeat:
-            raise SolverError(f"{solver} stopped without a commitment that keeps all limits")
-        if priced is not None:
-            objective, prices = priced
-            reached = objective - bound <= gap * abs(objective) + 1e-6
-            if reached or not may_repeat:
-                proved = reached or (result.status is Status.OPTIMAL and not rows_added)
-                status = Status.OPTIMAL if proved else Status.TIME_LIMIT
-                seconds = time.perf_counter() - started
-                return UcSolution(status, objective, min(bound, objective), seconds, prices)
-
-
-def _dispatch(model: Any, *, fix_commitment: bool) -> tuple[float, pd.DataFrame] | None:
-    """Cost and prices of the LP, adding line rows until it breaks no limit; None if infeasible."""
-    network = model.network
-    while True:
-        compiled = compile_block(model, [model.objective.expr], relax_integers=True)
-        lp = WarmSolver(compiled.program)
-        if fix_commitment:
-            fixed = {j: round(v.value) for j, v in enumerate(compiled.columns) if v.is_integer()}
-            lp.set_column_bounds(list(fixed), list(fixed.values()), list(fixed.values()))
-        result = lp.minimise(compiled.output_matrix.toarray()[0])
-        if not result.has_solution:
-            return None
-        compiled.load(result.x)
-        broken = network.unmonitored_above(1.0)
-        if broken or not fix_commitment:
-            network.monitor(network.unmonitored_above(_WATCH_ABOVE))
-        if not broken:
+        if result.has_solution:
+            best = _better(model, best, lp.dispatch(fix_commitment=True))
+        complete = lp.waiting == waiting
+        reached = best is not None and best.cost - bound <= gap * abs(best.cost) + 1e-6
+        if best is not None:
+            best.load()
+        if reached or complete or (left is not None and left <= 0):
             break
-    duals = dict(zip(map(id, compiled.rows), result.row_duals, strict=True))
-    system = model.system
-    by_bus = np.reshape([duals[id(r)] for r in network.bus_balance.values()], system.demand.shape)
-    prices = pd.DataFrame(by_bus.T / system.horizon.hours, columns=system.buses)
-    return result.objective + float(compiled.output_offset[0]), prices.rename_axis("period")
+    if best is None:
+        raise SolverError(f"{solver} stopped without a commitment that keeps all limits")
+    proved = reached or (complete and result.status is Status.OPTIMAL)
+    status, seconds = Status.OPTIMAL if proved else Status.TIME_LIMIT, time.perf_counter() - started
+    return UcSolution(status, best.cost, min(bound, best.cost), seconds, best.prices)
+
+
+class _Candidate(NamedTuple):
+    """A schedule within all limits, and the value of each variable in it."""
+
+    cost: float
+    prices: pd.DataFrame
+    values: list[tuple[Any, float | None]]
+
+    def load(self) -> None:
+        for variable, value in self.values:
+            variable.set_value(value, skip_validation=True)
+
+
+def _better(
+    model: Any, best: _Candidate | None, priced: tuple[float, pd.DataFrame] | None
+) -> _Candidate | None:
+    if priced is None or (best is not None and best.cost <= priced[0]):
+        return best
+    return _Candidate(*priced, [(v, v.value) for v in model.component_data_objects(pyo.Var)])

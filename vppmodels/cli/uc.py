@@ -15,7 +15,7 @@ def uc(
         str, typer.Argument(metavar="SYSTEM", help="ieee24, a system file or a pglib-uc JSON file.")
     ],
     scenario: Annotated[list[str] | None, typer.Option(help=_SCENARIO_HELP)] = None,
-    gap: Annotated[float, typer.Option(min=0, max=1, help="Relative gap; 0.01 is 1 %.")] = 5e-4,
+    gap: Annotated[float, typer.Option(min=0, max=1, help="Relative gap; 0.01 is 1 %.")] = 1e-3,
     time_limit: Annotated[float | None, typer.Option(help="Seconds for each scenario.")] = None,
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,

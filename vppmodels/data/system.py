@@ -70,12 +70,14 @@ class WindFarm(Element):
 class Vpp(ReserveProvider):
     """`count` identical virtual power plants at one bus, known by a case, an offer or both.
 
-    The reserve limits are those of all `count` together.
+    The reserve limits are those of all `count` together. An offer that is made from the case has
+    at most `offer_units` virtual units.
     """
 
     count: int = Field(default=1, ge=1)
     case: Path | Case | None = None
     offer: Path | Offer | None = None
+    offer_units: int = Field(default=12, ge=1)
 
     def faults(self) -> Iterator[str]:
         if self.case is None and self.offer is None:

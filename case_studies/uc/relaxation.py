@@ -1,0 +1,126 @@
+"""The LP of a unit commitment model, with rows that seldom bind held back until they do."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.arrays import Bools, Floats, Ints
+from vppmodels.blocks.allowed_network import AllowedNetworkData
+from vppmodels.solvers.matrix import compile_block
+from vppmodels.solvers.program import LpResult
+from vppmodels.solvers.warm import WarmSolver
+
+_WATCH_ABOVE = 0.9  # part of its limit from which a line gets rows before it is broken
+_FEASIBLE = 1e-7
+_REACTIVE = ("q", "q_low", "free_q")
+
+
+class Relaxation:
+    """Solves the model's LP, and learns which rows the MILP needs.
+
+    Most rows of a VPP concern only its reactive power and its feeder, and few of them bind.
+    A MILP without the others is far smaller, and its bound still holds for the whole model.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._needed: set[int] = set()
+        self._compile()
+
+    @property
+    def waiting(self) -> tuple[int, int]:
+        """The numbers of line limits and of rows that are still held back."""
+        return len(self._model.network.unmonitored), int(self._waits.sum())
+
+    @property
+    def integer_count(self) -> int:
+        """The number of integer variables that are not fixed."""
+        return len(self._integers)
+
+    @contextmanager
+    def reduced(self) -> Iterator[None]:
+        """The model without the rows that are held back."""
+        rows = [self._compiled.rows[i] for i in np.flatnonzero(self._waits)]
+        for row in rows:
+            row.deactivate()
+        try:
+            yield
+        finally:
+            for row in rows:
+                row.activate()
+
+    def dispatch(self, *, fix_commitment: bool) -> tuple[float, pd.DataFrame] | None:
+        """Cost and nodal prices within all limits, with the solution loaded; None if there is none.
+
+        `fix_commitment` holds the integer variables at their present values.
+        """
+        network = self._model.network
+        if fix_commitment:
+            self._fix_integers()
+        while (result := self._lp.minimise(self._cost)).has_solution:
+            self._compiled.load(result.x)
+            if network.unmonitored_above(1.0):
+                network.monitor(network.unmonitored_above(_WATCH_ABOVE))
+                self._compile()
+                if fix_commitment:
+                    self._fix_integers()
+            elif len(broken := self._most_broken(result.x)):
+                self._add(broken)
+            else:
+                offset = float(self._compiled.output_offset[0])
+                return result.objective + offset, self._prices(result)
+        return None
+
+    def _compile(self) -> None:
+        compiled = compile_block(self._model, [self._model.objective.expr], relax_integers=True)
+        program = compiled.program
+        self._compiled, self._cost = compiled, compiled.output_matrix.toarray()[0]
+        self._integers = [j for j, variable in enumerate(compiled.columns) if variable.is_integer()]
+        self._waits = self._may_wait() & [id(row) not in self._needed for row in compiled.rows]
+        self._first = np.flatnonzero(~self._waits)
+        sides = {side: getattr(program, side)[self._first] for side in ("row_lower", "row_upper")}
+        self._lp = WarmSolver(replace(program, matrix=program.matrix[self._first], **sides))
+
+    def _may_wait(self) -> Bools:
+        """The inequalities in reactive power or in the losses' squares, on which no cost rests."""
+        secondary = set()
+        for vpp in self._model.vpp.values():
+            for part in vpp.block_data_objects():
+                names = ["square"] if isinstance(part, AllowedNetworkData) else _REACTIVE
+                secondary |= {id(part.component(name)) for name in names}
+        marked = [id(v.parent_component()) in secondary for v in self._compiled.columns]
+        program = self._compiled.program
+        involved = abs(program.matrix) @ np.array(marked, dtype=float) > 0
+        return np.asarray(involved & (program.row_lower < program.row_upper))
+
+    def _fix_integers(self) -> None:
+        values = [round(self._compiled.columns[j].value or 0.0) for j in self._integers]
+        self._lp.set_column_bounds(self._integers, values, values)
+
+    def _most_broken(self, x: Floats) -> Ints:
+        """Of the broken rows that begin with the same variable, the worst."""
+        program = self._compiled.program
+        values = program.matrix @ x
+        excess = np.maximum(values - program.row_upper, program.row_lower - values)
+        broken = np.flatnonzero(self._waits & (excess > _FEASIBLE))
+        rows = program.matrix[broken]
+        order = np.argsort(-excess[broken] / np.sqrt(rows.power(2).sum(axis=1)), kind="stable")
+        _, firsts = np.unique(rows.indices[rows.indptr[:-1]][order], return_index=True)
+        return np.asarray(broken[order[firsts]])
+
+    def _add(self, rows: Ints) -> None:
+        program = self._compiled.program
+        self._lp.add_rows(program.matrix[rows], program.row_lower[rows], program.row_upper[rows])
+        self._waits[rows] = False
+        self._needed |= {id(self._compiled.rows[i]) for i in rows}
+
+    def _prices(self, result: LpResult) -> pd.DataFrame:
+        system, rows = self._model.system, (id(self._compiled.rows[i]) for i in self._first)
+        duals = dict(zip(rows, result.row_duals, strict=False))
+        by_bus = [duals[id(row)] for row in self._model.network.bus_balance.values()]
+        prices = np.reshape(by_bus, system.demand.shape).T / system.horizon.hours
+        return pd.DataFrame(prices, columns=system.buses).rename_axis("period")
