@@ -93,7 +93,7 @@ def methods(horizons: list[int]) -> None:
 
 def milps(solver: str) -> None:
     print("| Form | Periods | Wall s | CPU s | Status | Lower MW | Upper MW |\n" + "|---" * 7 + "|")
-    for form, horizons in (("exact", (4, 6, 7, 8, 10, 12)), ("sign", (4, 8, 10, 12, 16, 20, 24))):
+    for form, horizons in (("exact", (4, 5, 6, 7, 8, 10, 12)), ("sign", (4, 8, 10, 12, 16, 24))):
         for periods in horizons:
             problem = build_tcf_problem(cigre15_window(periods), solver=solver)
             result, wall, cpu = timed(lambda p=problem, f=form: p.solve(f, time_limit=MILP_SECONDS))

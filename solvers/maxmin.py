@@ -142,6 +142,7 @@ class MaxMin:
             warm_start=True,
             target=stop_above + tolerance if np.isfinite(stop_above) else None,
             require_solution=False,
+            sub_mips=False,
         )
         if result.has_solution:
             slope = np.array([variable.value for variable in model.slope.values()])
