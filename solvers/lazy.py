@@ -20,8 +20,9 @@ class LazyRows:
     """
 
     def __init__(self, solver: WarmSolver, matrix: Any, upper: Vector, weights: Vector) -> None:
-        self._solver, self._matrix, self._upper, self._weights = solver, matrix, upper, weights
+        self.solver, self._matrix, self._upper, self._weights = solver, matrix, upper, weights
         self._waiting = np.ones(len(upper), bool)
+        self._at_once = max(_ROWS_AT_ONCE, len(upper) // 40)
 
     def excess(self, x: Vector) -> Vector:
         """By how much `x` breaks each row."""
@@ -29,19 +30,19 @@ class LazyRows:
 
     def minimise(self, cost: Vector) -> LpResult:
         """As `WarmSolver.minimise`, with every row met."""
-        while (result := self._solver.minimise(cost)).has_solution:
+        while (result := self.solver.minimise(cost)).has_solution:
             excess = self.excess(result.x)
             broken = np.flatnonzero(self._waiting & (excess > _FEASIBLE))
             if len(broken) == 0:
                 break
-            rows = broken[np.argsort(-excess[broken] * self._weights[broken])[:_ROWS_AT_ONCE]]
-            self._solver.add_rows(self._matrix[rows], -np.inf, self._upper[rows])
+            rows = broken[np.argsort(-excess[broken] * self._weights[broken])[: self._at_once]]
+            self.solver.add_rows(self._matrix[rows], -np.inf, self._upper[rows])
             self._waiting[rows] = False
         return result
 
 
 def lazy_solver(program: LinearProgram, solver: str = "highs") -> LazyRows:
-    """A solver that holds back the program's dense upper limits; it must be bounded without them."""
+    """A solver that holds back dense upper limits. The program must be bounded without them."""
     waits = (np.diff(program.matrix.indptr) > _DENSE) & np.isinf(program.row_lower)
     sides = {"row_lower": program.row_lower[~waits], "row_upper": program.row_upper[~waits]}
     warm = WarmSolver(replace(program, matrix=program.matrix[~waits], **sides), solver)

@@ -30,7 +30,9 @@ _DIRECTIONS = 12
 # How strongly single DERs pull against the common direction, in each round of directions.
 _NOISE = (0.0, 0.4, 1.5)
 # Errors that the allowance leaves to the AC correction: of the range's width, p.u., of a rating.
-_PCC_SLACK, _VOLTAGE_SLACK, _CURRENT_SLACK = 0.01, 5e-4, 2e-3
+_PCC_SLACK, _VOLTAGE_SLACK, _CURRENT_SLACK = 0.008, 5e-4, 2e-3
+# More may stay unmet where the DERs have next to no range, of P or of Q, to cover it with.
+_SCARCE_SLACK = 0.017
 # Rows this near their limit, in p.u., may bind once the allowance is added.
 _SPARE = 0.01
 # Loss left unmet is priced above any DER, so that it is the last resort and never a saving.
@@ -127,6 +129,9 @@ def _fit(
     tight = np.argsort(-linear, axis=0)[: len(samples) // 3]
     left = np.take_along_axis(errors - squares @ row_curvature.T, tight, axis=0).max(axis=0)
     slack = np.where(model.kinds == CURRENT, _CURRENT_SLACK, _VOLTAGE_SLACK)
+    cap = 1.25 * (squares @ curvature.T).max(axis=0) + np.maximum(constant, 0.0)
+    low, high = set_point_box(plant, model.period)
+    scarce = (high - low).reshape(2, -1).sum(axis=1) < 2 * cap
     losses = Losses(
         modes=modes,
         mode_offset=-modes @ model.point,
@@ -134,8 +139,8 @@ def _fit(
         mode_max=most,
         curvature=curvature,
         constant=constant,
-        cap=1.25 * (squares @ curvature.T).max(axis=0) + np.maximum(constant, 0.0),
-        unmet_cap=np.full(2, _PCC_SLACK * width),
+        cap=cap,
+        unmet_cap=np.where(scarce, _SCARCE_SLACK, _PCC_SLACK) * width,
         unmet_price=_UNMET_MARKUP * _dearest(plant),
         row_curvature=row_curvature,
     )

@@ -17,6 +17,8 @@ from vppmodels.solvers.warm import WarmSolver
 
 # An imbalance between phases narrows a chart for good, so it is the last means used.
 _IMBALANCE_PRICE, _COST_PRICE = 100.0, 1e-4
+# The units need room to move, so the day keeps clear of the limits: by 0.005 p.u. where it can.
+_CLEARANCE, _CLEARANCE_PRICE = 0.5, 1e3
 
 
 def anchored(
@@ -35,7 +37,13 @@ def anchored(
     lp = Assembly()
     cost = np.asarray(to_costs.sum(axis=0)).ravel()
     y = lp.columns(len(cost), program.col_lower, program.col_upper, _COST_PRICE * cost)
-    lp.rows([(program.matrix, y)], program.row_lower, program.row_upper)
+    limited = [
+        at for at, row in enumerate(compiled.rows) if row.parent_component() is vpp.network.limit
+    ]
+    places = (limited, [compiled.rows[at].index()[0] for at in limited])
+    clear = csr_array((np.ones(len(limited)), places), shape=(len(compiled.rows), periods))
+    clearance = lp.columns(periods, 0.0, _CLEARANCE, -_CLEARANCE_PRICE)
+    lp.rows([(program.matrix, y), (clear, clearance)], program.row_lower, program.row_upper)
     off_mean = [np.eye(len(der.connections)) - 1 / len(der.connections) for der in plant.ders]
     spread = csr_array(block_diag(off_mean * (2 * periods)))
     above, below = lp.columns((2, len(set_points)), 0.0, cost=_IMBALANCE_PRICE)

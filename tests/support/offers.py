@@ -102,11 +102,12 @@ def single_bus_day(ders, periods=24, **keys):
     )
 
 
-def extreme_points(result, count, seed=0):
+def extreme_points(result, count, seed=0, walk=1):
     """Vertices of an offer in random directions of P and Q together.
 
     Yields the (P, Q) schedule, the set-points that the rule gives it in the linear model, and
-    the least cost that the offer claims for those outputs of its units.
+    the least cost that the offer claims for those outputs of its units. Within each `walk` of
+    directions only a few periods are drawn anew, which a warm start solves faster.
     """
     offer, rng = result.offer, np.random.default_rng(seed)
     model = pyo.ConcreteModel()
@@ -117,12 +118,15 @@ def extreme_points(result, count, seed=0):
     ]
     compiled = compile_block(model, [output for period in columns for output in period])
     lp = WarmSolver(compiled.program)
+    weights = np.zeros((periods, 3 + 2 * units))
     for number in range(count):
-        weights = np.zeros((periods, 3 + 2 * units))
         # Steady, drifting and jumping directions reach energy, power and ramp limits in turn.
-        weights[:, :2] = rng.normal(size=2) + (0.05, 0.5, 5)[number % 3] * rng.normal(
+        fresh = rng.normal(size=2) + (0.05, 0.5, 5)[number // walk % 3] * rng.normal(
             size=(periods, 2)
         )
+        redrawn = rng.random(periods) < 2 / periods if number % walk else np.ones(periods, bool)
+        redrawn[rng.integers(periods)] = True
+        weights[redrawn, :2] = fresh[redrawn]
         weights[:, 2] = 1e-5
         solution = lp.minimise(weights.ravel() @ compiled.output_matrix)
         assert solution.has_solution

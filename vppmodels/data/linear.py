@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppmodels.arrays import Complexes, Floats
+from vppmodels.data.case import Network
 from vppmodels.data.plant import Plant
 from vppmodels.errors import LoadFlowError
 from vppmodels.network import Flow
+
+_FAR_OUTSIDE, _MENDING_STEPS = 0.005, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ def central_point(plant: Plant, period: int) -> Floats:
     """Set-points to linearise about: mid-range, or nearer idle where that suits the limits better.
 
     DERs that are far too large for their feeder would otherwise put the point where the plant
-    never operates.
+    never operates. If the limits are still far off, it moves toward them.
     """
     low, high = set_point_box(plant, period)
     middle, idle = (low + high) / 2, np.clip(0.0, low, high)
@@ -65,8 +68,49 @@ def central_point(plant: Plant, period: int) -> Floats:
             f"{plant.horizon.label(period)}: the load flow does not converge, with the DERs idle "
             "or at mid-range; check the size of the loads and their profile"
         )
-    limits = plant.network
-    outside = np.maximum(flows.voltage - limits.v_max_pu, limits.v_min_pu - flows.voltage)
-    # Ten per cent of overload counts like 0.01 p.u. of voltage.
-    excess = np.hstack([outside, (np.abs(flows.loading) - 1) / 10]).max(axis=1, initial=0.0)
-    return np.asarray(points[np.where(flows.converged, excess, np.inf).argmin()])
+    excess = np.where(flows.converged, _excess(plant.network, flows.voltage, flows.loading), np.inf)
+    best = points[excess.argmin()]
+    if excess.min() <= _FAR_OUTSIDE or not plant.ders:
+        return np.asarray(best)
+    moved = _toward_limits(plant, plant.network, linearise(plant, period, best), low, high)
+    flows = plant.grid.solve_many(plant.inputs(period, moved[None]))
+    better = flows.converged & (_excess(plant.network, flows.voltage, flows.loading) < excess.min())
+    return np.asarray(moved if better[0] else best)
+
+
+def _excesses(limits: Network, voltage: Floats, loading: Complexes) -> Floats:
+    """Beyond the upper and lower voltage limits, and the ratings: 10 % counts like 0.01 p.u."""
+    sides = [voltage - limits.v_max_pu, limits.v_min_pu - voltage, (np.abs(loading) - 1) / 10]
+    return np.concatenate(sides, axis=-1)
+
+
+def _excess(limits: Network, voltage: Floats, loading: Complexes) -> Floats:
+    return np.asarray(_excesses(limits, voltage, loading).max(axis=-1, initial=0.0))
+
+
+def _toward_limits(
+    plant: Plant, limits: Network, network: LinearNetwork, low: Floats, high: Floats
+) -> Floats:
+    """Mend the worst limit again and again, each time by the shortest step."""
+    x, count, nodes = network.point, len(low), len(network.voltage)
+    voltages, loadings = network.voltage_slope[:, :count], network.loading_slope[:, :count]
+    for _ in range(_MENDING_STEPS):
+        step = x - network.point
+        loading = network.loading + loadings @ step
+        excesses = _excesses(limits, network.voltage + voltages @ step, loading)
+        if excesses[row := int(excesses.argmax())] <= _FAR_OUTSIDE / 10:
+            break
+        if row < 2 * nodes:
+            slope = voltages[row % nodes] * (1 if row < nodes else -1)
+        else:
+            branch = row - 2 * nodes
+            slope = (loadings[branch] * np.exp(-1j * np.angle(loading[branch]))).real / 10
+        way = (-slope * (high - low) ** 2).reshape(2, -1)
+        for der, phases in zip(plant.ders, plant.der_slices, strict=True):
+            if der.balanced:
+                way[:, phases] = way[:, phases].mean(axis=1, keepdims=True)
+        free = np.where(way.ravel() > 0, x < high, x > low) * way.ravel()
+        if slope @ free >= 0:
+            break
+        x = np.clip(x - excesses[row] / (slope @ free) * free, low, high)
+    return x

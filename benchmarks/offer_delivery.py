@@ -1,0 +1,61 @@
+"""Delivers extreme points of an offer: all in the linear model, and some in OpenDSS.
+
+python benchmarks/offer_delivery.py CASE [POINTS] [IN_OPENDSS]
+
+CASE is one of offer_value.py. For OpenDSS, `disaggregate` gets only the schedule of P and Q; half
+of those schedules are extreme points, and half follow prices.
+"""
+
+import sys
+
+import numpy as np
+from measuring import print_load
+from offer_value import case_named  # also puts tests/ on the path
+
+from support.offers import extreme_points, price_days
+from support.opendss import Replay
+from vppmodels import OfferBlock, as_plant, compute_offer, compute_pfr, disaggregate
+from vppmodels.case_studies.schedule import PriceTaker
+from vppmodels.validators.dispatch import DispatchValidator
+
+
+def main(name: str, count: str = "1000", in_opendss: str = "12") -> None:
+    plant = as_plant(case_named(name))
+    result, validator = compute_offer(plant), DispatchValidator(plant)
+    points, worst, overrun = [], 0.0, -np.inf
+    for schedule, set_points, claimed in extreme_points(result, int(count), walk=25):
+        found = validator.violations(set_points, schedule, tolerance=0.0)
+        worst = max([worst, *(violation.amount for violation in found)])
+        overrun = max(overrun, validator.cost(set_points) - claimed)
+        points.append((schedule, claimed))
+    distinct = len({np.round(schedule, 6).tobytes() for schedule, _ in points})
+    print(
+        f"{name}: {len(points)} extreme points, {distinct} distinct; worst violation {worst:.1e}; "
+        f"true cost less claimed at most {overrun:.3g}",
+        flush=True,
+    )
+
+    half = int(in_opendss) // 2
+    taker = PriceTaker(OfferBlock(offer=result.offer), plant.horizon.hours)
+    priced = [taker.best(prices) for prices in price_days(half, len(plant.horizon))]
+    widths = [np.ptp(r.polygon.p_range) for r in compute_pfr(plant, model="linear").ranges]
+    replay, limits = Replay(plant), plant.network
+    for kind, plans in (("extreme", points[:: len(points) // half][:half]), ("priced", priced)):
+        voltage, miss, overrun, met = -np.inf, 0.0, -np.inf, 0
+        for schedule, claimed in plans:
+            dispatch = disaggregate(plant, schedule)
+            overrun, met = max(overrun, dispatch.cost - claimed), met + dispatch.met
+            for t, rows in dispatch.table.groupby("period"):
+                flow = replay(t, rows)
+                voltage = max(voltage, limits.v_min_pu - flow.v_min, flow.v_max - limits.v_max_pu)
+                miss = max(miss, abs(flow.pcc - complex(*schedule[t])) / widths[t])
+        print(
+            f"{kind}: {met} of {len(plans)} met; voltage at most {voltage:+.4f} p.u. beyond a limit; "
+            f"PCC off by at most {miss:.2%} of the width; true cost less claimed at most {overrun:.3g}",
+            flush=True,
+        )
+    print_load()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
