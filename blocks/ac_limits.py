@@ -96,14 +96,15 @@ class AcPoint:
 
     @cached_property
     def margins(self) -> Floats:
-        """The quantile that each limit keeps in hand against forecast errors."""
+        """What each limit keeps in hand. Never negative, so that it holds at the forecast too."""
         limits = self.limits
         if not limits.plant.mixtures:
             return np.zeros(len(self.excess))
         voltage, loading, _ = self._sensitivity.along(limits._errors)
         radial = (np.exp(-1j * np.angle(self.flow.loading))[:, None] * loading).real
         slopes = np.vstack([voltage, -voltage, CURRENT_WEIGHT * radial])
-        return limits.plant.mixtures[limits.period].quantile(slopes, limits._probabilities)
+        quantiles = limits.plant.mixtures[limits.period].quantile(slopes, limits._probabilities)
+        return np.maximum(quantiles, 0.0)
 
     @cached_property
     def worst(self) -> float:

@@ -154,7 +154,7 @@ def infeasibility_message(
     is_feasible: Callable[[float], bool],
 ) -> str:
     """The reason, and the highest confidence that `is_feasible` accepts."""
-    text = f"{plant.horizon.label(period)} is infeasible: {reason}."
+    text = f"{plant.horizon.label(period)} is infeasible: {reason.removesuffix('.')}."
     if not plant.mixtures:
         return text
     feasible, infeasible = _LEAST_CONFIDENCE, max(plant.confidences(confidence).values())

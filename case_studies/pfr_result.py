@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 DER_LIMITS = "capability of the DERs"
 _NAMES_PER_EDGE = 3
+_MOST_OF_IT = 0.9
 _WORTH_A_WARNING = 0.005  # of the range's width
 
 
@@ -49,7 +50,8 @@ class PeriodRange:
 
     No search got more than `error_mva` beyond an edge; NaN if unknown. `binding` names the limits
     that hold back the edge after each vertex. In the AC model, no checked point of an edge is more
-    than `edge_shortfall_mva` from being delivered. `fault` says why the polygon is empty.
+    than `edge_shortfall_mva` from being delivered, and `reached` is the hull of the points found,
+    before edges were cut back. `fault` says why the polygon is empty.
     """
 
     period: int
@@ -61,12 +63,29 @@ class PeriodRange:
     binding: tuple[tuple[str, ...], ...] = ()
     ac_error: AcError = field(default_factory=AcError)
     edge_shortfall_mva: float | None = None
+    reached: Polygon | None = None
 
     @classmethod
     def empty(cls, plant: Plant, period: int, confidence: float | None, fault: str) -> PeriodRange:
         """The range of an infeasible period."""
         set_points = np.zeros((0, 2 * len(plant.der_phases)))
         return cls(period, confidence or plant.confidence, Polygon.hull([]), set_points, 0.0, fault)
+
+    def warning(self) -> str | None:
+        """How a convex polygon misrepresents this range, if it does."""
+        if self.reached is None or self.edge_shortfall_mva is None:
+            return None
+        if self.edge_shortfall_mva > _WORTH_A_WARNING * np.ptp(self.reached.vertices, axis=0).max():
+            return (
+                "the AC range is too thin and bent for a convex polygon. The vertices are exact; "
+                f"the edges are up to {self.edge_shortfall_mva:.2g} MVA off."
+            )
+        if np.ptp(self.polygon.p_range) < _MOST_OF_IT * np.ptp(self.reached.p_range):
+            return (
+                "the AC range is bent, and the polygon is a convex part of it. Outside it, P from "
+                "{:.4g} to {:.4g} MW was reached.".format(*self.reached.p_range)
+            )
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +143,9 @@ class PfrResult(StudyResult):
     def notes(self) -> list[str]:
         """What a user should know before relying on the polygons."""
         notes = [
-            f"{self.plant.horizon.label(one.period)}: the AC range is too thin and bent for a "
-            f"convex polygon. The vertices are exact; the edges are up to {miss:.2g} MVA off."
+            f"{self.plant.horizon.label(one.period)}: {text}"
             for one in self.ranges
-            if (miss := one.edge_shortfall_mva)
-            and miss > _WORTH_A_WARNING * np.ptp(one.polygon.vertices, axis=0).max()
+            if (text := one.warning())
         ]
         if self.model == "linear" and self.plant.network is not None:
             pcc, voltage, current, unsolved = self.ac_error

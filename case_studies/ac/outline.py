@@ -14,7 +14,9 @@ _AXES = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])
 _AXIS_STEPS = 8
 _MOST_PUSHES = 2000
 _CUTTING_ROUNDS = 4
-_LEAST_AREA_KEPT = 0.5
+_FAR_OUTSIDE = 0.02  # p.u.
+_LEAST_WIDTH_KEPT = 0.3
+_SLIGHT_HOLLOW = 0.005  # of the width; not worth half of the area
 
 
 class Outline:
@@ -34,8 +36,7 @@ class Outline:
         for steps, share in ((1, 1.0), (_AXIS_STEPS, 0.25)):
             for axis in _AXES:
                 self._push_along(axis, steps, share * self.enough)
-                width = np.ptp([vertex.pcc for vertex in self.vertices], axis=0).max()
-                self.enough = max(tolerance * float(width), 1e-9)
+                self.enough = max(tolerance * _width(self.polygon), 1e-9)
 
     @property
     def polygon(self) -> Polygon:
@@ -51,8 +52,13 @@ class Outline:
                 return
             settled.add(edge)
             normal, middle = _normal(edge), self._between(edge, 0.5)
-            if found := self._search.push(middle, normal, float(normal @ edge[0].pcc), self.enough):
-                self.include([found])
+            # A linearisation far outside the limits can mislead, so the ends get their turn.
+            for base in (middle, *edge) if middle.point.worst > _FAR_OUTSIDE else (middle,):
+                if found := self._search.push(
+                    base, normal, float(normal @ edge[0].pcc), self.enough
+                ):
+                    self.include([found])
+                    break
 
     def include(self, feasible: Sequence[Candidate]) -> None:
         """Widen the polygon to hold more feasible points."""
@@ -63,13 +69,15 @@ class Outline:
 
         A thin crescent holds no useful convex polygon. It is left whole, and `shortfall` tells.
         """
-        least_area = _LEAST_AREA_KEPT * self.polygon.area
+        whole = self.polygon
         for _ in range(_CUTTING_ROUNDS):
             hollow = [edge for edge in self._edges() if self._shortfall(edge) > self.enough]
             normals = np.array([_normal(edge) for edge in hollow])
             offsets = [_normal(edge) @ edge[0].pcc - self._shortfall(edge) for edge in hollow]
             cut = self.polygon.clip(normals, offsets)
-            if not hollow or cut.area <= least_area:
+            if not hollow or _width(cut) < _LEAST_WIDTH_KEPT * _width(whole):
+                return
+            if cut.area < whole.area / 2 and self.shortfall() <= _SLIGHT_HOLLOW * _width(whole):
                 return
             found = (self._realise(corner, cut.centre) for corner in cut.vertices)
             self.vertices = _hull([vertex for vertex in found if vertex] or self.vertices)
@@ -146,3 +154,7 @@ def _hull(candidates: Sequence[Candidate]) -> list[Candidate]:
 def _normal(edge: Edge) -> Floats:
     along = edge[1].pcc - edge[0].pcc
     return np.array([along[1], -along[0]]) / float(np.hypot(*along))
+
+
+def _width(polygon: Polygon) -> float:
+    return 0.0 if polygon.is_empty else float(np.ptp(polygon.vertices, axis=0).max())

@@ -16,6 +16,7 @@ from vppmodels.case_studies.pfr_result import AcError, PeriodRange
 from vppmodels.data.case import Network
 from vppmodels.data.linear import central_point
 from vppmodels.data.plant import Plant
+from vppmodels.geometry.polygon import Polygon
 
 
 def ac_ranges(
@@ -47,13 +48,17 @@ def ac_ranges(
             continue
         outline = Outline(search, safer or [start], tolerance)
         outline.grow()
+        reached = outline.polygon
         outline.cut_hollows()
         outline.include(safer)
-        ranges[level], safer = _as_range(plant, period, level, outline), outline.vertices
+        ranges[level], safer = _as_range(search, level, outline, reached), outline.vertices
     return [ranges[level] for level in levels]
 
 
-def _as_range(plant: Plant, period: int, level: float | None, outline: Outline) -> PeriodRange:
+def _as_range(
+    search: AcSearch, level: float | None, outline: Outline, reached: Polygon
+) -> PeriodRange:
+    plant, period = search.limits.plant, search.limits.period
     set_points = np.array([vertex.point.set_points for vertex in outline.vertices])
     return PeriodRange(
         period,
@@ -64,6 +69,7 @@ def _as_range(plant: Plant, period: int, level: float | None, outline: Outline) 
         binding=tuple(map(tuple, outline.binding())),
         ac_error=AcError.of(plant, period, outline.polygon, set_points),
         edge_shortfall_mva=outline.shortfall(),
+        reached=reached,
     )
 
 

@@ -19,7 +19,7 @@ _SHRINK = 0.25
 _NEARLY_FEASIBLE = 1e-3  # worth the cost of new margins
 _HALVINGS = 8
 _STEPS = 12
-_LEAST_RADIUS = 0.02
+_FIRST_RADIUS, _LEAST_RADIUS = 0.05, 0.02
 _SIDEWAYS_WEIGHT = 4.0
 
 
@@ -96,35 +96,40 @@ class AcSearch:
     ) -> Candidate | None:
         """A feasible point more than `enough` beyond `direction @ (P, Q) = level`, from `base`."""
         goal, radius = Goal(-direction[None], np.array([-level])), 1.0
-        head_start = -goal.value(base.point)
-        while radius >= _LEAST_RADIUS:
+        for _ in range(_STEPS):
             found, hoped = self._step(base, goal, radius, enough / 2, needed=-enough)
             if found.is_feasible and goal.value(found.point) < -enough:
                 return found
-            gain = float(direction @ (found.pcc - base.pcc)) if found.is_feasible else -hoped
+            gain = float(direction @ (found.pcc - base.pcc)) if found.is_feasible else -abs(hoped)
+            if found.is_feasible and (gain > enough or (gain < -enough and not base.is_feasible)):
+                base = found
+                continue
             # Along the step, a parabola with the hoped-for slope peaks at this share of it.
             share = hoped / (2 * (hoped - gain)) if hoped > max(2 * gain, 0) else 0.0
-            if share == 0 or head_start + hoped * share <= enough:
-                break
             radius *= min(share, 0.4)
-        return base if head_start > enough and base.is_feasible else None
+            if radius < _LEAST_RADIUS or hoped * share - goal.value(base.point) <= enough:
+                break
+        return base if goal.value(base.point) < -enough and base.is_feasible else None
 
     def approach(
         self, start: Candidate, target: Floats, normal: Floats, enough: float
     ) -> Candidate | None:
         """The feasible point nearest a target (P, Q), missing it along `normal` if it must."""
-        sideways = _sideways(normal)
-        normals = np.array([normal, -normal, sideways, -sideways])
+        normals = np.array([normal, -normal, _sideways(normal), -_sideways(normal)])
         goal = Goal(normals, normals @ target)
-        best = start if start.is_feasible else None
-        for radius in (0.05, 1.0, 1.0, 0.25):
-            base = best or start
-            found, _ = self._step(base, goal, radius, enough / 2)
-            if found.is_feasible and (not best or goal.value(found.point) < goal.value(best.point)):
-                best = found
-            if best and (goal.value(best.point) <= enough or (radius == 1 and found is base)):
+        best, radius = start, _FIRST_RADIUS
+        for step in range(_STEPS):
+            found, _ = self._step(best, goal, radius, enough / 2)
+            gain = goal.value(best.point) - goal.value(found.point) if best.is_feasible else np.inf
+            stalled = found is best or (found.is_feasible and abs(gain) <= enough / 2)
+            improved = found.is_feasible and gain > 0
+            best = found if improved else best
+            if best.is_feasible and (goal.value(best.point) <= enough or (step and stalled)):
                 break
-        return best
+            radius = 1.0 if step == 0 else radius if improved else radius / 4
+            if radius < _LEAST_RADIUS:
+                break
+        return best if best.is_feasible else None
 
     def binding(self, base: Candidate, direction: Floats) -> list[str]:
         """The limits that stop (P, Q) from going farther along a direction, dearest first."""

@@ -16,7 +16,7 @@ from vppmodels.solvers.program import LinearProgram
 from vppmodels.solvers.warm import WarmSolver
 
 _GOAL_ROWS = 4
-_SPARE_ROWS = 40
+_SPARE_ROWS = 24
 _POWER_WORTH = 10.0  # 0.1 MW of margin ranks like 0.01 p.u. of voltage
 
 

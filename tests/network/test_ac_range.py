@@ -207,6 +207,19 @@ def test_a_curve_has_exact_ends_and_a_warning(two_buses):
     assert "too thin and bent" in result.notes[0]
 
 
+def test_a_thin_band_is_cut_to_a_convex_part_and_says_so(two_buses):
+    result = compute_pfr(two_buses(chart=[(-1, -0.02), (1, -0.02), (1, 0.02), (-1, 0.02)]))
+    power = behind_the_line(result.polygon(0).outline(500))[0]
+    assert np.abs(power.imag).max() < 0.02 + 0.004
+    assert np.ptp(power.real) > 1.3
+    assert "convex part" in result.notes[0]
+
+
+def test_a_low_confidence_does_not_break_limits_at_the_forecast(two_buses):
+    case = two_buses(band=(0.95, 1.03), load=(0.3,), sigma=0.1, confidence=0.2)
+    assert behind_the_line(compute_pfr(case).polygon(0).vertices)[1].max() < 1.0301
+
+
 def test_ders_far_too_large_for_the_feeder(two_buses):
     case = two_buses(chart=(30 * np.array(BOX)).tolist(), band=(0.95, 1.05), rating=2.0)
     polygon = compute_pfr(as_plant(case.model_copy(update={"check_units": False}))).polygon(0)

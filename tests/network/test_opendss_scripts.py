@@ -59,6 +59,16 @@ def test_abbreviations_variables_and_positional_values(tmp_path):
     assert read_feeder(write_circuit(tmp_path, body)).load_mva == pytest.approx(0.3 + 0.4j)
 
 
+def test_a_second_definition_edits_the_first_and_names_may_have_accents(tmp_path):
+    body = """new line.Öl bus1=mid bus2=MÜHLE_Straße
+        new load.École bus1=MÜHLE_Straße kv=12.47 kw=100 pf=1
+        new load.École kw=250"""
+    feeder = read_feeder(write_circuit(tmp_path, body))
+    assert feeder.load_mva == pytest.approx(0.25)
+    assert feeder.phases("mühle_straße") == ("a", "b", "c")
+    assert "load.École is defined again" in feeder.notes[0]
+
+
 def test_reading_writes_nothing_and_starts_nothing(tmp_path, monkeypatch):
     folder, work = tmp_path / "feeder", tmp_path / "work"
     folder.mkdir()
@@ -103,6 +113,7 @@ def test_reading_writes_nothing_and_starts_nothing(tmp_path, monkeypatch):
         ("new load.l bus1=mid colour=red", ["line 4", "load.l", "colour"]),
         ("new load.l bus1=mid kw=lots", ["line 4", "lots"]),
         ("new gadget.g", ["line 4", "gadget"]),
+        (f"set allowduplicates=yes\n{LOAD}\n{LOAD}", ["2 elements are named Load.l"]),
         ("frobnicate", ["line 4", "frobnicate"]),
         ("rephase", ["rephase", "Save Circuit"]),
         ("new line.l bus1=mid bus2=x linecode=unknown", ["line 4", "unknown"]),

@@ -110,9 +110,15 @@ def _nodes(engine: Engine, path: Path, notes: list[str]) -> Circuit:
 
 
 def _read_elements(engine: Engine, circuit: Circuit) -> None:
-    unsupported, held, disabled = [], Counter[str](), 0
-    for label in engine.Circuit.AllElementNames():
-        kind, _, name = label.lower().partition(".")
+    labels, held, disabled = Counter(engine.Circuit.AllElementNames()), Counter[str](), 0
+    unsupported = [
+        f"{circuit.path}: {count} elements are named {label}; give each its own name"
+        for label, count in labels.items()
+        if count > 1
+    ]
+    for label in labels:
+        class_name, _, name = label.partition(".")
+        kind = class_name.lower()
         engine.Circuit.SetActiveElement(label)
         if not engine.CktElement.Enabled():
             disabled += 1

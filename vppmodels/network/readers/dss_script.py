@@ -44,7 +44,7 @@ _LIBRARY_PROPERTIES = _words("usermodel shaftmodel dynadll")
 _FILE_PROPERTIES = _words("csvfile sngfile dblfile pqcsvfile")
 _FILE_IN_ARRAY = re.compile(r"\s*(file|sngfile|dblfile)\s*=", re.IGNORECASE)
 _VARIABLE = re.compile(r"@[^\s.^]+")
-_CONTROL_LIMIT_ERROR = 485
+_CONTROL_LIMIT_ERROR, _DUPLICATE_ERROR = 485, 266
 _MAX_ITERATIONS = 1000
 _MAX_DEPTH = 50
 
@@ -183,7 +183,14 @@ class Script:
             name = f"{self._engine.ActiveClass.ActiveClassName()}.{name}"
         kind = name.partition(".")[0].lower()
         properties = self._checked("vsource" if kind == "circuit" else kind, name, parameters[1:])
-        self._send(command, [Parameter("", syntax.quoted(name)), *properties])
+        parameters = [Parameter("", syntax.quoted(name)), *properties]
+        try:
+            self._send(command, parameters)
+        except opendssdirect.DSSException as error:
+            if error.args[0] != _DUPLICATE_ERROR:
+                raise
+            self.notes[f"{name} is defined again, which edits it, as in OpenDSS."] = None
+            self._send("edit", parameters)
 
     def _continue(self, parameters: list[Parameter]) -> None:
         kind = self._engine.ActiveClass.ActiveClassName()

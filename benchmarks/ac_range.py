@@ -1,0 +1,57 @@
+"""The AC range replayed in OpenDSS, and beside pandapower's AC OPF.
+
+VPPMODELS_TEST_DATA=... python benchmarks/ac_range.py [opendss] [opf]
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from measuring import print_load, timed
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+from support.cigre_mv import cigre_mv_case, cigre_mv_net, opf_polygon
+from support.feeders import feeder_case
+from support.opendss import assert_range_holds
+from vppmodels import as_plant, compute_pfr
+
+OPF_DIRECTIONS = 36
+
+
+def replay() -> None:
+    data = Path(os.environ["VPPMODELS_TEST_DATA"])
+    cases = {"cigre15": "cigre15"} | {
+        name: feeder_case(data, name, ders=count, periods=4, confidence=0.9, share=1.2)
+        for name, count in (("ieee13", 8), ("ieee37", 12), ("ieee123", 30))
+    }
+    print("| case | ranges | vertices | voltage, p.u. | current | PCC | edges | CPU s | wall s |")
+    for name, case in cases.items():
+        plant = as_plant(case)
+        run = timed(lambda plant=plant: compute_pfr(plant))
+        worst = assert_range_holds(run.result)
+        solved = [one for one in run.result.ranges if not one.fault]
+        edges = max(
+            one.edge_shortfall_mva / np.ptp(one.polygon.vertices, axis=0).max() for one in solved
+        )
+        print(
+            f"| {name} | {len(solved)} of {len(plant.horizon)} | {len(run.result.table)} | "
+            f"{worst['voltage']:.1e} | {worst['current']:.2%} | {worst['pcc']:.0e} | {edges:.2%} | "
+            f"{run.cpu_s:.1f} | {run.wall_s:.1f} |"
+        )
+
+
+def beside_opf() -> None:
+    ours = compute_pfr(cigre_mv_case(cigre_mv_net())).polygon(0)
+    theirs = opf_polygon(OPF_DIRECTIONS)
+    print(
+        f"CIGRE MV: area {ours.area:.4f} against {theirs.area:.4f} MW Mvar from pandapower's OPF "
+        f"in {OPF_DIRECTIONS} directions: {ours.area / theirs.area:.2%}"
+    )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("opendss", "opf"):
+        {"opendss": replay, "opf": beside_opf}[part]()
+    print_load()
