@@ -1,6 +1,6 @@
 """The LP whose solutions prove that every trajectory of a set (52) can be disaggregated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,13 +35,12 @@ class Draft:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Bounds, a rule that disaggregates them, and what a check by plain arithmetic left over.
+    """A rule with its bounds, and what a check by plain arithmetic left over.
 
     `mismatch` bounds the sum over the periods of `abs(P - delivered)`. `residual` is the most by
     which the rule can break a limit, and should be of the size of the solver's tolerance.
     """
 
-    sides: Sides
     rule: DisaggregationRule
     mismatch: float
     residual: float
@@ -180,7 +179,9 @@ class Certifier:
             ]
             for end in x[weights]
         ]
-        return check(staged, lp.read(x), mixtures)
+        calmed = [stage.calmed(pair) for stage, *pair in zip(staged.stages, *mixtures, strict=True)]
+        certificate = check(staged, lp.read(x), list(zip(*calmed, strict=True)))
+        return certificate if certificate.residual < 1e-6 else check(staged, lp.read(x), mixtures)
 
     def _add_cuts(self, lp: CertificateLp) -> None:
         for matrix, limits in self._cuts:
@@ -194,7 +195,7 @@ class Certifier:
         return result.x
 
 
-def check(staged: StagedPlant, draft: Draft, dispatches: list[list[Floats]]) -> Certificate:
+def check(staged: StagedPlant, draft: Draft, dispatches: Sequence[Sequence[Floats]]) -> Certificate:
     """Evaluate the proof anew from both ends' dispatches, trusting no solver."""
     pairs = [list(zip(staged.stages, end, strict=True)) for end in dispatches]
     ends = np.array([_joined([stage.at(x) for stage, x in end]) for end in pairs])
@@ -207,8 +208,8 @@ def check(staged: StagedPlant, draft: Draft, dispatches: list[list[Floats]]) -> 
     )
     set_points = np.array([[stage.set_points(x) for stage, x in end] for end in pairs])
     mismatch = float(np.abs(ends[:, staged.coupling.powers] - powers).max(axis=0).sum())
-    rule = DisaggregationRule(staged.plant, powers, set_points)
-    return Certificate(sides, rule, mismatch, residual, draft.objective)
+    rule = DisaggregationRule(staged.plant, sides, set_points)
+    return Certificate(rule, mismatch, residual, draft.objective)
 
 
 def _joined(dispatches: list[Dispatch]) -> Floats:

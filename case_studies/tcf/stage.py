@@ -1,5 +1,6 @@
 """One period of a plant, seen through the few quantities that other periods depend on."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ from scipy.sparse import block_array, csr_array, eye_array
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.period_model import PeriodModel
-from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.assembly import Assembly
+from vppmodels.solvers.errors import SolverError, UnknownStatusError
 from vppmodels.solvers.lazy import LazyRows
 from vppmodels.solvers.program import LinearProgram, LpResult
 from vppmodels.solvers.warm import WarmSolver
@@ -57,8 +59,9 @@ class Stage:
         self._shift = np.append(model.pcc(offset)[0], np.zeros(self.size - 1))
         self._pins = np.arange(self.size)
         self._lp = WarmSolver(self._pinned(program), solver)
-        rows = (model.matrix @ local.set_points, model.bounds - model.matrix @ offset)
-        self._network = LazyRows(self._lp, *rows, model.row_weights)
+        limits = model.bounds - model.matrix @ offset
+        self._rows = (model.matrix @ local.set_points, limits, model.row_weights)
+        self._network = LazyRows(self._lp, *self._rows)
         self._recent: dict[bytes, tuple[Dispatch, Floats]] = {}
         self.cuts, self.cut_limits = self._rows_on_links()
         self.box = self._shift + _interval(self._view, program.col_lower, program.col_upper)
@@ -89,6 +92,26 @@ class Stage:
         self._pin(np.zeros(self.size))
         cost = self._costs(self.local.cost - price * self._view[0], np.append(0.0, idle))
         return self._dispatch(self._solve(cost))
+
+    def calmed(self, dispatches: list[Floats]) -> list[Floats]:
+        """Dispatches with the same points, and no more reactive power than those need."""
+        program, count = self.local.program, len(self.local.set_point_offset) // 2
+        lp = Assembly()
+        own = lp.columns(len(program.col_lower), program.col_lower, program.col_upper)
+        supplied, absorbed = lp.columns((2, count), 0.0, cost=1.0)
+        lp.rows([(self._view, own)])
+        lp.rows([(program.matrix, own)], program.row_lower, program.row_upper)
+        rest = -self.local.set_point_offset[count:]
+        lp.rows([(self.local.set_points[count:], own), (-1, supplied), (1, absorbed)], rest, rest)
+        solver = WarmSolver(lp.program(), self._solver_name)
+        network, calmed = LazyRows(solver, *self._rows), []
+        for x in dispatches:
+            solver.set_row_bounds(self._pins, self._view @ x, self._view @ x)
+            calmed.append(x)  # on the edge of the set, rounding may leave no other
+            with suppress(UnknownStatusError):
+                if (result := network.minimise(lp.cost)).has_solution:
+                    calmed[-1] = result.x[own]
+        return calmed
 
     def at(self, x: Floats) -> Dispatch:
         """The dispatch `x`."""

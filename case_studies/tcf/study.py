@@ -160,8 +160,8 @@ def _certified(staged: StagedPlant, days: Floats | None, epsilon: float, clock: 
             f"{staged.solver} returned a certificate that fails its check by "
             f"{certificate.residual:.3g}; look for very large or very small numbers in the input"
         )
-    sides = tightened(certificate.sides, plant.horizon, staged.solver)
-    rule = certificate.rule.between(sides[:, : len(plant.horizon)])
+    sides = tightened(certificate.rule.sides, plant.horizon, staged.solver)
+    rule = certificate.rule.within(sides)
     bounds, details = as_bounds(sides, plant.horizon.hours), {"residual": certificate.residual}
     return TcfResult(
         plant, "certified", bounds, 0.0, certificate.mismatch, epsilon, rule, (), details

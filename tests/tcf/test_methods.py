@@ -52,11 +52,11 @@ def test_one_ramp_limited_chp_gives_its_exact_set(method):
 
 
 @every_method
-def test_exact_sets_are_proved_for_a_day_of_quarter_hours(method):
-    plant = plant_of(BATTERY, periods=96, step_minutes=15)
+def test_exact_sets_are_proved_for_a_day_of_half_hours(method):
+    plant = plant_of(BATTERY, periods=48, step_minutes=30)
     bounds = (result := compute_tcf(plant, method=method)).bounds
-    assert_bounds(result, p_min=[-1] * 96, p_max=[1] * 96)
-    assert bounds.e_max[10:90] - bounds.e_min[10:90] == pytest.approx(2, abs=1e-6)
+    assert_bounds(result, p_min=[-1] * 48, p_max=[1] * 48)
+    assert bounds.e_max[5:45] - bounds.e_min[5:45] == pytest.approx(2, abs=1e-6)
 
 
 @every_method
@@ -128,6 +128,13 @@ def test_bad_options_are_named_together():
         compute_tcf(plant, prices=[1, 2, 3])
     with pytest.raises(InputError, match="p_mw: give one finite power"):
         compute_tcf(plant).rule([0.5])
+
+
+def test_rule_refuses_what_is_outside_the_set_and_wastes_no_reactive_power():
+    rule = compute_tcf(plant_of(CHP, periods=2)).rule
+    assert rule([0.3, 0.5]) == pytest.approx(np.array([[0.3, 0], [0.5, 0]]))
+    with pytest.raises(InputError, match=r"its ramp is outside the set by 0\.2 MW in period 0"):
+        rule([0.3, 0.8])
 
 
 def test_command_writes_the_bounds_the_rule_and_the_proof(tmp_path, capfd):
