@@ -50,7 +50,9 @@ def own_schedule(vpp: VppData, tariff: float | None, solver: str) -> tuple[VppSc
         model.purchase = pyo.Var(block.periods, bounds=(0, None))
         rows = {t: model.purchase[t] >= -block.p[t] for t in block.periods}
         model.bought = pyo.Constraint(block.periods, rule=rows)
-        objective += _FIRST * sum(model.purchase.values())
+        # Leaving losses uncovered would look like buying less.
+        uncovered = sum(block.network.unmet.values())
+        objective += _FIRST * (sum(model.purchase.values()) + 2 * uncovered)
     _minimise(model, objective, vpp, solver)
     none = np.zeros(len(block.periods))
     claimed = VppSchedule(_values(block.p), _values(block.cost), none, none)
@@ -61,11 +63,25 @@ def deliver(vpp: VppData, asked: VppSchedule, solver: str) -> Delivery:
     """The least-cost dispatch that gives the output and holds the reserves, or comes nearest."""
     if vpp.plant is None:
         return Delivery(asked, None)
-    found = _nearest(vpp, asked, solver, reactive=False)
-    holds_reserve = asked.reserve_up_mw.any() or asked.reserve_down_mw.any()
-    if holds_reserve and missed_mw(asked, found.schedule).max() > MET_MW:
-        return _nearest(vpp, asked, solver, reactive=True)
-    return found
+    model = pyo.ConcreteModel()
+    block = model.vpp = vpp.block("detailed", solver)
+    periods = range(len(asked.p_mw))
+    model.reserve = VppReserve(moves=find_moves(block), periods=periods)
+    demands = {
+        "above": (block.p, 1.0, asked.p_mw),
+        "below": (block.p, -1.0, -asked.p_mw),
+        "up": (model.reserve.up, 1.0, asked.reserve_up_mw),
+        "down": (model.reserve.down, 1.0, asked.reserve_down_mw),
+    }
+    model.miss = pyo.Var(list(demands), periods, bounds=(0, None))
+    model.demand = pyo.Constraint(list(demands), periods)
+    for (name, t), miss in model.miss.items():
+        given, sign, wanted = demands[name]
+        model.demand[name, t] = sign * given[t] + miss >= float(wanted[t])
+    _minimise(model, sum(block.cost.values()) + _FIRST * sum(model.miss.values()), vpp, solver)
+    up = np.clip(_values(model.reserve.up), 0.0, asked.reserve_up_mw)
+    down = np.clip(_values(model.reserve.down), 0.0, asked.reserve_down_mw)
+    return read_delivery(vpp, block, up, down)
 
 
 def missed_mw(asked: VppSchedule, given: VppSchedule) -> Floats:
@@ -86,30 +102,9 @@ def read_delivery(vpp: VppData, block: Any, up: Floats, down: Floats) -> Deliver
         # A block with costs of its own leaves them to the solved model.
         if all(block_class_of(der).is_standard() for der in plant.ders):
             totals = zip(plant.ders, plant.totals(set_points).T, strict=True)
-            cost = sum((der.hourly_cost(p, plant.horizon) for der, p in totals), 0 * cost)
+            costs = (der.hourly_cost(p, plant.horizon) for der, p in totals)
+            cost = sum(costs, _values(block.network.cost))
     return Delivery(VppSchedule(_values(block.p), cost, up, down), set_points)
-
-
-def _nearest(vpp: VppData, asked: VppSchedule, solver: str, *, reactive: bool) -> Delivery:
-    model = pyo.ConcreteModel()
-    block = model.vpp = vpp.block("detailed", solver)
-    periods = range(len(asked.p_mw))
-    model.reserve = VppReserve(moves=find_moves(block, reactive=reactive), periods=periods)
-    demands = {
-        "above": (block.p, 1.0, asked.p_mw),
-        "below": (block.p, -1.0, -asked.p_mw),
-        "up": (model.reserve.up, 1.0, asked.reserve_up_mw),
-        "down": (model.reserve.down, 1.0, asked.reserve_down_mw),
-    }
-    model.miss = pyo.Var(list(demands), periods, bounds=(0, None))
-    model.demand = pyo.Constraint(list(demands), periods)
-    for (name, t), miss in model.miss.items():
-        given, sign, wanted = demands[name]
-        model.demand[name, t] = sign * given[t] + miss >= float(wanted[t])
-    _minimise(model, sum(block.cost.values()) + _FIRST * sum(model.miss.values()), vpp, solver)
-    up = np.clip(_values(model.reserve.up), 0.0, asked.reserve_up_mw)
-    down = np.clip(_values(model.reserve.down), 0.0, asked.reserve_down_mw)
-    return read_delivery(vpp, block, up, down)
 
 
 def _minimise(model: Any, objective: Any, vpp: VppData, solver: str) -> None:

@@ -24,16 +24,13 @@ _Move = tuple[int, int, int, int]
 _Row = dict[int, float]
 
 
-def find_moves(block: Any, *, reactive: bool = False) -> Moves:
-    """The moves of a block with outputs `p` and `q`.
-
-    With `reactive`, reactive power may answer a call too, which takes about three times the rows.
-    """
+def find_moves(block: Any) -> Moves:
+    """The moves of a block with the output `p`. Reactive power stays as it is under a call."""
     count = len(block.p)
     compiled = compile_block(block, [*block.p.values(), *block.q.values()])
     limits, levels, sources = _inequalities(compiled)
     free = _free_directions(compiled, limits, _kept_by_calls(block, compiled))
-    on_p, on_q = (_pruned(compiled.output_matrix[k : k + count] @ free) for k in (0, count))
+    on_p = _pruned(compiled.output_matrix[:count] @ free)
     strain = _pruned(limits @ free)
     touched, effects = np.diff(on_p.indptr), on_p.sum(axis=0)
     own_period = np.where(touched == 1, abs(on_p).sign().T @ np.arange(count), -1).astype(int)
@@ -49,8 +46,7 @@ def find_moves(block: Any, *, reactive: bool = False) -> Moves:
         for j in np.flatnonzero(leading).tolist()
         for way in (1, -1)
     ]
-    others = ~leading & ~loose & (touched <= 1)
-    moves += _followers(strain, moves, others, own_period, reactive & (np.diff(on_q.indptr) > 0))
+    moves += _followers(strain, moves, ~leading & ~loose & (touched == 0))
     chosen, signs, periods, ways = np.array(moves, dtype=np.intp).reshape(-1, 4).T
     by_move = csr_array(_pruned(strain[:, chosen].multiply(signs[None, :])))
     inequalities = compiled.columns, compiled.rows, limits, levels, sources
@@ -78,12 +74,10 @@ def _kept_by_calls(block: Any, compiled: Compiled) -> list[_Row]:
     return kept
 
 
-def _followers(
-    strain: csc_array, leaders: list[_Move], others: Bools, own_period: Ints, invited: Bools
-) -> list[_Move]:
-    """Moves of other variables, which ease a row that the leaders of a single period strain.
+def _followers(strain: csc_array, leaders: list[_Move], others: Bools) -> list[_Move]:
+    """Moves of variables that a state depends on, such as a battery's discharge.
 
-    Unless `invited`, only those that a state depends on take part, such as a battery's discharge.
+    Each is made on the calls that strain a row of one period which it eases.
     """
     calls: dict[int, set[tuple[int, int]]] = defaultdict(set)
     for j, sign, period, way in leaders:
@@ -94,12 +88,11 @@ def _followers(
     found = set()
     for j in np.flatnonzero(others).tolist():
         rows, values = (part.tolist() for part in _column(strain, j))
-        if invited[j] or coupling.intersection(rows):
+        if coupling.intersection(rows):
             found |= {
                 (j, -1 if value > 0 else 1, period, way)
                 for row, value in zip(rows, values, strict=True)
                 for period, way in (() if row in coupling else calls.get(row, ()))
-                if own_period[j] in (-1, period)
             }
     return sorted(found)
 

@@ -15,8 +15,11 @@ from vppmodels.solvers.program import LpResult
 from vppmodels.solvers.warm import WarmSolver
 
 _WATCH_ABOVE = 0.9  # part of its limit from which a line gets rows before it is broken
-_FEASIBLE = 1e-7
+_FEASIBLE, _WHOLE = 1e-7, 1e-6
 _REACTIVE = ("q", "q_low", "free_q")
+
+#: The cost of a solution, and its nodal prices.
+Priced = tuple[float, pd.DataFrame]
 
 
 class Relaxation:
@@ -53,21 +56,53 @@ class Relaxation:
             for row in rows:
                 row.activate()
 
-    def dispatch(self, *, fix_commitment: bool) -> tuple[float, pd.DataFrame] | None:
-        """Cost and nodal prices within all limits, with the solution loaded; None if there is none.
+    def relaxed(self) -> Priced | None:
+        """Solve with no variable held to whole numbers; None if that is infeasible."""
+        program = self._compiled.program
+        self._hold(program.col_lower[self._integers], program.col_upper[self._integers])
+        return self._solve()
 
-        `fix_commitment` holds the integer variables at their present values.
-        """
+    def fixed(self) -> Priced | None:
+        """Solve with the integer variables at their present values."""
+        values = np.round(self._integer_values)
+        self._hold(values, values)
+        return self._solve()
+
+    def rounded_up(self) -> Priced | None:
+        """Reach whole numbers by switching on, in turn, the units that are nearest to it."""
+        priced = self.relaxed()
+        states = {id(unit.on) for unit in self._model.unit.values()}
+        is_state = [id(v.parent_component()) in states for v in self._integer_variables]
+        while priced is not None:
+            values = self._integer_values
+            parts = np.where(is_state & (values < 1 - _WHOLE), values, 0.0)
+            if parts.max(initial=0.0) <= _WHOLE:
+                return self.fixed()
+            self._hold(np.where(parts >= parts.max() / 2, 1.0, self._held[0]), self._held[1])
+            priced = self._solve()
+        return None
+
+    @property
+    def _integer_variables(self) -> list[Any]:
+        return [self._compiled.columns[j] for j in self._integers]
+
+    @property
+    def _integer_values(self) -> Floats:
+        return np.array([variable.value or 0.0 for variable in self._integer_variables])
+
+    def _hold(self, lower: Floats, upper: Floats) -> None:
+        self._held = lower, upper
+        self._lp.set_column_bounds(self._integers, lower, upper)
+
+    def _solve(self) -> Priced | None:
+        """Add rows until no limit is broken, and leave the solution in the model."""
         network = self._model.network
-        if fix_commitment:
-            self._fix_integers()
         while (result := self._lp.minimise(self._cost)).has_solution:
             self._compiled.load(result.x)
             if network.unmonitored_above(1.0):
                 network.monitor(network.unmonitored_above(_WATCH_ABOVE))
                 self._compile()
-                if fix_commitment:
-                    self._fix_integers()
+                self._hold(*self._held)
             elif len(broken := self._most_broken(result.x)):
                 self._add(broken)
             else:
@@ -79,7 +114,9 @@ class Relaxation:
         compiled = compile_block(self._model, [self._model.objective.expr], relax_integers=True)
         program = compiled.program
         self._compiled, self._cost = compiled, compiled.output_matrix.toarray()[0]
-        self._integers = [j for j, variable in enumerate(compiled.columns) if variable.is_integer()]
+        # New rows may renumber the columns, so the integer ones keep an order of their own.
+        integers = [j for j, variable in enumerate(compiled.columns) if variable.is_integer()]
+        self._integers = sorted(integers, key=lambda j: id(compiled.columns[j]))
         self._waits = self._may_wait() & [id(row) not in self._needed for row in compiled.rows]
         self._first = np.flatnonzero(~self._waits)
         sides = {side: getattr(program, side)[self._first] for side in ("row_lower", "row_upper")}
@@ -96,10 +133,6 @@ class Relaxation:
         program = self._compiled.program
         involved = abs(program.matrix) @ np.array(marked, dtype=float) > 0
         return np.asarray(involved & (program.row_lower < program.row_upper))
-
-    def _fix_integers(self) -> None:
-        values = [round(self._compiled.columns[j].value or 0.0) for j in self._integers]
-        self._lp.set_column_bounds(self._integers, values, values)
 
     def _most_broken(self, x: Floats) -> Ints:
         """Of the broken rows that begin with the same variable, the worst."""

@@ -3,17 +3,16 @@
 import math
 import time
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import pyomo.environ as pyo
 
 from vppmodels.case_studies.uc.infeasible import explain_infeasibility
-from vppmodels.case_studies.uc.relaxation import Relaxation
+from vppmodels.case_studies.uc.relaxation import Priced, Relaxation
 from vppmodels.errors import InfeasibleError, InputError
-from vppmodels.solvers.backends import Status, solve
-from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.backends import SolveResult, Status, solve
+from vppmodels.solvers.errors import SolverError, out_of_time
 
 DEFAULT_GAP = 1e-3
 _AIM = 0.8
@@ -55,54 +54,79 @@ def solve_uc(
     if not gap >= 0 or (time_limit is not None and not time_limit > 0):
         raise InputError("the gap must not be negative, and the time limit must be above 0")
     started = time.perf_counter()
-    lp = Relaxation(model)
-    if any(lp.waiting):
-        lp.dispatch(fix_commitment=False)
-    milp = partial(solve, model, solver, sub_mips=lp.integer_count > _FEW_INTEGERS)
-    best: _Candidate | None = None
-    bound, left, first = -math.inf, time_limit, True
-    while True:
-        waiting = lp.waiting
-        # Rows that are held back may raise the cost a little, so leave room for that.
-        aim = gap * _AIM if waiting[1] else gap
-        with lp.reduced():
-            result = milp(gap=aim, time_limit=left, warm_start=not first, require_solution=not best)
+    search = _Search(model, solver, gap, time_limit)
+    status = search.run()
+    if search.best is None:
+        raise (
+            out_of_time(solver, time_limit)
+            if status is Status.TIME_LIMIT
+            else SolverError(
+                f"the commitment from {solver} breaks a limit once it is rounded to whole numbers"
+            )
+        )
+    cost, prices = search.best
+    return UcSolution(status, cost, min(search.bound, cost), time.perf_counter() - started, prices)
+
+
+class _Search:
+    """The MILP gives commitments and bounds; the LP prices each, and finds the rows it lacks."""
+
+    def __init__(self, model: Any, solver: str, gap: float, time_limit: float | None) -> None:
+        self._model, self._solver, self._gap, self._time_limit = model, solver, gap, time_limit
+        self._lp = Relaxation(model)
+        self._values: list[tuple[Any, float | None]] = []
+        self.best: Priced | None = None
+        self.bound = -math.inf
+
+    def run(self) -> Status:
+        """Search until the gap is reached or the time is up; the model then holds `best`."""
+        lp, left = self._lp, self._time_limit
+        root = lp.relaxed() if any(lp.waiting) else None
+        self.bound = root[0] if root else -math.inf
+        while left is None or left > 0:
+            waiting = lp.waiting
+            result = self._solve_milp(left)
+            self.bound = max(self.bound, result.bound)
+            self._keep(lp.fixed() if result.has_solution else None)
+            if self._reached or (result.status is Status.OPTIMAL and lp.waiting == waiting):
+                return Status.OPTIMAL
+            if result.status is Status.TIME_LIMIT:
+                break
+            left = None if left is None else left - result.seconds
+        if root:  # the LP is warm, so this is quick
+            self._keep(lp.rounded_up())
+        return Status.OPTIMAL if self._reached else Status.TIME_LIMIT
+
+    @property
+    def _reached(self) -> bool:
+        cost = math.nan if self.best is None else self.best[0]
+        return cost - self.bound <= self._gap * abs(cost) + 1e-6
+
+    def _solve_milp(self, seconds: float | None) -> SolveResult:
+        with self._lp.reduced():
+            result = solve(
+                self._model,
+                self._solver,
+                # Rows that are held back may raise the cost a little, so leave room for that.
+                gap=self._gap * (_AIM if self._lp.waiting[1] else 1.0),
+                time_limit=seconds,
+                warm_start=self.best is not None,
+                require_solution=False,
+                sub_mips=self._lp.integer_count > _FEW_INTEGERS,
+            )
         if result.status is Status.UNBOUNDED:
             raise SolverError("the cost of the unit commitment model has no lower bound")
         if result.status is Status.INFEASIBLE:
-            raise InfeasibleError(explain_infeasibility(model, solver, time_limit))
-        bound, first = max(bound, result.bound), False
-        left = None if left is None else left - result.seconds
-        if result.has_solution:
-            best = _better(model, best, lp.dispatch(fix_commitment=True))
-        complete = lp.waiting == waiting
-        reached = best is not None and best.cost - bound <= gap * abs(best.cost) + 1e-6
-        if best is not None:
-            best.load()
-        if reached or complete or (left is not None and left <= 0):
-            break
-    if best is None:
-        raise SolverError(f"{solver} stopped without a commitment that keeps all limits")
-    proved = reached or (complete and result.status is Status.OPTIMAL)
-    status, seconds = Status.OPTIMAL if proved else Status.TIME_LIMIT, time.perf_counter() - started
-    return UcSolution(status, best.cost, min(bound, best.cost), seconds, best.prices)
+            raise InfeasibleError(
+                explain_infeasibility(self._model, self._solver, self._time_limit)
+            )
+        return result
 
-
-class _Candidate(NamedTuple):
-    """A schedule within all limits, and the value of each variable in it."""
-
-    cost: float
-    prices: pd.DataFrame
-    values: list[tuple[Any, float | None]]
-
-    def load(self) -> None:
-        for variable, value in self.values:
+    def _keep(self, priced: Priced | None) -> None:
+        """Remember the solution that the model holds if it is the best; else put that one back."""
+        if priced is not None and (self.best is None or priced[0] < self.best[0]):
+            self.best = priced
+            self._values = [(v, v.value) for v in self._model.component_data_objects(pyo.Var)]
+            return
+        for variable, value in self._values:
             variable.set_value(value, skip_validation=True)
-
-
-def _better(
-    model: Any, best: _Candidate | None, priced: tuple[float, pd.DataFrame] | None
-) -> _Candidate | None:
-    if priced is None or (best is not None and best.cost <= priced[0]):
-        return best
-    return _Candidate(*priced, [(v, v.value) for v in model.component_data_objects(pyo.Var)])

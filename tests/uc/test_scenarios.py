@@ -4,14 +4,28 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from support.systems import battery, one_bus, small_case, solved, triangle_with_vpp, unit
+from support.spur import spur
+from support.systems import (
+    START,
+    battery,
+    one_bus,
+    small_case,
+    solved,
+    triangle_with_vpp,
+    unit,
+    windy_triangle,
+)
 from vppmodels import (
+    Case,
     Chp,
     InputError,
+    Profiles,
+    Time,
     Vpp,
     build_uc,
     compute_offer,
     compute_uc,
+    disaggregate,
     read_uc,
     solve_uc,
 )
@@ -118,3 +132,37 @@ def test_other_solvers_agree(solver):
     result = compute_uc(peaky(), scenarios=["offer"], solver=solver)
     assert result.scenarios["offer"].true_cost == pytest.approx(BEST)
     assert result.prices["price_per_mwh"].tolist() == pytest.approx([10, 10, 50, 50])
+
+
+def test_at_the_time_limit_there_is_a_valid_schedule_and_a_true_gap():
+    best = solved(triangle_with_vpp(), "detailed").solution.objective
+    model = build_uc(triangle_with_vpp(), "detailed", lazy_lines=True)
+    solution = solve_uc(model, gap=0, time_limit=1e-6)
+    assert solution.status == "time_limit"
+    assert solution.bound < best <= solution.objective + 1e-6
+    assert solution.gap == pytest.approx(1 - solution.bound / solution.objective)
+    assert read_uc(model, solution).violations.empty
+
+
+def test_a_vpp_on_a_feeder_answers_calls_in_ac(tmp_path):
+    chp = Chp(name="chp", bus="end", p_max_mw=3, ramp_mw_per_hour=1.5, cost_per_mwh=20)
+    case = Case(
+        time=Time(start=START, periods=4),
+        network=spur(tmp_path, v_max_pu=1.02),
+        profiles=Profiles(values={"load": [0.5, 0.8, 1.0, 0.6]}),
+        ders=[chp, battery(bus="end"), battery("other", 0.5, bus="end")],
+    )
+    system = windy_triangle(vpps=[Vpp(name="v", bus="3", count=8, case=case, offer_units=2)])
+    scenarios = compute_uc(system, scenarios=["passive", "offer", "detailed"], gap=0).scenarios
+    assert [len(scenario.violations) for scenario in scenarios.values()] == [0, 0, 0]
+    passive, offer, detailed = scenarios.values()
+    assert passive.true_cost == pytest.approx(passive.solution.objective, abs=1)
+    assert detailed.true_cost - 1 <= offer.true_cost < passive.true_cost
+    assert offer.undelivered_mwh == 0
+    plan = offer.planned
+    p, up, down = (
+        t["v"].to_numpy() / 8 for t in (plan.p_mw, plan.reserve_up_mw, plan.reserve_down_mw)
+    )
+    assert min(up.sum(), down.sum()) > 0.5
+    for goes_up in ([1, 0, 1, 0], [0, 1, 0, 1], [1] * 4, [0] * 4):
+        assert disaggregate(case, p + np.where(goes_up, up, -down)).met

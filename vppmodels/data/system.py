@@ -11,9 +11,9 @@ from vppmodels.data.case import Case, ErrorSource, Profiles, Time
 from vppmodels.data.model import InputModel
 from vppmodels.data.offer import Offer
 from vppmodels.data.system_unit import (
-    SINGLE_BUS,
     Element,
     NonNegative,
+    Placed,
     ReserveProvider,
     ThermalUnit,
 )
@@ -43,18 +43,16 @@ class Line(Element):
             yield f"to_bus: both ends are at bus {self.to_bus!r}"
 
 
-class Demand(Element):
+class Demand(Placed):
     """A load of `p_mw` times `profile`."""
 
-    bus: str = SINGLE_BUS
     p_mw: Series
     profile: str | None = None
 
 
-class WindFarm(Element):
+class WindFarm(Placed):
     """A source that may be curtailed from `p_max_mw` times `profile` down to `p_min_mw`."""
 
-    bus: str = SINGLE_BUS
     p_max_mw: NonNegativeSeries
     p_min_mw: NonNegativeSeries = (0.0,)
     profile: str | None = None

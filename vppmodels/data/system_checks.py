@@ -7,14 +7,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from vppmodels.data.system import Demand, System, Vpp, WindFarm
-from vppmodels.data.system_unit import ThermalUnit
+from vppmodels.data.system import System
+from vppmodels.data.system_unit import Placed
 from vppmodels.io.names import suggestion
 
 _SHOWN = 10
 
 
-def placed_elements(system: System) -> list[tuple[str, ThermalUnit | WindFarm | Vpp | Demand]]:
+def placed_elements(system: System) -> list[tuple[str, Placed]]:
     """Everything that stands at a bus, each with its name in messages."""
     groups = {"unit": system.units, "wind": system.wind, "vpp": system.vpps, "load": system.loads}
     return [(f"{word} {e.name!r}", e) for word, group in groups.items() for e in group]

@@ -31,10 +31,15 @@ class Element(InputModel):
         yield from ()
 
 
-class ReserveProvider(Element):
-    """A plant that may hold reserve. A missing limit leaves only its physical ones."""
+class Placed(Element):
+    """An element that stands at a bus."""
 
     bus: str = SINGLE_BUS
+
+
+class ReserveProvider(Placed):
+    """A plant that may hold reserve. A missing limit leaves only its physical ones."""
+
     reserve_up_max_mw: NonNegative | None = None
     reserve_down_max_mw: NonNegative | None = None
     reserve_up_cost_per_mwh: NonNegative = 0.0

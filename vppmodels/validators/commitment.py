@@ -21,16 +21,16 @@ def validate_commitment(
 
     One row each, with `element`, `limit`, `period` (empty for a cost) and `excess`, which is in
     the limit's own unit: MW, hours, probability or money. What happens inside a VPP is checked
-    on its dispatch, by `validate_dispatch`.
+    on its dispatch, by `DispatchValidator`.
     """
-    found = [
+    found: list[tuple[str, str, int | None, float]] = [
         (element, limit, period, float(amount))
         for element, limit, amounts in _excesses(system, schedule)
         for period, amount in enumerate(amounts)
         if not amount <= tolerance
     ]
     costs = cost_excess(system, schedule).items()
-    found += [(part, "cost", None, error) for part, error in costs if not error <= tolerance]  # type: ignore[misc]
+    found += [(part, "cost", None, error) for part, error in costs if not error <= tolerance]
     return pd.DataFrame(found, columns=VIOLATION_COLUMNS).astype({"period": "Int64"})
 
 
