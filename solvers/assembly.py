@@ -66,7 +66,7 @@ class Assembly:
         """The cost of each column."""
         cost: Vector = np.hstack(self._columns)[2].copy()
         for extra, columns in self._extra_costs:
-            cost[columns] += extra
+            cost[columns] += np.asarray(extra, float)
         return cost
 
     def program(self) -> LinearProgram:

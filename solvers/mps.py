@@ -1,5 +1,6 @@
 """Write a Pyomo model as an MPS file that any solver reads alike."""
 
+import locale
 import re
 import tempfile
 from collections.abc import Iterable, Mapping
@@ -111,8 +112,14 @@ def _safe_names(labels: Iterable[str]) -> list[str]:
 
 
 def _text(highs: Any) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "model.mps"
-        if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS could not write the model as MPS")
-        return path.read_text(encoding="ascii")
+    # Some libraries switch the process to the user's locale, and HiGHS would write its commas.
+    numeric = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "model.mps"
+            if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+                raise SolverError("HiGHS could not write the model as MPS")
+            return path.read_text(encoding="ascii")
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, numeric)

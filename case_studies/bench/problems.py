@@ -149,5 +149,5 @@ def _commitment(source: Any) -> Instance:
         # Short of the optimum, a solution may pay for dearer segments than it needs.
         return [f"{limit} broken" for limit in found["limit"].unique() if limit != "cost"]
 
-    options = {"vpps": vpps, "solver": "highs", "tariff": None, "lazy_lines": False}
-    return Instance(lambda: build_scenario(system, scenario, **options), check)
+    build = partial(build_scenario, system, scenario, vpps, solver="highs")
+    return Instance(partial(build, tariff=None, lazy_lines=False), check)

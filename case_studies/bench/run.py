@@ -13,7 +13,7 @@ from vppmodels.solvers.backends import solve
 from vppmodels.solvers.errors import SizeLimitError, SolverError, SolverMissingError
 from vppmodels.solvers.matrix import compile_block
 
-_STATUS_OF = {SolverMissingError: "absent", SizeLimitError: "over_licence"}
+_STATUS_OF: dict[type, str] = {SolverMissingError: "absent", SizeLimitError: "over_licence"}
 _TOLERANCE = 1e-4
 
 
@@ -63,7 +63,11 @@ def _inspect(model: Any, solved: bool) -> tuple[dict[str, Any], list[str]]:
     program = compiled.program
     integer = np.array([variable.is_integer() for variable in compiled.columns])
     minimising = next(model.component_data_objects(pyo.Objective, active=True)).is_minimizing()
-    sizes = {"rows": len(compiled.rows), "columns": len(integer), "integers": int(integer.sum())}
+    sizes: dict[str, Any] = {
+        "rows": len(compiled.rows),
+        "columns": len(integer),
+        "integers": int(integer.sum()),
+    }
     sizes["sense"] = "min" if minimising else "max"
     if not solved:
         return sizes, []

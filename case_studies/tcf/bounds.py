@@ -4,9 +4,10 @@ Its `3 T - 1` quantities are the powers, then the ramps, then the energies. `Sid
 with their lower bounds in its first row and their upper bounds in its second.
 """
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vppmodels.arrays import Floats
 from vppmodels.data.horizon import Horizon
@@ -14,6 +15,7 @@ from vppmodels.geometry.trajectories import TrajectoryBounds
 from vppmodels.solvers.polytope import Polytope
 
 Sides: TypeAlias = Floats
+Entry = TypeVar("Entry", bound=np.generic)
 
 
 def quantities(periods: int, hours: float) -> Floats:
@@ -22,7 +24,7 @@ def quantities(periods: int, hours: float) -> Floats:
     return np.vstack([power, np.diff(power, axis=0), hours * np.cumsum(power, axis=0)])
 
 
-def by_kind(values: Floats) -> list[Floats]:
+def by_kind(values: NDArray[Entry]) -> list[NDArray[Entry]]:
     """Split the last axis, which runs over the quantities, into powers, ramps and energies."""
     periods = (values.shape[-1] + 1) // 3
     return np.split(values, [periods, 2 * periods - 1], axis=-1)

@@ -83,7 +83,9 @@ class CertificateLp(Assembly):
     def read(self, x: Floats) -> Draft:
         """The meaning of a solution."""
         multipliers = self._multipliers + x[self._change]
-        return Draft(x[self._bounds], x[self.ends], multipliers, x[self._choices], self.cost @ x)
+        return Draft(
+            x[self._bounds], x[self.ends], multipliers, x[self._choices], float(self.cost @ x)
+        )
 
     def _add_limits(self, middle: Terms, reach: Columns) -> None:
         """Each piece lies within `reach` of its `middle`; add them up along every side."""

@@ -37,7 +37,7 @@ class DisaggregationRule:
         return by_kind(self.sides)[0]
 
     def __call__(self, p_mw: ArrayLike) -> Floats:
-        """The set-points of a trajectory, one row a period; `InputError` if it is not in the set."""
+        """The set-points of a trajectory, one row a period; `InputError` if outside the set."""
         wanted, horizon = np.asarray(p_mw, float), self.plant.horizon
         if wanted.shape != (len(horizon),) or not np.isfinite(wanted).all():
             raise InputError(f"p_mw: give one finite power for each of {len(horizon)} periods")

@@ -65,7 +65,7 @@ class Shares:
         for row in np.flatnonzero((slopes == 0) & (np.diff(parents.indptr) > 0)):
             span = slice(*parents.indptr[row : row + 2])
             slopes[row] = parents.data[span] @ slopes[parents.indices[span]]
-        return slopes
+        return np.asarray(slopes)
 
     def _narrow_room(self) -> None:
         enclosure = self._enclosure

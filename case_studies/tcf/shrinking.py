@@ -79,7 +79,7 @@ class _Uniform:
         self.notes: tuple[str, ...] = ()
 
     def shrink(self, sides: Sides, polytope: Polytope, worst: Witness) -> Sides:
-        return self._centre + self._kept * (sides - self._centre)
+        return np.asarray(self._centre + self._kept * (sides - self._centre))
 
     def has_failed(self, sides: Sides, polytope: Polytope) -> bool:
         """The midpoints need not be deliverable, nor even belong to one trajectory."""

@@ -56,6 +56,7 @@ class StagedPlant:
         for stage in self.stages:
             stage.survey()
         self.box = np.hstack([stage.box for stage in self.stages])
+        self._known = [0] * len(self.stages)  # how many cuts of each stage the LP has
         self._open_lp()
         #: A dispatch of the whole horizon near the middle of the range.
         self.nominal = self.deliverable_near(self.power_range.mean(axis=0))
@@ -159,7 +160,6 @@ class StagedPlant:
         everything = np.append(self._points, shared)
         lp.rows([(program.matrix, everything)], program.row_lower, program.row_upper)
         self._lp, self._slack_cost = WarmSolver(lp.program(), self.solver), lp.cost
-        self._known = [0] * len(self.stages)
 
     def _failure(self) -> Exception:
         if reason := explain_day(self.plant, self.solver):

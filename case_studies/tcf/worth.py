@@ -12,7 +12,7 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import by_kind
 from vppmodels.case_studies.tcf.market import Market
 from vppmodels.case_studies.tcf.staged import StagedPlant
-from vppmodels.solvers.assembly import Assembly, Columns
+from vppmodels.solvers.assembly import Assembly, Columns, Terms
 
 # Rewards in parts of the mean price: for a MW of swing, the first tenth of a period's range and the
 # rest; for the mean width of the energy bounds; and a tie-break for the other bounds.
@@ -80,7 +80,7 @@ class Worth:
         """Each bound, up to what the bounds on power imply."""
         power, ramp, energy = by_kind(sides)
         for end, sign in enumerate((-1, 1)):
-            terms = [(sign, ramp[end]), (-sign, power[end, 1:]), (sign, power[1 - end, :-1])]
+            terms: Terms = [(sign, ramp[end]), (-sign, power[end, 1:]), (sign, power[1 - end, :-1])]
             lp.rows(terms, upper=0.0)
             terms = [(sign * self._change, energy[end]), (-sign * self._hours, power[end])]
             lp.rows(terms, -np.inf if self._limits_energy else 0.0, 0.0)

@@ -1,3 +1,4 @@
+import locale
 import re
 
 import gurobipy
@@ -53,6 +54,7 @@ def optima(path):
     gurobi.optimize()
     scip = pyscipopt.Model()
     scip.hideOutput()
+    locale.setlocale(locale.LC_NUMERIC, "C")  # PySCIPOpt cannot restore the one OpenDSS leaves
     scip.readProblem(str(path))
     scip.optimize()
     return [highs.getObjectiveValue(), gurobi.ObjVal, scip.getObjVal()]

@@ -47,8 +47,16 @@ def tcf(
     plant = as_plant(case)
     times, dialect = plant.horizon.times, plant.horizon.dialect
     days = [read_prices(path, times, dialect=dialect) for path in prices] if prices else None
-    options = {"time_limit": time_limit, "epsilon": epsilon, "theta": theta, "prices": days}
-    task = partial(compute_tcf, plant, method=method, solver=solver.value, **options)
+    task = partial(
+        compute_tcf,
+        plant,
+        method=method,
+        time_limit=time_limit,
+        epsilon=epsilon,
+        theta=theta,
+        prices=days,
+        solver=solver.value,
+    )
     with common.running(workers, scheduler) as executor:
         # It is one sequence of LPs, so only a cluster is worth sending it to.
         result = start(task, executor).result() if scheduler and executor else task()

@@ -30,7 +30,7 @@ def plot_coupling(table: pd.DataFrame, hours: float, title: str | None = None) -
 def _band(
     axes: Axes, times: pd.DatetimeIndex, lower: pd.Series, upper: pd.Series, steps: bool = False
 ) -> None:
-    style = {"drawstyle": "steps-post"} if steps else {"marker": "." if len(times) <= 49 else ""}
+    drawn, marker = "steps-post" if steps else "default", "" if steps or len(times) > 49 else "."
     axes.fill_between(times, lower, upper, step="post" if steps else None, color=BLUE, alpha=0.1)
-    axes.plot(times, upper, color=BLUE, label="Upper bound", **style)
-    axes.plot(times, lower, color=VERMILION, label="Lower bound", **style)
+    axes.plot(times, upper, color=BLUE, label="Upper bound", drawstyle=drawn, marker=marker)
+    axes.plot(times, lower, color=VERMILION, label="Lower bound", drawstyle=drawn, marker=marker)
