@@ -2,7 +2,7 @@
 
     python benchmarks/many_cases.py [--count N] [--scheduler ADDRESS]
 
-Each has 4 DERs on a three-phase feeder of 6 to 15 buses, over 6 periods of four hours.
+Each has 4 DERs on a three-phase feeder of 6 to 15 buses, over 3 periods of eight hours.
 """
 
 import argparse
@@ -23,7 +23,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, out = Path(name), Path(name, "out")
         cases = [
-            write_case(folder / f"vpp{n}", periods=6, ders=4, buses=6 + n % 10, seed=n)
+            write_case(folder / f"vpp{n}", periods=3, ders=4, buses=6 + n % 10, seed=n)
             for n in range(options.count)
         ]
         command = [sys.executable, "-m", "vppmodels", "evaluate", *cases, "--no-report"]
@@ -40,7 +40,7 @@ def main() -> None:
         size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
         print(f"results: {size / 1e3 / options.count:.0f} kB a case")
         report("rerun")
-        write_case(cases[0].parent, periods=6, ders=4, buses=6, seed=options.count)
+        write_case(cases[0].parent, periods=3, ders=4, buses=6, seed=options.count)
         report("one changed")
     print_load()
 

@@ -21,7 +21,7 @@ from vppmodels import as_plant, compute_cost, compute_offer, compute_pfr
 from vppmodels.plots.palette import COLOURS
 from vppmodels.plots.style import finish, new_figure
 
-BASE = {"periods": 8, "ders": 12, "buses": 30}
+BASE = {"periods": 4, "ders": 12, "buses": 30}
 FACTORS = (1, 3, 10)
 STUDIES = {"range": compute_pfr, "cost": compute_cost, "offer": compute_offer}
 AXES = {"periods": "Periods", "ders": "DERs", "buses": "Three-phase buses"}

@@ -1,10 +1,11 @@
 """The surface at noon, against the paper's procedure: a new Pyomo model for each ray and level.
 
-    python benchmarks/surface_speed.py [CASE]
+    python benchmarks/surface_speed.py [CASE [STRIDE]]
 
 The procedure gets the most rays, in steps of 8, with which its contours still miss no less of the
 exact area than ours do. It is handed the linearisation and a centre for its rays, and is not asked
-for a fit; our time includes all three.
+for a fit; our time includes all three. With a stride, only every so-manyth level is solved, and
+the time is scaled to all the levels, as each model is built and solved from nothing.
 """
 
 import sys
@@ -49,7 +50,7 @@ def traced(exact: Polygon, rays: np.ndarray) -> Polygon:
     return Polygon.hull(exact.centre + rays * reach[:, None])
 
 
-def main(case: str = "cigre15") -> None:
+def main(case: str = "cigre15", stride: str = "1") -> None:
     plant = as_plant(case)
     ours = timed(lambda: compute_surface(plant))
     period, surface = ours.result.period, ours.result.surface
@@ -57,26 +58,28 @@ def main(case: str = "cigre15") -> None:
     fine = compute_pfr(plant, periods=[period], confidences=levels, model="linear", tolerance=1e-6)
     exact = [fine.polygon(period, level) for level in levels]
 
-    def missed(contours: list[Polygon]) -> float:
-        return 1 - sum(c.area for c in contours) / sum(c.area for c in exact)
+    def missed(contours: list[Polygon], of: list[Polygon] = exact) -> float:
+        return 1 - sum(c.area for c in contours) / sum(c.area for c in of)
 
     count = 8
     while missed([traced(c, directions(count + 8)) for c in exact]) >= missed(surface.contours):
         count += 8
-    models = [linear_model(plant, period, level) for level in levels]
+    some = slice(int(stride) // 2, None, int(stride))
+    models = [linear_model(plant, period, level) for level in levels[some]]
     literal = timed(
         lambda: [
             Polygon.hull([solve_ray(plant, model, c.centre, ray) for ray in directions(count)])
-            for model, c in zip(models, exact, strict=True)
+            for model, c in zip(models, exact[some], strict=True)
         ]
     )
-    for name, run, contours in (
-        ("projection and fit", ours, surface.contours),
-        (f"{len(levels)} levels of {count} rays", literal, literal.result),
+    for name, run, lost in (
+        ("projection and fit", ours, missed(surface.contours)),
+        (f"{len(models)} levels of {count} rays", literal, missed(literal.result, exact[some])),
     ):
-        area = f"{100 * missed(contours):.3f} % of the area missed"
+        area = f"{100 * lost:.3f} % of the area missed"
         print(f"{name}: {run.wall_s:.2f} s wall, {run.cpu_s:.2f} s CPU, {area}")
-    print(f"ratio of CPU times {literal.cpu_s / ours.cpu_s:.0f}")
+    whole = literal.cpu_s * len(levels) / len(models)
+    print(f"all {len(levels)} levels: {whole:.0f} s CPU, ratio {whole / ours.cpu_s:.0f}")
     print_load()
 
 
