@@ -1,6 +1,6 @@
 """The five scenarios of ieee24: time, costs, and checks that share nothing with the model.
 
-    python benchmarks/uc_ieee24.py [--workers N]
+    python benchmarks/uc_ieee24.py [--workers N] [--out DIR]
 
 The checks replay each schedule under 100,000 sampled wind errors, and give each VPP of `offer`
 its output under several patterns of reserve calls to disaggregate in AC.
@@ -66,10 +66,12 @@ def report_calls(result: UcResult) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--out", default="out/ieee24")
+    args = parser.parse_args()
     wall, cpu = time.perf_counter(), cpu_seconds()
-    with running(parser.parse_args().workers) as executor:
+    with running(args.workers) as executor:
         result = compute_uc("ieee24", executor=executor)
-    result.files()
+    result.save(args.out)
     wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
     print(f"{wall:.0f} s wall, {cpu:.0f} s CPU, load average {os.getloadavg()[0]:.1f}")
     report_costs(result)
