@@ -50,8 +50,9 @@ def main(name: str, count: str = "1000", in_opendss: str = "12") -> None:
                 voltage = max(voltage, limits.v_min_pu - flow.v_min, flow.v_max - limits.v_max_pu)
                 miss = max(miss, abs(flow.pcc - complex(*schedule[t])) / widths[t])
         print(
-            f"{kind}: {met} of {len(plans)} met; voltage at most {voltage:+.4f} p.u. beyond a limit; "
-            f"PCC off by at most {miss:.2%} of the width; true cost less claimed at most {overrun:.3g}",
+            f"{kind}: {met} of {len(plans)} met; voltage at most {voltage:+.4f} p.u. beyond a "
+            f"limit; PCC off by at most {miss:.2%} of the width; true cost less claimed at most "
+            f"{overrun:.3g}",
             flush=True,
         )
     print_load()

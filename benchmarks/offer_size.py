@@ -26,9 +26,8 @@ def measure(count: int) -> None:
         sizes = {name: Path(out, name).stat().st_size / 1e6 for name in ("offer.json", "offer.mps")}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     files = ", ".join(f"{name} {size:.2f} MB" for name, size in sizes.items())
-    print(
-        f"{len(case.ders)} DERs: {ran.wall_s:.1f} s wall, {ran.cpu_s:.1f} s CPU, {peak:.0f} MB; {files}"
-    )
+    times = f"{ran.wall_s:.1f} s wall, {ran.cpu_s:.1f} s CPU"
+    print(f"{len(case.ders)} DERs: {times}, {peak:.0f} MB; {files}")
 
 
 if __name__ == "__main__":

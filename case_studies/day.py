@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from vppmodels.arrays import Floats, Ints
+from vppmodels.arrays import Bools, Floats, Ints
 from vppmodels.blocks.period_model import CURRENT_SIDES, PeriodModel
 from vppmodels.case_studies.operating import CompiledFleet
 from vppmodels.solvers.assembly import Assembly
+from vppmodels.solvers.program import LinearProgram, LpResult
 from vppmodels.solvers.warm import WarmSolver
 
 # Prices in units of the dearest marginal cost. Limits come first, then the schedule, then cost;
@@ -18,6 +19,7 @@ _LIMIT_PRICE, _MISS_PRICE, _REACTIVE_PRICE = 1e4, 1e2, 1e-5
 _MISS_STEPS = (0.001, 0.004, 0.01)
 _ROWS_AT_ONCE = 12
 _FEASIBLE = 1e-8
+_MANY_SIDES = 50_000
 
 Key = tuple[int, int, int]
 
@@ -65,13 +67,16 @@ class DayProblem:
             (periods, axes, 2, len(prices)), 0.0, tiers[:, None, None], prices
         )
         self._excess = lp.columns(periods, 0.0, cost=_LIMIT_PRICE)
-        lp.rows([(program.matrix, self._own)], program.row_lower, program.row_upper)
+        waits = _may_wait(program)
+        self._waiting = (program.matrix[waits], program.row_upper[waits])
+        kept = (program.row_lower[~waits], program.row_upper[~waits])
+        lp.rows([(program.matrix[~waits], self._own)], *kept)
         offset = fleet.set_point_offset
         lp.rows([(1, self._x.ravel()), (-fleet.set_points, self._own)], offset, offset)
         lp.rows([(1, reactive), (-1, supplied), (1, absorbed)], 0.0, 0.0)
         self._lp, self._cost = WarmSolver(lp.program(), solver), lp.cost
         self._own_rows = self._lp.row_count
-        self._loaded: list[tuple[int, Key]] = []
+        self._loaded: list[tuple[int, Key] | _Row] = []
 
     def solve(
         self, models: Sequence[PeriodModel], box: tuple[Floats, Floats] | None = None
@@ -82,32 +87,48 @@ class DayProblem:
         keys = [_keys(model) for model in models]
         row_of = [{key: row for row, key in enumerate(period)} for period in keys]
         # Rows keep their places from one model to the next, and with them the solver's basis.
-        rows = [(t, row_of[t].get(key)) for t, key in self._loaded]
-        balances = [
-            self._balance(model, k) for model in models for k in range(self._misses.shape[1])
+        rows = [
+            entry if isinstance(entry, _Row) else (entry[0], row_of[entry[0]].get(entry[1]))
+            for entry in self._loaded
         ]
-        self._put(self._own_rows, balances + [self._limit(models[t], row) for t, row in rows])
+        balances = [self._balance(m, axis) for m in models for axis in range(self._misses.shape[1])]
+        loaded = [e if isinstance(e, _Row) else self._limit(models[e[0]], e[1]) for e in rows]
+        self._put(self._own_rows, balances + loaded)
         while (result := self._lp.minimise(self._cost)).has_solution:
-            x, known = result.x[self._x], set(rows)
+            known = {entry for entry in rows if not isinstance(entry, _Row)}
             broken = [
                 (t, row)
                 for t, model in enumerate(models)
-                for row in _worst_rows(model, x[t], result.x[self._excess[t]])
+                for row in _worst_rows(model, result.x[self._x[t]], result.x[self._excess[t]])
                 if (t, row) not in known
             ]
-            if not broken:
-                binding: list[list[int]] = [[] for _ in models]
-                duals = result.row_duals[self._own_rows + len(balances) :]
-                for at in np.argsort(duals)[: (duals < -1e-6).sum()]:
-                    if (row := rows[at][1]) is not None:
-                        binding[rows[at][0]].append(row)
-                costs = self._fleet.costs @ result.x[self._own] + self._fleet.cost_offset
-                shortfall = result.x[self._misses].sum(axis=(1, 2, 3)) + result.x[self._excess]
-                return DaySolution(x, costs, shortfall, binding)
-            self._put(self._lp.row_count, [self._limit(models[t], row) for t, row in broken])
-            self._loaded += [(t, keys[t][row]) for t, row in broken]
-            rows += broken
+            own = self._broken_own_rows(result.x[self._own])
+            if not broken and not own:
+                return self._read(result, rows)
+            self._put(self._lp.row_count, [self._limit(models[t], row) for t, row in broken] + own)
+            self._loaded += [*((t, keys[t][row]) for t, row in broken), *own]
+            rows += [*broken, *own]
         return None
+
+    def _read(self, result: LpResult, rows: Sequence[tuple[int, int | None] | _Row]) -> DaySolution:
+        binding: list[list[int]] = [[] for _ in self._x]
+        duals = result.row_duals[len(result.row_duals) - len(rows) :]
+        for at in np.argsort(duals)[: (duals < -1e-6).sum()]:
+            if not isinstance(entry := rows[at], _Row) and entry[1] is not None:
+                binding[entry[0]].append(entry[1])
+        costs = self._fleet.costs @ result.x[self._own] + self._fleet.cost_offset
+        shortfall = result.x[self._misses].sum(axis=(1, 2, 3)) + result.x[self._excess]
+        return DaySolution(result.x[self._x], costs, shortfall, binding)
+
+    def _broken_own_rows(self, y: Floats) -> list[_Row]:
+        """The waiting rows of the DERs that `y` breaks; they wait no longer."""
+        matrix, upper = self._waiting
+        rows = []
+        for at in np.flatnonzero(matrix @ y - upper > _FEASIBLE).tolist():
+            span = slice(matrix.indptr[at], matrix.indptr[at + 1])
+            rows.append(_Row(matrix.indices[span], matrix.data[span], -np.inf, upper[at]))
+            upper[at] = np.inf
+        return rows
 
     def _balance(self, model: PeriodModel, axis: int) -> _Row:
         t = model.period
@@ -133,6 +154,13 @@ class DayProblem:
         matrix = csr_array(entries, shape=(len(rows), len(self._cost)))
         matrix.eliminate_zeros()
         self._lp.replace_rows(first, matrix, lower, upper)
+
+
+def _may_wait(program: LinearProgram) -> Bools:
+    """In a large fleet, the upper limits on bounded columns: chart sides, most of them idle."""
+    unbounded = np.isinf(program.col_lower) | np.isinf(program.col_upper)
+    sides = np.isinf(program.row_lower) & (abs(program.matrix) @ unbounded == 0)
+    return np.asarray(sides & (sides.sum() > _MANY_SIDES))
 
 
 def _keys(model: PeriodModel) -> list[Key]:

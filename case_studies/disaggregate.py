@@ -34,6 +34,7 @@ ScheduleLike = pd.DataFrame | ArrayLike | str | PathLike[str]
 
 _CHORDS = 16
 _REFINEMENTS = 8
+_SMALL_FLEET = 1500  # DERs times periods
 # Misses that count as met. In the linear model: MW. In AC: parts of the DERs' range of P, the
 # larger one for a schedule that the linear model meets and only its error keeps out of reach.
 _EXACT, _AC_TOLERANCE, _MODEL_ERROR = 1e-5, 1e-3, 0.02
@@ -128,7 +129,9 @@ def disaggregate(
     asked = as_schedule(plant, schedule)
     tolerance = np.full(len(asked), _EXACT)
     in_ac = model == "ac" and plant.feeder is not None and bool(plant.ders)
-    operation = _refined(plant, asked, solver, None, tolerance if in_ac else None)
+    # A large fleet is refined only until it meets the schedule, and keeps its first chords.
+    rough = in_ac or len(plant.ders) * len(asked) > _SMALL_FLEET
+    operation = _refined(plant, asked, solver, None, tolerance if rough else None)
     if in_ac:
         in_reach = _miss(operation, asked).max() <= _EXACT
         tolerance += _widths(plant) * (_MODEL_ERROR if in_reach else _AC_TOLERANCE)

@@ -19,6 +19,8 @@ _STATUSES = {
     _MODEL.kTimeLimit: Status.TIME_LIMIT,
 }
 _CHOOSE_SIMPLEX, _DUAL_SIMPLEX = 0, 1
+# Beyond this, an LP with no basis yet is solved several times faster by the interior-point method.
+_MANY_COLUMNS = 20_000
 
 
 def load_highs(program: LinearProgram) -> Any:
@@ -60,6 +62,8 @@ class LpEngine:
             limit = np.inf if time_limit is None else highs.getRunTime() + time_limit
             highs.setOptionValue("time_limit", limit)
             self._limited = time_limit is not None
+        if len(cost) > _MANY_COLUMNS:
+            highs.setOptionValue("solver", "simplex" if highs.getBasis().valid else "ipm")
         started = time.perf_counter()
         highs.run()
         self.seconds += time.perf_counter() - started
