@@ -1,6 +1,6 @@
-"""The AC range replayed in OpenDSS, and beside pandapower's AC OPF.
+"""The AC range replayed in OpenDSS.
 
-VPPMODELS_TEST_DATA=... python benchmarks/ac_range.py [opendss] [opf]
+VPPMODELS_TEST_DATA=... python benchmarks/ac_range.py
 """
 
 import os
@@ -12,15 +12,12 @@ from measuring import print_load, timed
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-from support.cigre_mv import cigre_mv_case, cigre_mv_net, opf_polygon
 from support.feeders import feeder_case
 from support.opendss import assert_range_holds
 from vppmodels import as_plant, compute_pfr
 
-OPF_DIRECTIONS = 36
 
-
-def replay() -> None:
+def main() -> None:
     data = Path(os.environ["VPPMODELS_TEST_DATA"])
     cases = {"cigre15": "cigre15"} | {
         name: feeder_case(data, name, ders=count, periods=4, confidence=0.9, share=1.2)
@@ -42,16 +39,6 @@ def replay() -> None:
         )
 
 
-def beside_opf() -> None:
-    ours = compute_pfr(cigre_mv_case(cigre_mv_net())).polygon(0)
-    theirs = opf_polygon(OPF_DIRECTIONS)
-    print(
-        f"CIGRE MV: area {ours.area:.4f} against {theirs.area:.4f} MW Mvar from pandapower's OPF "
-        f"in {OPF_DIRECTIONS} directions: {ours.area / theirs.area:.2%}"
-    )
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("opendss", "opf"):
-        {"opendss": replay, "opf": beside_opf}[part]()
+    main()
     print_load()

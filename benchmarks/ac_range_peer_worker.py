@@ -29,5 +29,7 @@ if __name__ == "__main__":
     net = pandapower.networks.create_cigre_network_mv(with_der="pv_wind")
     net.switch["closed"] = True
     FA_Estimator.opf_fa_pck = clocked("range", FA_Estimator.opf_fa_pck)
-    clocked("with files", FA_Estimator.opf)(net, opf_step=0.25, fsp_dg_indices=list(range(9)))
+    clocked("with files", FA_Estimator.opf)(
+        net, "CIGRE MV", opf_step=0.25, fsp_dg_indices=list(range(9))
+    )
     print(json.dumps(report))

@@ -1,6 +1,6 @@
 """The error of the two linear models, feeder by feeder.
 
-    VPPMODELS_TEST_DATA=... python benchmarks/linear_error.py
+    VPPMODELS_TEST_DATA=... python benchmarks/linear_error.py [FEEDER]...
 
 First the relative voltage error as the loads go from none to 150 %, linearised at 100 %. Then the
 AC error at the vertices of the linear range, with 12 DERs rated at 80 % of the load.
@@ -32,12 +32,11 @@ def voltage_errors(plant: Plant, method: str) -> tuple[float, float]:
     return errors[np.abs(SCALES - 1) < 0.21].max(), errors.max()
 
 
-def main() -> None:
+def main(*names: str) -> None:
     data = Path(os.environ["VPPMODELS_TEST_DATA"])
-    cases = {"cigre15": "cigre15"} | {name: feeder_case(data, name, ders=12) for name in MASTERS}
     print("| feeder | model | 80-120 % | 0-150 % | PCC, of width | voltage, p.u. | current |")
-    for name, case in cases.items():
-        plant = as_plant(case)
+    for name in names or ("cigre15", *MASTERS):
+        plant = as_plant(feeder_case(data, name, ders=12) if name in MASTERS else name)
         period = len(plant.horizon) // 2
         for method in ("fixed_point", "tangent"):
             network = plant.network.model_copy(update={"linearisation": method})
@@ -53,4 +52,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

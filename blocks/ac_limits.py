@@ -1,8 +1,9 @@
 """The chance constraints (39)-(42) on voltages and currents, at a solution of the AC equations."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from vppmodels.arrays import Complexes, Floats, Ints
 from vppmodels.blocks.period_model import (
@@ -32,7 +33,7 @@ class AcLimits:
 
     v - v_max + Quant(confidence |  dv/de @ e) <= 0
     v_min - v + Quant(confidence | -dv/de @ e) <= 0
-    |i| - 1 + Quant(confidence | d|i|/de @ e) <= 0, times `CURRENT_WEIGHT`
+    hypot(|i| + Quant(confidence | d|i|/de @ e), sideways error) - 1 <= 0, times `CURRENT_WEIGHT`
 
     `v` is in p.u. and `i` in parts of its rating. Both come from the load flow, and their
     derivatives with respect to the forecast errors `e` from its Jacobian. An excess of up to
@@ -44,6 +45,8 @@ class AcLimits:
     ) -> None:
         self.plant, self.period = plant, period
         self.tolerance = 1e-4 if is_large(plant) else 2e-5
+        # The factors of a large feeder take tens of megabytes each.
+        self._linearise = lru_cache(4 if is_large(plant) else 64)(plant.grid.linearise)
         self._band = network.v_min_pu, network.v_max_pu
         counts = [len(plant.grid.voltage_names)] * 2 + [len(plant.grid.current_names)]
         self.kinds = np.repeat([VOLTAGE_HIGH, VOLTAGE_LOW, CURRENT], counts)
@@ -101,10 +104,19 @@ class AcPoint:
         if not limits.plant.mixtures:
             return np.zeros(len(self.excess))
         voltage, loading, _ = self._sensitivity.along(limits._errors)
-        radial = (np.exp(-1j * np.angle(self.flow.loading))[:, None] * loading).real
-        slopes = np.vstack([voltage, -voltage, CURRENT_WEIGHT * radial])
-        quantiles = limits.plant.mixtures[limits.period].quantile(slopes, limits._probabilities)
-        return np.maximum(quantiles, 0.0)
+        turned = CURRENT_WEIGHT * np.exp(-1j * np.angle(self.flow.loading))[:, None] * loading
+        mixture = limits.plant.mixtures[limits.period]
+        slopes = np.vstack([voltage, -voltage, turned.real])
+        margins = np.maximum(mixture.quantile(slopes, limits._probabilities), 0.0)
+        # An error at right angles to a current raises its magnitude whichever sign it has.
+        across = turned.imag
+        deviation = np.sqrt(np.abs((across @ mixture.covariance * across).sum(axis=1)))
+        score = ndtri((1 + limits.confidences["current"]) / 2)
+        sideways = np.abs(across @ mixture.mean) + score * deviation
+        currents = slice(2 * len(voltage), None)
+        size = np.abs(self.phasors[currents])
+        margins[currents] = np.hypot(size + margins[currents], sideways) - size
+        return margins
 
     @cached_property
     def worst(self) -> float:
@@ -124,6 +136,6 @@ class AcPoint:
         moved = limits._moved_inputs
         return slopes[:, moved][repeats], np.array([pcc.real[moved], pcc.imag[moved]])
 
-    @cached_property
+    @property
     def _sensitivity(self) -> Sensitivity:
-        return self.limits.plant.grid.linearise(self.flow)
+        return self.limits._linearise(self.flow)
