@@ -35,7 +35,7 @@ def run_bench(
     *,
     solvers: Sequence[str] = SOLVERS,
     repetitions: int = 1,
-    time_limit: float = 20.0,
+    time_limit: float = 60.0,
     gap: float = 1e-3,
     out: str | PathLike[str] | None = None,
     workers: int = 1,

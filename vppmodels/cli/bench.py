@@ -19,7 +19,7 @@ def bench(
         list[common.Solver] | None, typer.Option(help="Repeatable; by default all three.")
     ] = None,
     repetitions: Annotated[int, typer.Option(min=1, help="Runs of each pair.")] = 1,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each solve.")] = 20.0,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each solve.")] = 60.0,
     gap: Annotated[float, typer.Option(help="Relative gap at which a MILP is solved.")] = 1e-3,
     out: common.OutOption = common.DEFAULT_OUT,
     workers: Annotated[
