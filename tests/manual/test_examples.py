@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import subprocess
 import sys
 import tomllib
@@ -41,9 +40,9 @@ def test_the_commands_and_options_in_the_manual_exist():
     texts = [
         text for page in PAGES for kind in ("text", "sh", "bash") for _, text in fences(page, kind)
     ]
-    lines = re.findall(r"(?m)^(?:\S*/)?vppmodels ([a-z].*)", "".join(texts))
+    lines = re.findall(r"(?m)^(?:\S*/)?vppmodels ([a-z].*)", "".join(texts).replace("\\\n", ""))
     assert lines
-    for name, *words in (shlex.split(line, comments=True) for line in lines):
+    for name, *words in (line.partition("#")[0].split() for line in lines):
         options = {
             o for option in commands[name].params for o in option.opts + option.secondary_opts
         }
