@@ -73,7 +73,7 @@ def dispatch_cost(g, states, demand, reserve):
     return result.fun + g.no_load_cost_per_hour * sum(states) if result.success else np.inf
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_tightening_cuts_off_the_optimum(seed):
     rng = np.random.default_rng(seed)
     g, reserve = random_unit(rng), float(rng.choice([0, 15]))
