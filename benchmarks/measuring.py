@@ -37,7 +37,7 @@ def run(command: Sequence[object]) -> Ran:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_full_info().pss for member in family))
         with suppress(psutil.TimeoutExpired):
-            if status := process.wait(0.25):
+            if status := process.wait(1.0):
                 raise subprocess.CalledProcessError(status, process.args)
             break
     after = os.times()
