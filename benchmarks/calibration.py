@@ -27,7 +27,6 @@ BELGIUM = "forecasts/belgium_2022_15min.csv"
 # The case, its history in the test data if not its own, and how days are held out.
 STUDIES = {
     "belgium": ("cigre15", BELGIUM, "folds"),
-    "belgium-15min": ("cigre15-15min", BELGIUM, "folds"),
     "belgium-ahead": ("cigre15", BELGIUM, "ahead"),
     "belgium-last": ("cigre15", BELGIUM, "last"),
     "bundled": ("cigre15", None, "folds"),
