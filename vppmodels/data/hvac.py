@@ -50,7 +50,7 @@ class Hvac(ControllableLoad):
                 f"der {self.name!r}: outdoor_c: has {len(self.outdoor_c)} values for "
                 f"{len(horizon)} periods; give one, or one for each period"
             )
-        return np.asarray(self.outdoor_c) + self.outdoor_swing_c * horizon.profile(self.profile)
+        return np.asarray(self.outdoor_swing_c * horizon.profile(self.profile) + self.outdoor_c)
 
     def indoor_temperature(self, p: Floats, horizon: Horizon) -> Floats:
         """True temperature at the end of each period under the total output `p`."""
