@@ -44,9 +44,12 @@ def main(*names: str) -> None:
             error, width = result.ac_error, np.ptp(result.polygon(period).vertices, axis=0).max()
             near, far = voltage_errors(plant, method)
             current = f"{error.current_excess:.1%}" if network.current_limits else "no limit"
+            unsolved = f" ({error.unsolved_vertices} without a load flow)" * bool(
+                error.unsolved_vertices
+            )
             print(
                 f"| {name} | {method} | {near:.2%} | {far:.2%} | {error.pcc_error_mva / width:.1%} "
-                f"| {error.voltage_excess_pu:.4f} | {current} |",
+                f"| {error.voltage_excess_pu:.4f}{unsolved} | {current} |",
                 flush=True,
             )
 

@@ -13,10 +13,11 @@ TOLERANCE_PU = 1e-9
 _FIXED_POINT_STEPS = 50
 _HISTORY = 4
 _NEWTON_STEPS = 25
+_NEWTON_SETBACKS, _PROGRESS = 3, 0.95  # give up after so many steps that shrink by less
 _LARGEST_NEWTON_STEP_PU = 0.2
 # OpenDSS's load models jump at their voltage limits, so a load may have no side to settle on.
 _CHATTER_PU = 2e-5
-_SMALLEST_LOADING_STEP = 1 / 64
+_LOADING_STEP, _REPORTED_LOADING_STEP = 1 / 4, 1 / 64
 
 
 class LoadFlow:
@@ -69,7 +70,7 @@ class LoadFlow:
     def failure(self, inputs: Floats) -> LoadFlowError:
         """The error for one column of inputs that has no solution."""
         with np.errstate(all="ignore"):
-            reached = self._ramp(inputs)[1]
+            reached = self._ramp(inputs, _REPORTED_LOADING_STEP)[1]
         return LoadFlowError(
             f"{self._name}: the load flow did not converge. It has a solution up to about "
             f"{reached:.0%} of this load and generation, so the feeder cannot carry it: check "
@@ -97,14 +98,14 @@ class LoadFlow:
     def _newton_or_ramp(self, inputs: Floats, start: Complexes) -> Complexes | None:
         found = self._newton(inputs, start)
         if found is None:
-            found, reached = self._ramp(inputs)
+            found, reached = self._ramp(inputs, _LOADING_STEP)
             return found if reached == 1 else None
         return found
 
-    def _ramp(self, inputs: Floats) -> tuple[Complexes | None, float]:
+    def _ramp(self, inputs: Floats, least_step: float) -> tuple[Complexes | None, float]:
         """Raise the inputs from zero, which stays on the high-voltage branch of solutions."""
         currents, voltages, reached, step = None, self._idle, 0.0, 0.5
-        while reached < 1 and step >= _SMALLEST_LOADING_STEP:
+        while reached < 1 and step >= least_step:
             share = min(1.0, reached + step)
             found = self._newton(share * inputs, voltages)
             if found is None:
@@ -116,7 +117,7 @@ class LoadFlow:
     def _newton(self, inputs: Floats, voltages: Complexes) -> Complexes | None:
         ports, load_scale = self._legs.port_power(inputs), inputs[-1]
         currents = self._legs.currents(voltages, ports, load_scale)
-        size = np.inf
+        size, least, setbacks = np.inf, np.inf, 0
         for _ in range(_NEWTON_STEPS):
             voltages = self.voltages(currents)
             mismatch = self._legs.currents(voltages, ports, load_scale) - currents
@@ -130,7 +131,8 @@ class LoadFlow:
             size = np.abs(move).max()
             step = mismatch + alpha[:, None] * move + beta[:, None] * move.conj()
             currents = currents + step * min(1.0, _LARGEST_NEWTON_STEP_PU / size)
-            if size < TOLERANCE_PU:
+            least, setbacks = min(least, size), setbacks + (size > _PROGRESS * least)
+            if size < TOLERANCE_PU or setbacks == _NEWTON_SETBACKS:
                 break
         return currents if size < _CHATTER_PU else None
 
