@@ -33,7 +33,9 @@ from support.feeders import feeder_case
 from support.offers import mixed_batteries, price_days, single_bus_day
 
 CASES = ("cigre15", "ieee123", "batteries", "lossy-batteries")
-MISS_PRICE = 2000
+# Per MWh. The paper's schedules cannot always be met, and would look worse than they are if they
+# were chased at any cost, so there the plant gives up just above its dearest DER.
+MISS_PRICE, PAPER_MISS_PRICE = 2000, 120
 
 
 def case_named(name: str) -> Case | str:
@@ -62,6 +64,7 @@ class Delivery:
         outputs = [*vpp.p.values(), sum(vpp.cost.values()), sum(model.miss.values())]
         self._compiled, self._hours = compile_block(model, outputs), hours
         self._lp = lazy_solver(self._compiled.program)
+        self.miss_price = MISS_PRICE
 
     def __call__(self, prices: Floats, schedule: Floats | None = None) -> tuple[Floats, float]:
         """The power delivered and its cost."""
@@ -69,7 +72,7 @@ class Delivery:
         self._lp.solver.set_row_bounds(range(len(prices)), *sides)
         matrix = self._compiled.output_matrix
         result = self._lp.minimise(
-            np.append(-prices * (schedule is None), [1, MISS_PRICE]) @ matrix
+            np.append(-prices * (schedule is None), [1, self.miss_price]) @ matrix
         )
         assert result.has_solution
         *p, cost, _ = matrix @ result.x + self._compiled.output_offset
@@ -132,6 +135,7 @@ def main(options: argparse.Namespace) -> None:
         report("PyFlexAD", [(p, 0.0) for p in schedules], cpu_s)
     if options.paper:
         paper = timed(lambda: plant_block(plant, "paper"))
+        detailed.miss_price = PAPER_MISS_PRICE
         report("paper", planned(paper.result), paper.cpu_s)
     print_load()
 

@@ -74,7 +74,7 @@ def correct(plant: Plant, problem: DayProblem, start: Floats) -> Operation:
         point, step = x, x - point
         if number < _ROUNDS - 1:
             models = exact
-    if not settled:
+    if not settled or solution is None:
         raise LoadFlowError("the load flow does not converge at the set-points for this schedule")
     return Operation.of(plant, solution, models, exact)
 

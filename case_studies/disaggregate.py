@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ from vppmodels.io.schedules import read_schedule
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ScheduleLike = pd.DataFrame | ArrayLike | str | PathLike[str]
+ScheduleLike: TypeAlias = pd.DataFrame | ArrayLike | str | PathLike[str]
 
 _CHORDS = 16
 _REFINEMENTS = 8

@@ -153,7 +153,7 @@ def _hull(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 def _normal(edge: Edge) -> Floats:
     along = edge[1].pcc - edge[0].pcc
-    return np.array([along[1], -along[0]]) / float(np.hypot(*along))
+    return np.asarray(np.array([along[1], -along[0]]) / np.hypot(*along))
 
 
 def _width(polygon: Polygon) -> float:

@@ -180,4 +180,4 @@ class AcSearch:
 
 
 def _sideways(direction: Floats) -> Floats:
-    return _SIDEWAYS_WEIGHT * np.array([-direction[1], direction[0]])
+    return np.asarray(_SIDEWAYS_WEIGHT * np.array([-direction[1], direction[0]]))

@@ -96,9 +96,9 @@ def _rule(
 ) -> Rule:
     periods, count = len(plant.horizon), len(plant.der_phases)
     origin = np.zeros((periods, 2, count))
-    for member, phases in zip(members, plant.der_slices, strict=True):
+    for member, own in zip(members, plant.der_slices, strict=True):
         by_phase = member.plan / len(member.imbalance) + member.imbalance
-        origin[:, :, phases] = by_phase.transpose(1, 2, 0)
+        origin[:, :, own] = by_phase.transpose(1, 2, 0)
     rows, columns, values = [], [], []
     for k, (group, unit_shares) in enumerate(zip(groups, shares, strict=True)):
         for one, share in zip(group, unit_shares, strict=True):

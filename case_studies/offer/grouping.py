@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -60,7 +61,7 @@ def _clusters(members: Sequence[Member], places: Floats, count: int) -> list[lis
         warnings.simplefilter("ignore", ConvergenceWarning)  # identical DERs fill fewer groups
         means = KMeans(count, n_init=10, random_state=0)
         labels = means.fit_predict(features, sample_weight=[_size(member) for member in members])
-    return [[members[i] for i in np.flatnonzero(labels == label)] for label in np.unique(labels)]
+    return [list(compress(members, labels == label)) for label in np.unique(labels)]
 
 
 def _marginal_cost(member: Member) -> float:

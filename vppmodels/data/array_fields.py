@@ -25,7 +25,9 @@ def _read(value: Any, *, dimensions: int, missing: float = np.nan) -> Floats:
 
 
 def _write(array: Floats) -> Any:
-    return np.where(np.isfinite(array), array + 0.0, None).tolist()
+    cells = (array + 0.0).astype(object)  # no negative zero
+    cells[~np.isfinite(array)] = None
+    return cells.tolist()
 
 
 _AS_LIST = PlainSerializer(_write)

@@ -136,7 +136,7 @@ class Plant:
     @cached_property
     def _load_profiles(self) -> list[str]:
         names = [load.profile for load in self.loads]
-        names.append(self.network and self.network.load_profile)
+        names.append(self.network.load_profile if self.network else None)
         return sorted({name for name in names if name is not None})
 
     def _load_inputs(self, profile: str | None) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Floats, Ints
 
 _ROUNDS = 60
 # Any less, and a plane whose points lie on one line has a singular fit.
@@ -93,7 +93,8 @@ def _best_runs(x: Floats, y: Floats, most: int) -> list[slice]:
     Neighbouring runs may share a sample.
     """
     misses = _run_errors(x, y)
-    best, rounds = misses[0], []
+    best = misses[0]
+    rounds: list[tuple[Floats, Ints]] = []
     while len(rounds) + 1 < min(most, len(x) - 1) and best[-1] > _EXACT:
         totals = np.minimum(best, np.roll(best, 1))[:, None] + misses
         totals[0] = np.inf
