@@ -30,7 +30,7 @@ def main() -> None:
         command += ["--out", out, *(["--scheduler", options.scheduler] * bool(options.scheduler))]
 
         def report(title: str) -> None:
-            ran, table = run(command), pd.read_csv(out / "cases.csv")
+            ran, table = run(command, check=False), pd.read_csv(out / "cases.csv")
             print(
                 f"{title}: {ran.wall_s:.1f} s wall, {ran.cpu_s:.1f} s CPU, {ran.peak_mb:.0f} MB; "
                 f"{table['status'].value_counts().to_dict()}"

@@ -28,7 +28,7 @@ def timed(call: Callable[[], Any]) -> Timed:
     return Timed(result, time.perf_counter() - wall, time.process_time() - cpu)
 
 
-def run(command: Sequence[object]) -> Ran:
+def run(command: Sequence[object], *, check: bool = True) -> Ran:
     """Run a command. Its memory is the peak sum over its processes, shared pages counted once."""
     started, before, peak = time.perf_counter(), os.times(), 0
     process = psutil.Popen([str(part) for part in command], stdout=subprocess.DEVNULL)
@@ -37,7 +37,7 @@ def run(command: Sequence[object]) -> Ran:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_full_info().pss for member in family))
         with suppress(psutil.TimeoutExpired):
-            if status := process.wait(1.0):
+            if (status := process.wait(1.0)) and check:
                 raise subprocess.CalledProcessError(status, process.args)
             break
     after = os.times()

@@ -1,5 +1,6 @@
 """Solve many LPs that differ little, each from the basis of the one before."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -92,9 +93,11 @@ class WarmSolver:
         self.set_column_bounds(range(self._column_count), program.col_lower, program.col_upper)
 
     def _solve(self, cost: Vector, time_limit: float | None) -> LpResult:
-        try:
+        result = None
+        with suppress(UnknownStatusError):
             result = self._engine.minimise(cost, time_limit)
-        except UnknownStatusError:
+        # From a warm basis, the primal simplex can take a bounded LP for unbounded.
+        if result is None or result.status is Status.UNBOUNDED:
             self._engine.restart()
             result = self._engine.minimise(cost, time_limit)
         if result.status is Status.TIME_LIMIT:
