@@ -53,6 +53,7 @@ class AcLimits:
         self.elements = np.concatenate([np.arange(count) for count in counts])
         self.confidences = plant.confidences(confidence)
         self._probabilities = np.array(list(self.confidences.values()))[self.kinds]
+        self._sideways_score = ndtri((1 + self.confidences["current"]) / 2)
         self._errors = np.add(*plant.error_inputs(period))
         self._moved_inputs = plant.input_matrix.argmax(axis=0)
         self._idle_inputs = plant.inputs(period, np.zeros(len(self._moved_inputs)))
@@ -88,14 +89,16 @@ class AcPoint:
         v_min, v_max = limits._band
         currents = CURRENT_WEIGHT * flow.loading
         self.phasors: Complexes = np.concatenate([flow.voltage, -flow.voltage, currents])
+        sizes = np.abs(currents)
         self.excess: Floats = np.concatenate(
-            [flow.voltage - v_max, v_min - flow.voltage, np.abs(currents) - CURRENT_WEIGHT]
+            [flow.voltage - v_max, v_min - flow.voltage, sizes - CURRENT_WEIGHT]
         )
+        self._facing: Complexes = np.ones(len(self.excess), complex)
+        np.divide(currents.conj(), sizes, self._facing[2 * len(flow.voltage) :], where=sizes > 0)
 
     def facing(self, limits: Ints) -> Complexes:
         """For each of the limits, the unit number whose cut touches it here."""
-        is_current = self.limits.kinds[limits] == CURRENT
-        return np.where(is_current, np.exp(-1j * np.angle(self.phasors[limits])), 1.0)
+        return self._facing[limits]
 
     @cached_property
     def margins(self) -> Floats:
@@ -104,16 +107,15 @@ class AcPoint:
         if not limits.plant.mixtures:
             return np.zeros(len(self.excess))
         voltage, loading, _ = self._sensitivity.along(limits._errors)
-        turned = CURRENT_WEIGHT * np.exp(-1j * np.angle(self.flow.loading))[:, None] * loading
+        currents = slice(2 * len(voltage), None)
+        turned = CURRENT_WEIGHT * self._facing[currents, None] * loading
         mixture = limits.plant.mixtures[limits.period]
         slopes = np.vstack([voltage, -voltage, turned.real])
         margins = np.maximum(mixture.quantile(slopes, limits._probabilities), 0.0)
         # An error at right angles to a current raises its magnitude whichever sign it has.
         across = turned.imag
         deviation = np.sqrt(np.abs((across @ mixture.covariance * across).sum(axis=1)))
-        score = ndtri((1 + limits.confidences["current"]) / 2)
-        sideways = np.abs(across @ mixture.mean) + score * deviation
-        currents = slice(2 * len(voltage), None)
+        sideways = np.abs(across @ mixture.mean) + limits._sideways_score * deviation
         size = np.abs(self.phasors[currents])
         margins[currents] = np.hypot(size + margins[currents], sideways) - size
         return margins

@@ -33,7 +33,7 @@ def _contours(plant: Plant, solver: str, period: int) -> list[PeriodRange]:
     ranges = []
     for level in (None, *others):
         problem.set_confidence(level)
-        polygon, set_points, reach = problem.polygon(_TOLERANCE)
+        polygon, set_points, reach = problem.polygon(_TOLERANCE, quick=True)
         checked = AcError.of(plant, period, polygon, set_points) if level is None else AcError()
         confidence = level or plant.confidence
         ranges.append(PeriodRange(period, confidence, polygon, set_points, reach, ac_error=checked))

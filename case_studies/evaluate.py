@@ -16,13 +16,14 @@ from vppmodels.case_studies.contours import compute_contours
 from vppmodels.case_studies.cost import CostResult, compute_cost
 from vppmodels.case_studies.evaluation_folder import write_evaluation
 from vppmodels.case_studies.offer.study import OfferResult, compute_offer
-from vppmodels.case_studies.parallel import start
+from vppmodels.case_studies.parallel import run_tasks, start
 from vppmodels.case_studies.pfr import PfrResult, compute_pfr
 from vppmodels.case_studies.result import StudyResult, about
 from vppmodels.case_studies.surface import SurfaceResult, compute_surface
 from vppmodels.case_studies.tcf.study import TcfResult, compute_tcf
 from vppmodels.data.plant import Plant
 from vppmodels.errors import InfeasibleError, LoadFlowError
+from vppmodels.io.results import encode
 from vppmodels.progress import show_until_done
 
 if TYPE_CHECKING:
@@ -56,10 +57,7 @@ class Evaluation(StudyResult):
 
     def files(self) -> dict[str, Any]:
         """The files of all its steps, by name."""
-        files = {name: data for step in self._steps() for name, data in step.files().items()}
-        if self.contours is None:
-            return {name: data for name, data in files.items() if not name.endswith(".png")}
-        return files | {"report.html": self.report()}
+        return {name: data for part in self._parts() for name, data in self._files(part).items()}
 
     def report(self) -> str:
         """The text of `report.html`."""
@@ -71,9 +69,29 @@ class Evaluation(StudyResult):
         """The range of each period. Each step has a plot of its own."""
         return self.pfr.plot()
 
-    def save(self, out: str | PathLike[str]) -> None:
-        """Write its files into a folder, in place of those of an earlier evaluation."""
-        write_evaluation(Path(out), self.files(), about(self.plant) | self.summary())
+    def save(self, out: str | PathLike[str], *, executor: Executor | None = None) -> None:
+        """Write its files into a folder, in place of those of an earlier evaluation.
+
+        An executor shares the drawing; this process does all the writing.
+        """
+        parts = run_tasks(self._encoded, self._parts(), executor, "files")
+        files = {name: data for part in parts for name, data in part.items()}
+        write_evaluation(Path(out), files, about(self.plant) | self.summary())
+
+    def _parts(self) -> range:
+        """A number for each step, and one more for the report."""
+        return range(len(self._steps()) + (self.contours is not None))
+
+    def _files(self, part: int) -> dict[str, Any]:
+        if part == len(self._steps()):
+            return {"report.html": self.report()}
+        files = self._steps()[part].files()
+        if self.contours is None:
+            return {name: data for name, data in files.items() if not name.endswith(".png")}
+        return files
+
+    def _encoded(self, part: int) -> dict[str, bytes]:
+        return {name: encode(name, content) for name, content in self._files(part).items()}
 
     def _steps(self) -> list[StudyResult]:
         steps = (self.pfr, self.surface, self.tcf, self.cost, self.offer)

@@ -73,9 +73,12 @@ class PeriodProblem:
         x = self.maximise(direction @ self.model.pcc_matrix)
         return None if x is None else (self.model.pcc(x), x)
 
-    def polygon(self, tolerance: float) -> tuple[Polygon, Floats, float]:
-        """The range, the set-points of its vertices, and how far it may fall short, in MVA."""
-        projection = project(self.support, tolerance)
+    def polygon(self, tolerance: float, *, quick: bool = False) -> tuple[Polygon, Floats, float]:
+        """The range, the set-points of its vertices, and how far it may fall short, in MVA.
+
+        If `quick`, that may be up to twice the tolerance.
+        """
+        projection = project(self.support, tolerance, 2 * tolerance if quick else 0.0)
         order = hull_order(projection.images)
         points = projection.points.reshape(len(projection.images), len(self._to_set_points))
         return Polygon(projection.images[order]), points[order], projection.error
@@ -115,7 +118,7 @@ class PeriodProblem:
             # The solver's own tolerance decides on the rows that it has.
             broken = (excess > _FEASIBLE).nonzero()[0]
             if len(broken):
-                broken = np.setdiff1d(broken, self._loaded, assume_unique=True)
+                broken = np.array([row for row in broken.tolist() if row not in self._loaded], int)
             if len(broken) == 0:
                 self._duals = result.row_duals
                 return x, result.objective

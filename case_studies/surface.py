@@ -107,7 +107,7 @@ def compute_surface(
     contours = []
     for level in track(levels, "confidence surface", len(levels)):
         problem.set_confidence(level)
-        contours.append(problem.polygon(default_tolerance(plant))[0])
+        contours.append(problem.polygon(default_tolerance(plant), quick=True)[0])
         if contours[0].is_empty:
             raise InfeasibleError(explain_infeasible(problem, level))
     kept = tuple(contour for contour in contours if not contour.is_empty)

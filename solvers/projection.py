@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,29 +26,48 @@ class Projection:
     error: float
 
 
-def project(support: Support, tolerance: float) -> Projection:
-    """Push every edge outward until none moves by more than `tolerance` times the set's width."""
+class _Found(NamedTuple):
+    image: Vector
+    point: Vector
+    direction: Vector
+
+
+def project(support: Support, tolerance: float, unchecked: float = 0.0) -> Projection:
+    """Push every edge outward until none moves by more than `tolerance` times the set's width.
+
+    An edge is not pushed if the tangents at its ends show that it cannot move by more than
+    `unchecked` times the width. At twice the tolerance that halves the solves, for much the same
+    polygon and a looser `error`.
+    """
     ring = []
-    for direction in ((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)):
-        found = support(np.array(direction))
+    for direction in np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)]):
+        found = support(direction)
         if found is None:
             return Projection(np.zeros((0, 2)), np.zeros((0, 0)), 0.0)
-        ring.append(found)
-    width = float(np.ptp([image for image, _ in ring], axis=0).max())
+        ring.append(_Found(*found, direction))
+    width = float(np.ptp([one.image for one in ring], axis=0).max())
     enough = max(tolerance * width, 1e-9)
     error, at = 0.0, 0
     # Walking once around keeps each solve close to the one before, which suits a warm start.
     while at < len(ring):
-        start, end = ring[at][0], ring[(at + 1) % len(ring)][0]
-        length = math.dist(start, end)
-        if length > 1e-9:
-            normal = np.array([end[1] - start[1], start[0] - end[0]]) / length
-            found = support(normal)
-            gain = 0.0 if found is None else float(normal @ (found[0] - start))
-            if found is not None and gain > enough:
-                ring.insert(at + 1, found)
-                continue
+        start, end = ring[at], ring[(at + 1) % len(ring)]
+        p, q = (end.image - start.image).tolist()
+        if (length := math.hypot(p, q)) > 1e-9:
+            normal = np.array([q / length, -p / length])
+            gain = _room(normal, length, start.direction, end.direction) if unchecked else math.inf
+            if gain > unchecked * width:
+                found = support(normal)
+                gain = 0.0 if found is None else float(normal @ (found[0] - start.image))
+                if found is not None and gain > enough:
+                    ring.insert(at + 1, _Found(*found, normal))
+                    continue
             error = max(error, gain)
         at += 1
-    images, points = zip(*ring, strict=True)
+    images, points, _ = zip(*ring, strict=True)
     return Projection(np.array(images), np.array(points), error)
+
+
+def _room(normal: Vector, length: float, first: Vector, second: Vector) -> float:
+    """The height of the triangle between an edge and the tangents with these outward normals."""
+    a, b = (math.acos(min(float(normal @ side), 1.0)) for side in (first, second))
+    return length * math.sin(a) * math.sin(b) / math.sin(a + b) if a + b > 0 else 0.0

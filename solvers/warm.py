@@ -59,7 +59,7 @@ class WarmSolver:
 
     def add_rows(self, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
         """Append the rows of a dense or sparse matrix, which may leave out trailing columns."""
-        rows = csr_array(matrix, dtype=float)
+        rows = _sparse_rows(matrix)
         count = rows.shape[0]
         if count == 0:
             return
@@ -67,7 +67,8 @@ class WarmSolver:
             raise ValueError(
                 f"the rows have {rows.shape[1]} entries for {self._column_count} columns"
             )
-        rows.resize((count, max(self._column_count, 1)))
+        if rows.shape[1] < max(self._column_count, 1):
+            rows.resize((count, max(self._column_count, 1)))
         self._engine.add_rows(rows, _spread(lower, count), _spread(upper, count))
         self._row_count += count
 
@@ -103,6 +104,16 @@ class WarmSolver:
         if result.status is Status.TIME_LIMIT:
             raise out_of_time(self._solver, time_limit)
         return result
+
+
+def _sparse_rows(matrix: Any) -> csr_array:
+    """SciPy's own way from a small dense matrix takes longer than the solve that follows."""
+    if not isinstance(matrix, np.ndarray):
+        return csr_array(matrix, dtype=float)
+    rows, columns = matrix.nonzero()
+    starts = rows.searchsorted(np.arange(len(matrix) + 1)).astype(np.int32)
+    entries = (matrix[rows, columns].astype(float), columns.astype(np.int32), starts)
+    return csr_array(entries, shape=matrix.shape)
 
 
 def _spread(values: ArrayLike, count: int) -> Vector:

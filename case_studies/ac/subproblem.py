@@ -1,5 +1,6 @@
 """The LP of one step: the compiled DERs under the AC limits, linearised where they matter."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -150,9 +151,10 @@ class Subproblem:
 
     def _add_broken(self, point: AcPoint, margins: Floats) -> None:
         excess = point.excess + margins
-        known = self._limit_of_row
+        known, floor = self._limit_of_row, self._limits.tolerance
+        if not (excess > floor).any():
+            return
         turned = np.abs(self._facing - point.facing(known)) ** 2 / 2 * np.abs(point.phasors[known])
-        floor = self._limits.tolerance
         if self._goal is LEAST_EXCESS:
             floor = max(floor, excess[known].max(initial=0.0) / 2)
         excess[known[turned < self._limits.tolerance / 4]] = -np.inf
@@ -192,7 +194,9 @@ def _spread_sample(excess: Floats, floor: float) -> Ints:
     """The most broken limits, and a sample of the rest: the worst tend to be neighbours."""
     broken = np.flatnonzero(excess > floor)
     ranked = broken[np.argsort(-excess[broken])]
-    count = min(len(ranked), 6 + int(np.sqrt(len(ranked))))
+    count = 6 + math.isqrt(len(ranked))
+    if count >= len(ranked):
+        return ranked
     skipped = np.linspace(0, 1, count) ** 2 * (len(ranked) - count)
     return np.asarray(ranked[np.arange(count) + skipped.astype(int)])
 

@@ -21,6 +21,8 @@ _STATUSES = {
 _CHOOSE_SIMPLEX, _DUAL_SIMPLEX = 0, 1
 # Beyond this, an LP with no basis yet is solved several times faster by the interior-point method.
 _MANY_COLUMNS = 20_000
+# In a small LP, steepest-edge weights cost more to set up at each warm start than they save.
+_FEW_ROWS, _DANTZIG = 1000, 0
 
 
 def load_highs(program: LinearProgram) -> Any:
@@ -53,6 +55,8 @@ class LpEngine:
         self._limited = False
         # Primal simplex after a change of cost, dual after a change of bounds.
         self._highs.setOptionValue("simplex_strategy", _CHOOSE_SIMPLEX)
+        if len(program.row_lower) <= _FEW_ROWS:
+            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DANTZIG)
 
     def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
         highs = self._highs

@@ -1,5 +1,6 @@
 """The command line. Each command is a thin call to a public function."""
 
+import gc
 import os
 import sys
 from argparse import ArgumentParser
@@ -52,6 +53,8 @@ def main(arguments: list[str] | None = None) -> None:
     options, command = anywhere.parse_known_args(arguments)
     # The work is shared among processes; threads in BLAS and OpenMP would only contend with them.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Imports and models make many objects that live long; collecting seldom saves seconds.
+    gc.set_threshold(50_000)
     try:
         for path in options.kinds:
             from vppmodels.data.kinds import load_kinds

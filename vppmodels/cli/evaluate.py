@@ -44,7 +44,10 @@ def evaluate(
 
     with common.running(workers, scheduler) as executor:
         result = evaluate_case(cases[0], solver=solver.value, report=report, executor=executor)
-    common.save(result, out)
+        result.save(out, executor=executor)
+    for note in result.pfr.notes:
+        common.say(note)
+    common.say(f"Results are in {out}")
     if result.faults:
         raise InfeasibleError("\n".join(result.faults))
 

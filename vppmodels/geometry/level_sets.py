@@ -11,10 +11,10 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.optimize import minimize
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Floats, Ints
 from vppmodels.geometry.surface import Surface
 
-_RAYS, _HEIGHTS = 360, 20
+_RAYS, _HEIGHTS = 240, 20
 _FARTHEST = 2.0
 _LEAST_RUN = 1e-5
 _STEP = np.array([[0.08], [0.01], [0.03]])  # changes of angle, offset and run that weigh alike
@@ -54,6 +54,7 @@ class LevelSetError:
         y = np.tile(np.r_[surface.levels[-1], surface.levels[::-1], 0.0, 0.0], _RAYS)
         self._height = PPoly(np.array([np.diff(y) / np.diff(x), y[:-1]]), x)
         self._volume = self._height.antiderivative()
+        self._volume_before = self._volume(self._starts)
         exact = [np.interp(self._heights, surface.levels, ray, right=1e9) for ray in nearness.T]
         self._least = self._integral(np.array(exact))
 
@@ -81,8 +82,11 @@ class LevelSetError:
 
     def best_addition(self, slopes: Floats, candidates: Floats) -> Floats:
         """The candidate that lowers the error most."""
-        joined = np.maximum(self._nearness(candidates), self._nearness(slopes).max(axis=0))
-        return np.asarray(candidates[:, self._integral(joined).argmin()])
+        now, offered = self._nearness(slopes).max(axis=0), self._nearness(candidates)
+        candidate, ray, height = np.nonzero(offered > now)  # each cuts only a few rays
+        after = self._terms(offered[candidate, ray, height], ray, height)
+        changes = after - self._terms(now, *np.indices(now.shape))[ray, height]
+        return np.asarray(candidates[:, np.bincount(candidate, changes, len(offered)).argmin()])
 
     def without_least_useful(self, slopes: Floats) -> Floats:
         """The slopes less the one that is missed least."""
@@ -103,17 +107,23 @@ class LevelSetError:
         return np.asarray(facing[:, :, None] / self._distances(slopes)[:, None, :])
 
     def _integral(self, nearness: Floats) -> Floats:
+        terms = self._terms(nearness, np.arange(_RAYS)[:, None], np.arange(_HEIGHTS))
+        return np.asarray(terms.sum(axis=(-2, -1)))
+
+    def _terms(self, nearness: Floats, ray: Ints, height: Ints) -> Floats:
         area = _swept(nearness)
-        below = self._volume(area + self._starts) - self._volume(self._starts)
-        return np.asarray((self._heights * area - below).sum(axis=(-2, -1)))
+        below = self._volume(area + self._starts[ray, 0]) - self._volume_before[ray, 0]
+        return np.asarray(self._heights[height] * area - below)
 
     def _with_gradient(self, slopes: Floats) -> tuple[float, Floats]:
-        each = self._nearness(slopes)
-        owner, nearness = each.argmax(axis=0), np.maximum(each.max(axis=0), 1 / _FARTHEST)
-        distance = self._distances(slopes)[owner, np.arange(_HEIGHTS)]
+        turns, distances = self._angles[:, None] - slopes[0], self._distances(slopes)
+        facing, rays = np.cos(turns), np.arange(_RAYS)[:, None]
+        owner = (facing[:, None, :] * (1 / distances).T.copy()).argmax(axis=2)
+        distance = distances[owner, np.arange(_HEIGHTS)]
+        nearness = np.maximum(facing[rays, owner] / distance, 1 / _FARTHEST)
         misfit = self._heights - self._height(_swept(nearness) + self._starts)
         by_offset = misfit / (nearness**2 * distance)
-        by_angle = -by_offset * np.sin(self._angles[:, None] - slopes[0, owner]) / nearness
+        by_angle = -by_offset * np.sin(turns)[rays, owner] / nearness
         parts = (by_angle, by_offset, by_offset * (0.5 - self._heights))
         gradient = [np.bincount(owner.ravel(), part.ravel(), slopes.shape[1]) for part in parts]
         return float(self._integral(nearness) - self._least), np.array(gradient)

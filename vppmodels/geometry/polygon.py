@@ -112,7 +112,10 @@ class Polygon:
     def excess(self, points: ArrayLike) -> Floats:
         """How far each point lies beyond the side that it breaks most; negative inside."""
         normals, offsets = self.halfplanes
-        return np.asarray((np.asarray(points, dtype=float) @ normals.T - offsets).max(axis=-1))
+        pairs = np.asarray(points, dtype=float)
+        beyond = normals @ pairs.reshape(-1, 2).T
+        beyond -= offsets[:, None]
+        return np.asarray(beyond.max(axis=0).reshape(pairs.shape[:-1]))
 
     def clip(self, normals: ArrayLike, offsets: ArrayLike) -> Polygon:
         """The part where `normals @ (P, Q) <= offsets`."""

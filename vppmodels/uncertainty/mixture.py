@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,17 +43,17 @@ class Mixture:
             raise InputError(*faults)
         object.__setattr__(self, "weights", _frozen_array("", self.weights / self.weights.sum()))
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         """The expected error of each profile."""
-        return self.weights @ self.means
+        return _frozen_array("", self.weights @ self.means)
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         """The covariance of the whole mixture."""
         offsets = self.means - self.mean
         within: Floats = np.tensordot(self.weights, self.covariances, axes=1)
-        return within + (offsets.T * self.weights) @ offsets
+        return _frozen_array("", within + (offsets.T * self.weights) @ offsets)
 
     def quantile(self, directions: ArrayLike, probability: ArrayLike) -> Floats:
         """For each row ``a`` of ``directions``, the least x with ``P(a.e <= x) >= probability``.
