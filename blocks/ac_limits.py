@@ -21,6 +21,7 @@ from vppmodels.network import Flow, Sensitivity
 CURRENT_WEIGHT = 0.1
 _LOAD_FLOW_PU = 1e-7
 _LARGE_FEEDER = 3000  # monitored voltages
+_SMALL_JACOBIAN = 15_000  # entries; up to here all rows at once are quicker than a few at a time
 
 
 def is_large(plant: Plant) -> bool:
@@ -128,6 +129,8 @@ class AcPoint:
     def slopes(self, chosen: Ints) -> tuple[Complexes, Floats]:
         """Gradients with respect to the set-points: of the chosen phasors, and of (P, Q)."""
         limits = self.limits
+        if len(self.excess) * len(self.set_points) <= _SMALL_JACOBIAN:
+            return self._jacobian[0][chosen], self._jacobian[1]
         chosen, repeats = np.unique(chosen, return_inverse=True)
         kinds, elements = limits.kinds[chosen], limits.elements[chosen]
         is_current = kinds == CURRENT
@@ -137,6 +140,12 @@ class AcPoint:
         slopes[kinds == VOLTAGE_LOW] *= -1
         moved = limits._moved_inputs
         return slopes[:, moved][repeats], np.array([pcc.real[moved], pcc.imag[moved]])
+
+    @cached_property
+    def _jacobian(self) -> tuple[Complexes, Floats]:
+        voltage, loading, pcc = self._sensitivity.along(self.limits.plant.input_matrix)
+        slopes = np.concatenate([voltage, -voltage, CURRENT_WEIGHT * loading])
+        return slopes, np.array([pcc.real, pcc.imag])
 
     @property
     def _sensitivity(self) -> Sensitivity:

@@ -74,8 +74,9 @@ class Evaluation(StudyResult):
 
         An executor shares the drawing; this process does all the writing.
         """
-        parts = run_tasks(self._encoded, self._parts(), executor, "files")
-        files = {name: data for part in parts for name, data in part.items()}
+        # The report and the offer take longest, so they go first.
+        parts = run_tasks(self._encoded, self._parts()[::-1], executor, "files")
+        files = {name: data for part in parts[::-1] for name, data in part.items()}
         write_evaluation(Path(out), files, about(self.plant) | self.summary())
 
     def _parts(self) -> range:

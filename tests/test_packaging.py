@@ -13,13 +13,15 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 RESULTS = "pfr.csv pfr_dispatch.csv surface.csv tcf.csv cost.csv offer.json offer.mps report.html"
+FOLDERS = ("vppmodels", "blocks", "solvers", "case_studies")
+MADE = ".git .venv* .*_cache __pycache__ *.egg-info build dist out site"
 
 
 def installed_names():
     """The path inside the installed package of each source and data file."""
     files = (
         path.relative_to(ROOT)
-        for folder in ("vppmodels", "blocks", "solvers", "case_studies")
+        for folder in FOLDERS
         for path in (ROOT / folder).rglob("*")
         if path.is_file() and not any(p == "__pycache__" or p[0] == "." for p in path.parts[-2:])
     )
@@ -55,36 +57,25 @@ def test_setup_lists_every_package():
 
 
 @pytest.mark.install
-@pytest.mark.parametrize("requirement", [from_wheel, from_git])
-def test_the_main_job_runs_from_a_fresh_install(requirement, tmp_path):
-    source, venv, work = tmp_path / "source", tmp_path / "venv", tmp_path / "work"
-    made = (
-        ".git",
-        ".venv*",
-        ".*_cache",
-        "__pycache__",
-        "*.egg-info",
-        "build",
-        "dist",
-        "out",
-        "site",
-    )
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(*made))
+def test_the_main_job_runs_from_a_wheel_and_from_git(tmp_path):
+    source, venv = tmp_path / "source", tmp_path / "venv"
     run(sys.executable, "-m", "venv", venv, cwd=tmp_path)
     scripts = venv / ("Scripts" if os.name == "nt" else "bin")
-    run(scripts / "python", "-m", "pip", "install", "--no-compile", requirement(source), cwd=venv)
-    shutil.rmtree(source)
-
     (libraries,) = venv.glob("[Ll]ib/**/site-packages")
-    assert not [name for name in installed_names() if not (libraries / name).is_file()]
-    assert not [
-        name for name in ("blocks", "solvers", "case_studies") if (libraries / name).exists()
-    ]
+    pip = (scripts / "python", "-m", "pip")
+    # One environment serves both, since installing the dependencies takes a minute.
+    for requirement in (from_wheel, from_git):
+        shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(*MADE.split()))
+        run(*pip, "install", "--no-compile", requirement(source), cwd=venv)
+        shutil.rmtree(source)
+        assert not [name for name in installed_names() if not (libraries / name).is_file()]
+        assert not [name for name in FOLDERS[1:] if (libraries / name).exists()]
 
-    work.mkdir()
-    run(scripts / "vppmodels", "evaluate", "cigre15", "--out", "out", cwd=work)
+        out = tmp_path / requirement.__name__
+        run(scripts / "vppmodels", "evaluate", "cigre15", "--out", out.name, cwd=tmp_path)
+        assert set(RESULTS.split()) <= {path.name for path in out.iterdir()}
+        assert json.loads((out / "summary.json").read_text())["tcf"]["status"] == "proved"
+        vertices = pd.read_csv(out / "pfr.csv").groupby("period").size()
+        assert len(vertices) == 24 and (vertices > 2).all()
+        run(*pip, "uninstall", "--yes", "vppmodels", cwd=venv)
     shutil.rmtree(venv)
-    assert set(RESULTS.split()) <= {path.name for path in (work / "out").iterdir()}
-    assert json.loads((work / "out" / "summary.json").read_text())["tcf"]["status"] == "proved"
-    vertices = pd.read_csv(work / "out" / "pfr.csv").groupby("period").size()
-    assert len(vertices) == 24 and (vertices > 2).all()

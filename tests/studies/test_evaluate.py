@@ -8,7 +8,6 @@ import pytest
 from support.small_vpps import ERRORS, contents, exit_status, write_vpp
 from vppmodels import evaluate
 from vppmodels.case_studies.executors import LocalWorkers
-from vppmodels.io.results import encode
 
 WHOLE_DAY = {"tcf.csv", "offer.json", "offer.mps"}
 
@@ -39,11 +38,11 @@ def test_a_single_bus_gets_its_hand_computed_results(tmp_path):
 def test_every_file_is_the_same_with_workers(tmp_path):
     case = write_vpp(tmp_path, network=True, more=ERRORS)
     with LocalWorkers(3, patience=0) as workers:
-        results = [evaluate(case, report=False, executor=pool) for pool in (None, workers)]
-    alone, shared = ({n: encode(n, data) for n, data in r.files().items()} for r in results)
-    assert set(alone) >= WHOLE_DAY
+        for name, pool in (("alone", None), ("shared", workers)):
+            evaluate(case, executor=pool).save(tmp_path / name, executor=pool)
+    alone, shared = (contents(tmp_path / name) for name in ("alone", "shared"))
+    assert set(alone) >= WHOLE_DAY | {"report.html", "summary.json"}
     assert shared == alone
-    assert results[0].summary() == results[1].summary()
 
 
 def test_an_infeasible_period_spares_the_others_and_leaves_no_old_offer(tmp_path, capsys):

@@ -81,7 +81,7 @@ def test_the_integrated_error_is_the_error_on_a_fine_grid():
     axis = np.linspace(-0.7, 0.7, 400)
     points = np.reshape(np.meshgrid(axis, axis), (2, -1)).T
     on_grid = np.mean((SurfaceFit(as_planes(slopes))(points) - surface(points)) ** 2) * 1.4**2
-    cell = 2 * (2 * np.pi / 360) / 20
+    cell = 2 * (2 * np.pi / 240) / 20
     assert LevelSetError(surface)(slopes) * cell == pytest.approx(on_grid, rel=0.03)
     np.testing.assert_allclose(as_slopes(as_planes(slopes))[1:], slopes[1:])
 

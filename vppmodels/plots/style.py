@@ -1,6 +1,7 @@
 """What all plots share: the palette, axis labels, and figures that need no pyplot."""
 
 from io import BytesIO
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,6 +13,17 @@ from vppmodels.plots.palette import GRID
 
 class Picture(Figure):
     """A figure that shows itself in a notebook, though pyplot does not know of it."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        """As for any figure, but without the rehearsal that a layout engine would cause."""
+        if (engine := self.get_layout_engine()) is None:
+            return super().savefig(*args, **kwargs)
+        engine.execute(self)
+        self.set_layout_engine(None)
+        try:
+            return super().savefig(*args, **kwargs)
+        finally:
+            self.set_layout_engine(engine)
 
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()
