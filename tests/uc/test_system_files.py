@@ -73,6 +73,23 @@ def test_the_command_writes_its_results(path):
     assert (out / "report.html").is_file()
 
 
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (("60,5", "[1.5, 2]"), [(60.5,), (1.5, 2.0)]),
+        (("1.250", "0,25"), [(1250.0,), (0.25,)]),
+        (("1.250", "0.25"), [(1.25,), (0.25,)]),
+    ],
+)
+def test_a_series_in_a_table_is_spelled_like_its_other_numbers(path, cells, expected):
+    rows = "".join(f"load{n};south;{cell}\n" for n, cell in enumerate(cells))
+    (path.parent / "loads.csv").write_text("name;bus;p_mw\n" + rows)
+    (path.parent / "units.csv").write_text("name,bus,p_max_mw\ncoal,north,200\n")
+    path.write_text('load_file = "loads.csv"' + SYSTEM)
+    loads = {load.name: load.p_mw for load in as_system(path).data.loads}
+    assert [loads["load0"], loads["load1"]] == expected
+
+
 def test_an_infeasible_system_exits_with_3(path, capsys):
     path.write_text(SYSTEM.replace("100]", "142]"))
     assert run("uc", path, "--out", path.parent / "out") == 3

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from vppmodels.data.array_fields import Lower, Matrix, Upper, Vector, require_shapes
 from vppmodels.data.coupling import CostTerms, Ramp, Store
+from vppmodels.data.input_file import check_format
 from vppmodels.data.model import InputModel
 from vppmodels.data.period_limits import PeriodLimits
 from vppmodels.data.validation import validate
@@ -145,11 +146,7 @@ def load_offer(path: str | Path) -> Offer:
     keys = read_json(file)
     if not isinstance(keys, dict) or "format" not in keys or "units" not in keys:
         raise InputError(f"{file}: not an offer; `vppmodels offer` writes one")
-    if keys["format"] != OFFER_FORMAT:
-        raise InputError(
-            f"{file}: format: this version reads offers of format {OFFER_FORMAT}, "
-            f"not {keys['format']!r}; upgrade vppmodels"
-        )
+    check_format(keys, OFFER_FORMAT, file)
     faults = Faults()
     offer = validate(Offer, keys, str(file), faults)
     faults.raise_any()

@@ -91,6 +91,8 @@ def _value(cell: str, key: str, types: set[Any], number: float) -> Any:
     if key == "phases":
         return cell
     if types & {tuple, list}:
+        if re.match(r"[-+\N{MINUS SIGN}]?[\d.,]", cell):
+            return number  # one value for a whole series, spelled as the table's numbers are
         try:
             return json.loads(cell.replace("(", "[").replace(")", "]").replace("'", '"'))
         except (ValueError, RecursionError):

@@ -85,7 +85,7 @@ def _price_column(table: Table) -> str:
     found = named or priced or worded
     if len(found) != 1:
         listed = ", ".join(map(repr, found or table.names))
-        raise InputError(f"{table.source}: which of {listed} is the price? Name it 'price'")
+        raise InputError(f"{table.source}: cannot tell the price among {listed}; name it 'price'")
     return found[0]
 
 
