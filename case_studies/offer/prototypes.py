@@ -19,7 +19,7 @@ from vppmodels.solvers.warm import WarmSolver
 # A shape is four resources per MW (power, and hours of room above the plan, below it, and below
 # it at the end) and then the round trip.
 _POWER, _ABOVE, _BELOW, _FINAL, _ROUND_TRIP = range(5)
-_SAMPLE, _SHORTLIST, _PASSES = 100, 3, 2
+_SAMPLE, _ROUND_TRIP_LEVELS, _SHORTLIST, _PASSES = 100, 12, 8, 3
 
 
 def is_battery(member: Member) -> bool:
@@ -97,7 +97,8 @@ def _allot(
 
 def _choose(shapes: Floats, powers: Floats, count: int, solver: str) -> Floats:
     """Prototypes among the batteries' own shapes: added greedily, then swapped one by one."""
-    trips = np.quantile(shapes[:, _ROUND_TRIP], [0.0, 0.25, 0.5, 0.75], method="lower")
+    levels = np.linspace(0, 1, _ROUND_TRIP_LEVELS, endpoint=False)
+    trips = np.quantile(shapes[:, _ROUND_TRIP], levels, method="lower")
     variants = [np.column_stack([shapes[:, :_ROUND_TRIP], np.full(len(shapes), t)]) for t in trips]
     pool = np.unique(np.vstack(variants), axis=0)
     needs = pool[None, :, :_ROUND_TRIP]
