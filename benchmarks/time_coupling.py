@@ -5,6 +5,7 @@ python benchmarks/time_coupling.py milps [SOLVER]
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,63 +31,62 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.coupling import rows_of
 from support.offers import price_days
 
-DAYS, TIME_LIMIT, MILP_SECONDS = 8, 20, 60
+TIME_LIMIT, MILP_SECONDS = 20, 60
+# The constants of the default sample days were chosen on seed 0, so the test takes another.
+TEST_DAYS, TEST_SEED, GIVEN_DAYS, GIVEN_SEED = 30, 2, 8, 1
 
 
-def window_prices(periods: int, seed: int) -> Floats:
+def window_prices(periods: int, days: int, seed: int) -> Floats:
+    hourly = price_days(days, 24, seed)
     if periods == 96:
-        return price_days(DAYS // 2, 24, seed).repeat(4, axis=1)
+        return hourly.repeat(4, axis=1)
     first = 12 - periods // 2
-    return price_days(DAYS, 24, seed)[:, first : first + periods]
+    return hourly[:, first : first + periods]
 
 
-class Value:
-    """The part of the value of flexibility that schedules within some bounds keep, at true cost."""
+def value_kept(plant: Plant, days: Floats, sets: list[TrajectoryBounds]) -> Floats:
+    """The part of the value of flexibility that schedules within each set keep, at true cost."""
+    model = pyo.ConcreteModel()
+    vpp = model.vpp = DetailedVpp(plant=plant, models=linear_models(plant), chords=4)
+    compiled = compile_block(model, [*vpp.p.values(), sum(vpp.cost.values())])
+    outputs = compiled.output_matrix.toarray()
+    power, cost = outputs[:-1], outputs[-1]
+    lp = WarmSolver(compiled.program)
 
-    def __init__(self, plant: Plant, days: Floats) -> None:
-        model = pyo.ConcreteModel()
-        vpp = model.vpp = DetailedVpp(plant=plant, models=linear_models(plant), chords=4)
-        compiled = compile_block(model, [*vpp.p.values(), sum(vpp.cost.values())])
-        outputs = compiled.output_matrix.toarray()
-        self.power, self.cost = outputs[:-1], outputs[-1]
-        # One solver a day, so that each solve starts from that day's last schedule.
-        self.days = [(day, WarmSolver(compiled.program)) for day in days]
-        self.rows = len(compiled.rows)
-        flat = self.days[0][1].minimise(self.cost - days.mean() * self.power.sum(axis=0)).x
-        self.baseline = (days @ self.power @ flat).mean() - self.cost @ flat
-        self.detailed = self.profit()
+    def profit() -> float:
+        return -np.mean([lp.minimise(cost - day @ power).objective for day in days])
 
-    def profit(self) -> float:
-        return -np.mean(
-            [lp.minimise(self.cost - day @ self.power).objective for day, lp in self.days]
-        )
-
-    def kept(self, bounds: TrajectoryBounds) -> float:
-        matrix, lower, upper = rows_of(bounds)
-        for _, lp in self.days:
-            lp.replace_rows(self.rows, matrix @ self.power, lower - 1e-6, upper + 1e-6)
-        return (self.profit() - self.baseline) / (self.detailed - self.baseline)
+    flat = lp.minimise(cost - days.mean() * power.sum(axis=0)).x
+    baseline = (days @ power @ flat).mean() - cost @ flat
+    detailed, profits = profit(), []
+    for matrix, lower, upper in map(rows_of, sets):
+        lp.replace_rows(len(compiled.rows), matrix @ power, lower - 1e-6, upper + 1e-6)
+        profits.append(profit())
+    return (np.array(profits) - baseline) / (detailed - baseline)
 
 
 def methods(horizons: list[int]) -> None:
-    print("| Periods | Method | Wall s | CPU s | Status | Upper bound MW ", end="")
-    print("| Power MW | Ramp MW | Energy MWh | Value kept |\n" + "|---" * 10 + "|")
+    print("| Periods | Method | Wall s | Status | Upper bound MW ", end="")
+    print("| Power MW | Ramp MW | Energy MWh | Value kept |\n" + "|---" * 9 + "|")
     for periods in horizons:
         plant = cigre15_window(periods)
-        value = Value(plant, window_prices(periods, seed=0))
-        runs = {
+        options = {
             "certified": {},
-            "certified, other price days given": {"prices": window_prices(periods, seed=1)},
+            "certified, other price days given": {
+                "prices": window_prices(periods, GIVEN_DAYS, GIVEN_SEED)
+            },
             "targeted": {"method": "targeted", "time_limit": TIME_LIMIT},
             "paper": {"method": "paper", "time_limit": TIME_LIMIT},
         }
-        for name, options in runs.items():
-            result, wall, cpu = timed(lambda p=plant, o=options: compute_tcf(p, **o))
+        runs = [timed(partial(compute_tcf, plant, **chosen)) for chosen in options.values()]
+        days = window_prices(periods, TEST_DAYS, TEST_SEED)
+        values = value_kept(plant, days, [run.result.bounds for run in runs])
+        for name, (result, wall, _), kept in zip(options, runs, values, strict=True):
             sides = tightened(as_sides(result.bounds), plant.horizon, "highs")
             widths = " | ".join(f"{np.ptp(kind, axis=0).mean():.2f}" for kind in by_kind(sides))
             print(
-                f"| {periods} | {name} | {wall:.1f} | {cpu:.1f} | {result.status} "
-                f"| {result.violation_upper_mw:.2g} | {widths} | {value.kept(result.bounds):.0%} |",
+                f"| {periods} | {name} | {wall:.1f} | {result.status} "
+                f"| {result.violation_upper_mw:.2g} | {widths} | {kept:.1%} |",
                 flush=True,
             )
 
