@@ -18,6 +18,7 @@ from vppmodels.solvers.warm import WarmSolver
 
 _GOAL_ROWS = 4
 _SPARE_ROWS = 24
+_MINOR_PRICE = 0.02
 _POWER_WORTH = 10.0  # 0.1 MW of margin ranks like 0.01 p.u. of voltage
 
 
@@ -114,9 +115,11 @@ class Subproblem:
         return float(self._goal_matrix[0] @ (self._base.set_points - set_points))
 
     def binding_limits(self) -> Ints:
-        """The network limits that held the last solution back, dearest first."""
+        """The network limits that held the last solution back by much, dearest first."""
         prices = self._limit_prices
-        dearest = np.argsort(-prices)[: (prices > BINDING_PRICE).sum()]
+        # The least excess breaks any limit for the slightest gain on the one that is the cause.
+        least = max(BINDING_PRICE, _MINOR_PRICE * prices.max(initial=0.0))
+        dearest = np.argsort(-prices)[: (prices > least).sum()]
         return np.array(list(dict.fromkeys(self._limit_of_row[dearest].tolist())), np.intp)
 
     def binding_names(self) -> list[str]:

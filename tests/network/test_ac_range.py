@@ -232,3 +232,21 @@ def test_ders_far_too_large_for_the_feeder(two_buses):
 def test_wrong_options_are_named(two_buses, options):
     with pytest.raises(InputError, match=f"^{next(iter(options))}:"):
         compute_pfr(two_buses(), **options)
+
+
+def test_a_limit_that_the_ders_cannot_reach_is_blamed_alone(tmp_path):
+    (tmp_path / "fork.dss").write_text(
+        "new circuit.fork basekv=10 pu=1 bus1=grid r1=0 x1=0.1 r0=0 x0=0.1\n"
+        "new line.far bus1=grid bus2=far r1=6 x1=2 r0=6 x0=2 c1=0 c0=0\n"
+        "new line.near bus1=grid bus2=near r1=6 x1=1 r0=6 x0=1 c1=0 c0=0 normamps=60\n"
+        "new load.town bus1=far kv=10 kw=1000 kvar=0 model=1 vminpu=0.5\n"
+        "set voltagebases=[10]\ncalcv\n"
+    )
+    case = Case(
+        time=Time(start="2024-06-01", periods=1),
+        network=Network(file=tmp_path / "fork.dss", v_min_pu=0.95),
+        ders=[Chp(name="engine", bus="near", p_max_mw=1, q_max_mvar=2.5, s_max_mva=3)],
+    )
+    [fault] = compute_pfr(case).summary()["pfr"]["infeasible"]
+    assert "lower voltage limit at bus far" in fault
+    assert "current" not in fault
