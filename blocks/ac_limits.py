@@ -144,7 +144,7 @@ class AcPoint:
     @cached_property
     def _jacobian(self) -> tuple[Complexes, Floats]:
         voltage, loading, pcc = self._sensitivity.along(self.limits.plant.input_matrix)
-        slopes = np.concatenate([voltage, -voltage, CURRENT_WEIGHT * loading])
+        slopes: Complexes = np.concatenate([voltage, -voltage, CURRENT_WEIGHT * loading])
         return slopes, np.array([pcc.real, pcc.imag])
 
     @property

@@ -26,6 +26,7 @@ from vppmodels.data.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.geometry.polygon import range_width
 from vppmodels.io.schedules import read_schedule
+from vppmodels.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,6 +116,7 @@ class DispatchResult(StudyResult):
         return plot_dispatch(self.schedule, self.asked[:, 0], by_kind)
 
 
+@one_thread()
 def disaggregate(
     case: CaseLike, schedule: ScheduleLike, *, model: str = "ac", solver: str = "highs"
 ) -> DispatchResult:

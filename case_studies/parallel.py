@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
-from threadpoolctl import ThreadpoolController
 
 from vppmodels.case_studies.parcel import pack, unpack
 from vppmodels.errors import WorkerError
 from vppmodels.progress import hide_progress, track
+from vppmodels.threads import one_thread
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -41,7 +41,7 @@ def run_tasks(
 ) -> list[Result]:
     """`task` of each item, in order. No task may depend on which ran before it."""
     if executor is None:
-        with _one_thread():
+        with one_thread():
             return [task(item) for item in track(items, label, len(items))]
     parcel = pack(task)
     jobs: list[Job[Result]] = []
@@ -65,22 +65,12 @@ def _submit(executor: Executor, parcel: bytes, *arguments: object) -> Job[Any]:
 
 def run_parcel(parcel: bytes, arguments: bytes) -> bytes:
     """What a worker does: unpack a task, run it, and pickle its result."""
-    with _ONE_AT_A_TIME, hide_progress(), _one_thread():
+    with _ONE_AT_A_TIME, hide_progress(), one_thread():
         return bytes(cloudpickle.dumps(_unpacked(parcel)(*unpack(arguments))))
 
 
 # The tasks of a study share a plant, whose network is then factorised once on each worker.
 _unpacked = lru_cache(maxsize=1)(unpack)
-
-
-def _one_thread() -> Any:
-    """Limit BLAS to one thread: more do not help here, and their number changes the rounding."""
-    return _thread_pools().limit(limits=1)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @contextmanager

@@ -30,6 +30,7 @@ from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.io.schedules import read_prices
 from vppmodels.solvers.lazy import lazy_solver
 from vppmodels.solvers.matrix import compile_block
+from vppmodels.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,6 +121,7 @@ class ScheduleResult(StudyResult):
         return self.dispatch.plot()
 
 
+@one_thread()
 def self_schedule(
     case: CaseLike,
     prices: ArrayLike | str | PathLike[str],

@@ -21,6 +21,7 @@ from vppmodels.geometry.polygon import Polygon
 from vppmodels.geometry.surface import Surface, SurfaceFit
 from vppmodels.geometry.surface_fit import fit_surface
 from vppmodels.progress import track
+from vppmodels.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,6 +95,7 @@ class SurfaceResult(StudyResult):
         return plot_surface(self.surface, self.fit, self.plant.horizon.label(self.period))
 
 
+@one_thread()
 def compute_surface(
     case: CaseLike, *, period: int | None = None, planes: int = 16, solver: str = "highs"
 ) -> SurfaceResult:

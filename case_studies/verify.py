@@ -19,6 +19,7 @@ from vppmodels.case_studies.replay import ANY_LIMIT, NOT_HELD, Replay, limits_of
 from vppmodels.case_studies.result import StudyResult
 from vppmodels.data.plant import LIMIT_KINDS, Plant
 from vppmodels.errors import InputError
+from vppmodels.threads import one_thread
 from vppmodels.uncertainty.history import errors_at, split_history
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ class VerifyResult(StudyResult):
         return plot_violations(rates, 1 - min(self.plant.confidences().values()))
 
 
+@one_thread()
 def verify(
     case: CaseLike,
     schedule: ScheduleLike | DispatchResult,

@@ -30,6 +30,7 @@ from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.mps import mps_text
 from vppmodels.solvers.reduction import reduce_rows
 from vppmodels.solvers.warm import WarmSolver
+from vppmodels.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,6 +101,7 @@ class OfferResult(StudyResult):
         return plot_offer(self.table)
 
 
+@one_thread()
 def compute_offer(
     case: CaseLike, *, units: int = 12, solver: str = "highs", executor: Executor | None = None
 ) -> OfferResult:

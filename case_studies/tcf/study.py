@@ -26,6 +26,7 @@ from vppmodels.errors import InputError
 from vppmodels.geometry.trajectories import TrajectoryBounds
 from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.maxmin import MaxMin
+from vppmodels.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,6 +95,7 @@ class TcfResult(StudyResult):
         return plot_coupling(self.table, self.plant.horizon.hours, title)
 
 
+@one_thread()
 def compute_tcf(
     case: CaseLike,
     *,

@@ -25,6 +25,7 @@ from vppmodels.case_studies.uc.solve import UcSolution, solve_uc
 from vppmodels.data.system_schedule import SystemSchedule, VppSchedule
 from vppmodels.data.system_study import PowerSystem
 from vppmodels.errors import InfeasibleError
+from vppmodels.threads import one_thread
 from vppmodels.validators.commitment import VIOLATION_COLUMNS, validate_commitment
 from vppmodels.validators.commitment_costs import schedule_costs
 from vppmodels.validators.dispatch import DispatchValidator
@@ -77,6 +78,7 @@ def mean_price(system: PowerSystem, solution: UcSolution) -> float:
     return float(np.average(prices, weights=weights if weights.any() else None))
 
 
+@one_thread()
 def read_uc(model: Any, solution: UcSolution, *, solver: str = "highs") -> ScenarioResult:
     """Read a solved model, disaggregate each VPP's schedule, and validate the outcome.
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.errors import InputError
+from vppmodels.threads import one_thread
 from vppmodels.uncertainty.analogues import Analogues
 from vppmodels.uncertainty.history import utc_times
 from vppmodels.uncertainty.mixture import Mixture
@@ -66,7 +67,7 @@ def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
 
     scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
     best = np.inf
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), one_thread():
         warnings.simplefilter("ignore", ConvergenceWarning)
         for count in range(1, most + 1):
             model = GaussianMixture(count, reg_covar=_REGULARISATION, random_state=seed).fit(scaled)
