@@ -80,6 +80,6 @@ def test_prices(file, content):
 
 def test_several_price_columns_need_a_choice(file):
     path = file("period,DE [€/MWh],FR [€/MWh]\n0,1,2\n")
-    with pytest.raises(InputError, match="which of"):
+    with pytest.raises(InputError, match="cannot tell the price among 'DE"):
         read_prices(path, 1)
     assert read_prices(path, 1, column="FR [€/MWh]").tolist() == [2]
