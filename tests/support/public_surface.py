@@ -38,7 +38,10 @@ def _members(name, thing):
         yield from _parameters(name, data.build)
     elif isinstance(thing, type):
         own = [*getattr(thing, "__annotations__", ()), *vars(thing)]
-        yield from (f"{name}.{member}" for member in set(own) if not member.startswith("_"))
+        for member in {member for member in own if not member.startswith("_")}:
+            yield f"{name}.{member}"
+            if inspect.isroutine(method := getattr(thing, member, None)) and callable(method):
+                yield from _parameters(f"{name}.{member}", method)
 
 
 def _parameters(name, function):
