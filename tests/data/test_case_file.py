@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from support.case_files import faults_of, write_case
+from support.spur import spur
 from vppmodels import (
     Case,
     Chp,
@@ -19,6 +20,7 @@ from vppmodels import (
     Time,
     Uncertainty,
     as_plant,
+    compute_pfr,
     disaggregate,
     load_case,
 )
@@ -151,6 +153,15 @@ def test_a_profile_without_a_history_is_certain_but_a_slip_is_refused(tmp_path, 
         "did you mean 'demnd_forecast'"
         in faults_of(write_case(tmp_path, text, {"history.csv": slip}))[0]
     )
+
+
+def test_a_load_without_a_bus_is_at_the_pcc(tmp_path):
+    network = f"[network]\nfile = '{spur(tmp_path).file}'\n"
+    load = '[[load]]\nname = "site"\np_mw = 1.0\nq_mvar = 0.3\n'
+    plants = [as_plant(write_case(tmp_path, TIME + network + more)) for more in ("", load)]
+    without, loaded = (compute_pfr(plant).polygon(0).vertices for plant in plants)
+    np.testing.assert_allclose(loaded - without, [[-1.0, -0.3]], atol=1e-6)
+    assert "Loads without a bus are at the PCC, bus grid." in plants[1].notes
 
 
 def test_times_without_a_zone(tmp_path):

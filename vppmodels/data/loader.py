@@ -81,6 +81,8 @@ class _Assembly:
             uncertainty = uncertainty.model_copy(update=as_read)
         if self.feeder is None and any(device.bus for device in self.devices):
             notes.append("The case has no [network], so the devices' buses are ignored.")
+        if self.feeder and any(load.bus is None for load in case.loads):
+            notes.append(f"Loads without a bus are at the PCC, bus {self.feeder.pcc_bus}.")
         return Plant(
             name=case.name,
             horizon=self.forecasts.horizon(),
@@ -109,7 +111,10 @@ class _Assembly:
     def _device_faults(self) -> Iterator[str]:
         scale = Scale(self.feeder, self.case.ders, self.case.loads)
         for device in self.devices:
-            found = list(port_faults(self.feeder, device.bus, device.phases)) if self.feeder else []
+            found: list[str] = []
+            if self.feeder:
+                is_load = isinstance(device, Load)
+                found += port_faults(self.feeder, device.bus, device.phases, is_load=is_load)
             if self.case.check_units and not found:
                 found += scale.faults(placed(device, self.feeder))
             yield from (f"{self._place(device)}: {fault}" for fault in found)
@@ -119,7 +124,8 @@ class _Assembly:
             bus = None if keys.get("bus") is None else str(keys["bus"])
             phases = keys["phases"] if isinstance(keys.get("phases"), list) else []
             valid = [phase for phase in phases if phase in get_args(Phase)]
-            yield from (f"{place}: {fault}" for fault in port_faults(self.feeder, bus, valid))
+            for fault in port_faults(self.feeder, bus, valid, is_load="p_mw" in keys):
+                yield f"{place}: {fault}"
 
     def _horizon_faults(self, horizon: Horizon) -> Iterator[str]:
         """What DERs find wrong with the periods and their profiles."""

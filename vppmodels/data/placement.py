@@ -28,8 +28,12 @@ def feeder_of(network: Network) -> Feeder:
     return feeder if network.fixed_generation else feeder.without_generators()
 
 
-def port_faults(feeder: Feeder, bus: str | None, phases: Sequence[str] | None) -> Iterator[str]:
+def port_faults(
+    feeder: Feeder, bus: str | None, phases: Sequence[str] | None, *, is_load: bool
+) -> Iterator[str]:
     """Why a device cannot be connected there, each as `field: what is wrong`."""
+    if bus is None and is_load:
+        bus = feeder.pcc_bus
     if bus is None:
         yield "bus: this key is required in a case with a network"
     elif not feeder.phases(bus):
@@ -41,11 +45,12 @@ def port_faults(feeder: Feeder, bus: str | None, phases: Sequence[str] | None) -
 
 
 def placed(device: Device, feeder: Feeder | None) -> Device:
-    """The device with its phases spelt out."""
-    if feeder is None or device.bus is None:
+    """The device with its bus and phases spelt out. A load without a bus is at the PCC."""
+    if feeder is None:
         return device
-    phases = _connections(feeder, device.bus, device.phases)
-    return cast(Device, device.model_copy(update={"phases": phases}))
+    bus = feeder.pcc_bus if device.bus is None else device.bus
+    phases = _connections(feeder, bus, device.phases)
+    return cast(Device, device.model_copy(update={"bus": bus, "phases": phases}))
 
 
 def _connections(feeder: Feeder, bus: str, phases: Sequence[str] | None) -> tuple[str, ...]:
