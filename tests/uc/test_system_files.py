@@ -79,6 +79,7 @@ def test_the_command_writes_its_results(path):
         (("60,5", "[1.5, 2]"), [(60.5,), (1.5, 2.0)]),
         (("1.250", "0,25"), [(1250.0,), (0.25,)]),
         (("1.250", "0.25"), [(1.25,), (0.25,)]),
+        (("(60,5)", "7"), [(60.0, 5.0), (7.0,)]),
     ],
 )
 def test_a_series_in_a_table_is_spelled_like_its_other_numbers(path, cells, expected):

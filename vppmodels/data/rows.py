@@ -14,7 +14,7 @@ from vppmodels.errors import InputError
 from vppmodels.io import Dialect, Table, read_table
 from vppmodels.io.faults import Faults
 from vppmodels.io.names import loose, suggestion
-from vppmodels.io.numbers import MISSING
+from vppmodels.io.numbers import MISSING, readings
 
 _REMARKS = ("comment", "remark", "note", "description")
 _TRUTH = dict.fromkeys(("wahr", "ja", "vrai", "oui", "waar", "verdadero", "vero"), True)
@@ -91,8 +91,9 @@ def _value(cell: str, key: str, types: set[Any], number: float) -> Any:
     if key == "phases":
         return cell
     if types & {tuple, list}:
-        if re.match(r"[-+\N{MINUS SIGN}]?[\d.,]", cell):
-            return number  # one value for a whole series, spelled as the table's numbers are
+        # One number may stand for a whole series. Brackets hold a list here, not a debit.
+        if readings(cell) and not cell.startswith("("):
+            return number
         try:
             return json.loads(cell.replace("(", "[").replace(")", "]").replace("'", '"'))
         except (ValueError, RecursionError):
