@@ -7,7 +7,15 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from vppmodels import InputError, as_plant, check_case, compute_pfr, load_case, write_example
+from vppmodels import (
+    InputError,
+    as_plant,
+    check_case,
+    compute_pfr,
+    evaluate,
+    load_case,
+    write_example,
+)
 from vppmodels.case_studies.cases import BUNDLED, BUNDLED_CASES
 from vppmodels.cli import main
 
@@ -68,6 +76,9 @@ def test_the_case_runs_with_the_belgian_history(tmp_path, test_data):
     result = compute_pfr(checked.plant, periods=[0, 6, 12, 18], model="linear")
     assert not result.faults
     assert result.table["period"].nunique() == 4
+    whole = evaluate(checked.plant)
+    assert not whole.faults
+    assert (whole.pfr.table["period"].nunique(), whole.tcf.status) == (24, "proved")
 
 
 def test_check_describes_the_case(cigre15):
