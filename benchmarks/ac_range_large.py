@@ -18,7 +18,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.feeders import feeder_case
 from support.opendss import Replay
 from vppmodels import as_plant
-from vppmodels.case_studies.new_case import toml_table
+from vppmodels.data.case.init import toml_table
 
 
 def main(seed: str = "0") -> None:

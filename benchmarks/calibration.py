@@ -15,8 +15,8 @@ import pandas as pd
 from measuring import print_load, timed
 
 from vppmodels import Uncertainty, as_plant, load_case
-from vppmodels.case_studies.cases import BUNDLED_CASES
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.bundled import BUNDLED_CASES
+from vppmodels.data.case.plant import Plant
 from vppmodels.uncertainty import fit_errors
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

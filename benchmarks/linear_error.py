@@ -17,7 +17,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 from support.feeders import MASTERS, feeder_case
 from vppmodels import as_plant, compute_pfr
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
 from vppmodels.network import Grid
 
 SCALES = np.linspace(0.0, 1.5, 16)

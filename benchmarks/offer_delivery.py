@@ -15,7 +15,7 @@ from offer_value import case_named  # also puts tests/ on the path
 from support.offers import extreme_points, price_days
 from support.opendss import Replay
 from vppmodels import OfferBlock, as_plant, compute_offer, compute_pfr, disaggregate
-from vppmodels.case_studies.schedule import PriceTaker
+from vppmodels.case_studies.dispatch.schedule import PriceTaker
 from vppmodels.validators.dispatch import DispatchValidator
 
 

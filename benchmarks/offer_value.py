@@ -23,8 +23,8 @@ from measuring import print_load, timed
 
 from vppmodels import Case, OfferBlock, Plant, as_plant, compute_offer, disaggregate, plant_block
 from vppmodels.arrays import Floats
-from vppmodels.blocks.allowed_vpp import AllowedVpp
-from vppmodels.case_studies.schedule import PriceTaker
+from vppmodels.blocks.vpp.with_allowance import AllowedVpp
+from vppmodels.case_studies.dispatch.schedule import PriceTaker
 from vppmodels.solvers.lazy import lazy_solver
 from vppmodels.solvers.matrix import compile_block
 

@@ -15,10 +15,10 @@ import pyomo.environ as pyo
 from measuring import print_load, timed
 
 from vppmodels import as_plant, compute_pfr, compute_surface
-from vppmodels.blocks.period_model import PeriodModel
-from vppmodels.case_studies.operating import linear_model
-from vppmodels.case_studies.rays import range_opf
-from vppmodels.data.plant import Plant
+from vppmodels.case_studies.common.operating import linear_model
+from vppmodels.case_studies.pfr.model import range_opf
+from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.data.case.plant import Plant
 from vppmodels.geometry.polygon import Polygon
 from vppmodels.solvers.backends import solve
 

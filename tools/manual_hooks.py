@@ -13,8 +13,8 @@ from pyomo.core.base.block import BlockData, CustomBlock
 from typer.testing import CliRunner
 
 import vppmodels
-from vppmodels.case_studies.result import StudyResult
 from vppmodels.cli import COMMANDS, app
+from vppmodels.result import StudyResult
 
 ROOT = Path(__file__).parents[1]
 SUBPACKAGES = ("testing", "network", "uncertainty", "io")

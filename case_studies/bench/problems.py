@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from vppmodels.case_studies.cases import as_case, as_plant
-from vppmodels.case_studies.cost import build_cost_opf
-from vppmodels.case_studies.rays import build_range_opf
+from vppmodels.case_studies.cost.study import build_cost_opf
+from vppmodels.case_studies.pfr.model import build_range_opf
 from vppmodels.case_studies.tcf.bounds import as_bounds
 from vppmodels.case_studies.tcf.shrinking import extreme_sides
 from vppmodels.case_studies.tcf.staged import StagedPlant
@@ -22,7 +21,8 @@ from vppmodels.case_studies.uc.fleet import BASE, prepare_vpps
 from vppmodels.case_studies.uc.model import read_schedule
 from vppmodels.case_studies.uc.scenario import build_scenario
 from vppmodels.case_studies.uc.study import BUNDLED_SYSTEMS, as_system
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.bundled import as_case, as_plant
+from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.io.results import digest
 from vppmodels.validators.commitment import validate_commitment

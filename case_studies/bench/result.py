@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vppmodels.case_studies.result import StudyResult
+from vppmodels.result import StudyResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,12 +14,12 @@ from typing import Any
 from vppmodels.case_studies.bench.problems import DEFAULT_PROBLEMS, Instance, Problem, find_problems
 from vppmodels.case_studies.bench.result import KEYS, BenchResult
 from vppmodels.case_studies.bench.run import failure, run_once
-from vppmodels.case_studies.executors import LocalWorkers
-from vppmodels.case_studies.parallel import start
 from vppmodels.errors import InputError, VppError, WorkerError
 from vppmodels.io.atomic import write_together
 from vppmodels.io.results import csv_text
-from vppmodels.progress import track
+from vppmodels.runtime.executors import LocalWorkers
+from vppmodels.runtime.progress import track
+from vppmodels.runtime.tasks import start
 from vppmodels.solvers.catalogue import SOLVERS, require_solver, solver_version
 from vppmodels.solvers.errors import SolverError, SolverMissingError
 from vppmodels.solvers.mps import mps_text

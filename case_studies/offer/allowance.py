@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import nnls
 
 from vppmodels.arrays import Complexes, Floats
-from vppmodels.blocks.period_model import CURRENT, POWER, VOLTAGE_HIGH, PeriodModel
-from vppmodels.blocks.registry import block_class_of
-from vppmodels.case_studies.operating import linear_model
-from vppmodels.case_studies.period import PeriodProblem, explain_infeasible
-from vppmodels.data.linear import set_point_box
-from vppmodels.data.period_limits import Losses, PeriodLimits
-from vppmodels.data.plant import Plant
+from vppmodels.blocks.der.registry import block_class_of
+from vppmodels.case_studies.common.operating import linear_model
+from vppmodels.case_studies.common.period import PeriodProblem, explain_infeasible
+from vppmodels.data.case.constraints import CURRENT, POWER, VOLTAGE_HIGH, PeriodModel
+from vppmodels.data.case.linear import set_point_box
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.network import Losses, PeriodLimits
 from vppmodels.errors import InfeasibleError, LoadFlowError
 from vppmodels.geometry.polygon import range_width
 from vppmodels.solvers.reduction import merge_rows
@@ -100,7 +100,7 @@ def _fit(
     """The losses with the curvature of every row of the model, and each row's constant."""
     mixes = rng.dirichlet(np.full(len(extremes), 0.05), size=len(extremes))
     samples = np.vstack([extremes, mixes @ extremes])
-    flows = plant.grid.solve_many(plant.inputs(model.period, samples))
+    flows = plant.grid_at(model.period).solve_many(plant.inputs(model.period, samples))
     solved = np.flatnonzero(flows.converged)
     if len(solved) < len(extremes) // 2:
         raise LoadFlowError(
@@ -173,8 +173,8 @@ def _modes(plant: Plant, model: PeriodModel, points: Floats) -> Floats:
 
 def _loss_gradient(plant: Plant, period: int, point: Floats) -> Floats:
     """The gradient of P + Q at the PCC, whose curvature is that of both kinds of loss."""
-    flow = plant.grid.solve(plant.inputs(period, point))
-    gradient = plant.grid.linearise(flow, method="tangent").rows(_NO_ROWS, _NO_ROWS)[2]
+    flow = plant.grid_at(period).solve(plant.inputs(period, point))
+    gradient = plant.grid_at(period).linearise(flow, method="tangent").rows(_NO_ROWS, _NO_ROWS)[2]
     return np.asarray((gradient.real + gradient.imag) @ plant.input_matrix)
 
 
@@ -187,7 +187,7 @@ def _squares_fit(squares: Floats, errors: Floats) -> Floats:
 
 def _ac_change(plant: Plant, model: PeriodModel, voltage: Floats, loading: Complexes) -> Floats:
     """How each network row has moved from the point of linearisation, by the load flows."""
-    centre = plant.grid.solve(plant.inputs(model.period, model.point))
+    centre = plant.grid_at(model.period).solve(plant.inputs(model.period, model.point))
     change = np.zeros((len(voltage), len(model.kinds)))
     nodes, branches = model.kinds < CURRENT, model.kinds == CURRENT
     signs = np.where(model.kinds[nodes] == VOLTAGE_HIGH, 1.0, -1.0)

@@ -7,10 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import block_diag, csr_array
 
-from vppmodels.blocks.allowed_vpp import AllowedVpp
+from vppmodels.blocks.vpp.with_allowance import AllowedVpp
 from vppmodels.case_studies.offer.members import Member
-from vppmodels.data.period_limits import PeriodLimits
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.network import PeriodLimits
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.warm import WarmSolver

@@ -11,9 +11,9 @@ from vppmodels.case_studies.offer.allowance import Reduction, with_fewer_rows
 from vppmodels.case_studies.offer.members import Member
 from vppmodels.case_studies.offer.own_rows import with_own_rows
 from vppmodels.case_studies.offer.units import Slice, shares_of, virtual_unit
-from vppmodels.data.offer import Offer, VirtualUnit
-from vppmodels.data.period_limits import PeriodLimits
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.schema import Offer, VirtualUnit
 
 
 @dataclass(frozen=True, eq=False)

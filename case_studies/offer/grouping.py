@@ -12,8 +12,8 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.offer.members import Member
 from vppmodels.case_studies.offer.prototypes import is_battery, split_batteries
 from vppmodels.case_studies.offer.units import Slice, whole_members
-from vppmodels.data.period_limits import PeriodLimits
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.network import PeriodLimits
 
 _NEVER = 100.0
 _PLACE_WEIGHT = 0.1

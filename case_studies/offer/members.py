@@ -9,9 +9,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from vppmodels.arrays import Floats
-from vppmodels.blocks.registry import block_class_of
-from vppmodels.data.coupling import CostTerms, Ramp, Store
-from vppmodels.data.plant import Plant
+from vppmodels.blocks.der.registry import block_class_of
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.ders.coupling import CostTerms, Ramp, Store
 from vppmodels.geometry.polygon import Polygon
 
 

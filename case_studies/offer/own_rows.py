@@ -4,11 +4,11 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import block_array, coo_array, csr_array, eye_array, vstack
 
-from vppmodels.blocks.fleet import attach_der
-from vppmodels.blocks.virtual_unit import COST_CHORDS
+from vppmodels.blocks.vpp.fleet import attach_der
+from vppmodels.blocks.vpp.virtual_unit import COST_CHORDS
 from vppmodels.case_studies.offer.members import Member
-from vppmodels.data.offer import UnitRows, VirtualUnit
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.schema import UnitRows, VirtualUnit
 from vppmodels.solvers.matrix import compile_block
 
 

@@ -12,25 +12,25 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from vppmodels.blocks.offer import OfferBlock
-from vppmodels.case_studies.cases import CaseLike, as_plant
-from vppmodels.case_studies.infeasibility import explain_day
+from vppmodels.blocks.vpp.offer import OfferBlock
+from vppmodels.case_studies.common.infeasibility import explain_day
 from vppmodels.case_studies.offer.allowance import allowed_limits
 from vppmodels.case_studies.offer.anchor import anchored
 from vppmodels.case_studies.offer.assemble import Rule, assemble
 from vppmodels.case_studies.offer.grouping import group, network_places
 from vppmodels.case_studies.offer.members import Member, members_of
-from vppmodels.case_studies.parallel import run_tasks
-from vppmodels.case_studies.result import StudyResult
-from vppmodels.data.offer import Offer
-from vppmodels.data.period_limits import PeriodLimits
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.schema import Offer
 from vppmodels.errors import InfeasibleError, InputError
+from vppmodels.result import StudyResult
+from vppmodels.runtime.tasks import run_tasks
+from vppmodels.runtime.threads import one_thread
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.mps import mps_text
 from vppmodels.solvers.reduction import reduce_rows
 from vppmodels.solvers.warm import WarmSolver
-from vppmodels.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.offer.members import Member, decayed_sum, energy_after, steady_plan
-from vppmodels.data.offer import UnitRamp, UnitStore, VirtualUnit
+from vppmodels.data.offer.schema import UnitRamp, UnitStore, VirtualUnit
 from vppmodels.geometry.polygon import Polygon
 
 _CHART_VERTICES = 16

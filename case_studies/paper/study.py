@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from vppmodels.case_studies.cases import CaseLike, as_plant
-from vppmodels.case_studies.cost import CostResult, compute_cost
-from vppmodels.case_studies.monte_carlo import SampledSurface, sample_surface
+from vppmodels.case_studies.cost.study import CostResult, compute_cost
 from vppmodels.case_studies.paper import tables
-from vppmodels.case_studies.result import StudyResult
-from vppmodels.case_studies.surface import GRID_SIZE, SurfaceResult, compute_surface
+from vppmodels.case_studies.pfr.monte_carlo import SampledSurface, sample_surface
+from vppmodels.case_studies.pfr.surface import GRID_SIZE, SurfaceResult, compute_surface
 from vppmodels.case_studies.tcf.study import TcfResult, compute_tcf
 from vppmodels.case_studies.uc.result import UcResult
 from vppmodels.case_studies.uc.study import SystemLike, as_system, compute_uc
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.result import StudyResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

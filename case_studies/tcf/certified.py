@@ -13,7 +13,7 @@ from vppmodels.case_studies.tcf.market import Market, sample_prices
 from vppmodels.case_studies.tcf.shares import Shares
 from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.case_studies.tcf.worth import Worth
-from vppmodels.progress import track
+from vppmodels.runtime.progress import track
 from vppmodels.solvers.assembly import Assembly, Columns
 from vppmodels.solvers.errors import SolverError
 

@@ -7,7 +7,7 @@ import numpy as np
 from vppmodels.arrays import Bools, Floats
 from vppmodels.case_studies.tcf.shares import Shares
 from vppmodels.case_studies.tcf.staged import StagedPlant
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
 
 # Sample days, in parts of the plant's own marginal cost and of the day's level.
 _LEVELS = (0.55, 2.0)

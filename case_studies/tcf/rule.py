@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.tables import dispatch_table
+from vppmodels.case_studies.common.tables import dispatch_table
 from vppmodels.case_studies.tcf.bounds import Sides, by_kind, quantities
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 
 _KINDS = (("power", "MW"), ("ramp", "MW"), ("energy", "MWh"))

@@ -9,7 +9,7 @@ from vppmodels.case_studies.tcf.bounds import Sides, as_polytope, quantities
 from vppmodels.case_studies.tcf.clock import Clock
 from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.case_studies.tcf.violations import Examiner, Verdict
-from vppmodels.progress import track
+from vppmodels.runtime.progress import track
 from vppmodels.solvers.alternating import Witness
 from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.polytope import Polytope

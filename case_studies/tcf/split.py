@@ -12,10 +12,10 @@ import pyomo.environ as pyo
 from scipy.sparse import csc_array, csr_array, hstack
 
 from vppmodels.arrays import Bools, Floats, Ints
-from vppmodels.blocks.fleet import Fleet
-from vppmodels.case_studies.operating import compile_fleet
+from vppmodels.blocks.vpp.fleet import Fleet
+from vppmodels.case_studies.common.operating import compile_fleet
 from vppmodels.case_studies.tcf.stage import LocalProgram
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
 from vppmodels.solvers.errors import NotLinearError
 from vppmodels.solvers.matrix import Compiled, compile_block
 from vppmodels.solvers.program import LinearProgram

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
 from vppmodels.arrays import Floats
-from vppmodels.blocks.period_model import PeriodModel
+from vppmodels.data.case.constraints import PeriodModel
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.errors import SolverError, UnknownStatusError
 from vppmodels.solvers.lazy import LazyRows

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.infeasibility import explain_day
-from vppmodels.case_studies.operating import linear_models
+from vppmodels.case_studies.common.infeasibility import explain_day
+from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.tcf.enclosure import Enclosure
 from vppmodels.case_studies.tcf.split import split_fleet
 from vppmodels.case_studies.tcf.stage import Dispatch, Stage
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError
 from vppmodels.solvers.alternating import Witness
 from vppmodels.solvers.assembly import Assembly

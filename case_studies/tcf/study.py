@@ -11,22 +11,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.cases import CaseLike, as_plant
-from vppmodels.case_studies.operating import linear_models
-from vppmodels.case_studies.result import StudyResult
+from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.tcf.bounds import as_bounds, as_sides, tightened
 from vppmodels.case_studies.tcf.certified import RESIDUAL, certify
 from vppmodels.case_studies.tcf.clock import Clock
-from vppmodels.case_studies.tcf.problem import violation_problem
+from vppmodels.case_studies.tcf.model import violation_problem
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
 from vppmodels.case_studies.tcf.shrinking import extreme_sides, shrink
 from vppmodels.case_studies.tcf.staged import StagedPlant
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.geometry.trajectories import TrajectoryBounds
+from vppmodels.result import StudyResult
+from vppmodels.runtime.threads import one_thread
 from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.maxmin import MaxMin
-from vppmodels.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

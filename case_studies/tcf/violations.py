@@ -10,7 +10,7 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.certified import prove
 from vppmodels.case_studies.tcf.clock import Clock
-from vppmodels.case_studies.tcf.problem import violation_problem
+from vppmodels.case_studies.tcf.model import violation_problem
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
 from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.solvers.alternating import Witness, alternating_search

@@ -9,12 +9,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
-from vppmodels.blocks.registry import block_class_of
-from vppmodels.blocks.vpp_reserve import VppReserve
-from vppmodels.case_studies.infeasibility import explain_day
+from vppmodels.blocks.der.registry import block_class_of
+from vppmodels.blocks.transmission.vpp_reserve import VppReserve
+from vppmodels.case_studies.common.infeasibility import explain_day
 from vppmodels.case_studies.uc.fleet import VppData
 from vppmodels.case_studies.uc.moves import find_moves
-from vppmodels.data.system_schedule import VppSchedule
+from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.errors import InfeasibleError
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.warm import WarmSolver

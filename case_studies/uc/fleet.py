@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from vppmodels.blocks.allowed_vpp import AllowedVpp
-from vppmodels.blocks.offer import OfferBlock
+from vppmodels.blocks.vpp.offer import OfferBlock
+from vppmodels.blocks.vpp.with_allowance import AllowedVpp
+from vppmodels.case_studies.dispatch.schedule import plant_block
 from vppmodels.case_studies.offer.allowance import allowed_limits
 from vppmodels.case_studies.offer.study import compute_offer
-from vppmodels.case_studies.parallel import run_tasks
-from vppmodels.case_studies.schedule import plant_block
-from vppmodels.data.offer import Offer
-from vppmodels.data.period_limits import PeriodLimits
-from vppmodels.data.plant import Plant
-from vppmodels.data.system_study import PowerSystem
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.schema import Offer
+from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.io.names import suggestion
+from vppmodels.runtime.tasks import run_tasks
 
 #: The scenario of a system without VPPs.
 BASE = "base"

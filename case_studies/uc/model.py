@@ -7,15 +7,15 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from vppmodels.blocks.reserves import Reserves
-from vppmodels.blocks.thermal import Thermal
-from vppmodels.blocks.transmission import Transmission
-from vppmodels.blocks.vpp_plant import VppPlant
-from vppmodels.blocks.wind_farm import WindOutput
+from vppmodels.blocks.transmission.lines import Transmission
+from vppmodels.blocks.transmission.reserves import Reserves
+from vppmodels.blocks.transmission.thermal import Thermal
+from vppmodels.blocks.transmission.vpp_plant import VppPlant
+from vppmodels.blocks.transmission.wind_farm import WindOutput
 from vppmodels.case_studies.uc.moves import find_moves
-from vppmodels.data.system import Vpp
-from vppmodels.data.system_schedule import COST_PARTS, SystemSchedule, VppSchedule
-from vppmodels.data.system_study import PowerSystem
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import COST_PARTS, SystemSchedule, VppSchedule
+from vppmodels.data.system.schema import Vpp
 
 
 def assemble(system: PowerSystem, vpp_models: Mapping[str, Any], *, lazy_lines: bool) -> Any:

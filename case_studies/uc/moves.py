@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array, eye_array, vstack
 
 from vppmodels.arrays import Bools, Floats, Ints
-from vppmodels.blocks.allowed_network import AllowedNetworkData
-from vppmodels.blocks.virtual_unit import VirtualUnitBlockData
-from vppmodels.blocks.vpp_reserve import Moves
+from vppmodels.blocks.network.allowance import AllowedNetworkData
+from vppmodels.blocks.transmission.vpp_reserve import Moves
+from vppmodels.blocks.vpp.virtual_unit import VirtualUnitBlockData
 from vppmodels.solvers.matrix import Compiled, compile_block
 
 _ZERO = 1e-10

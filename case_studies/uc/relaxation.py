@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Bools, Floats, Ints
-from vppmodels.blocks.allowed_network import AllowedNetworkData
+from vppmodels.blocks.network.allowance import AllowedNetworkData
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.program import LpResult
 from vppmodels.solvers.warm import WarmSolver

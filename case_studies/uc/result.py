@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vppmodels.blocks.reserves import required_reserves
-from vppmodels.case_studies.result import StudyResult
+from vppmodels.blocks.transmission.reserves import required_reserves
 from vppmodels.case_studies.uc.solve import UcSolution
-from vppmodels.data.system_schedule import SystemSchedule
-from vppmodels.data.system_study import PowerSystem
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import SystemSchedule
+from vppmodels.result import StudyResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

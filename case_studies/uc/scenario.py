@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vppmodels.case_studies.tables import dispatch_table
+from vppmodels.case_studies.common.tables import dispatch_table
 from vppmodels.case_studies.uc.delivery import (
     MET_MW,
     Delivery,
@@ -22,10 +22,10 @@ from vppmodels.case_studies.uc.fleet import VppData
 from vppmodels.case_studies.uc.model import assemble, read_schedule
 from vppmodels.case_studies.uc.result import ScenarioResult
 from vppmodels.case_studies.uc.solve import UcSolution, solve_uc
-from vppmodels.data.system_schedule import SystemSchedule, VppSchedule
-from vppmodels.data.system_study import PowerSystem
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import SystemSchedule, VppSchedule
 from vppmodels.errors import InfeasibleError
-from vppmodels.threads import one_thread
+from vppmodels.runtime.threads import one_thread
 from vppmodels.validators.commitment import VIOLATION_COLUMNS, validate_commitment
 from vppmodels.validators.commitment_costs import schedule_costs
 from vppmodels.validators.dispatch import DispatchValidator

@@ -6,16 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from vppmodels.case_studies.cases import BUNDLED
-from vppmodels.case_studies.parallel import run_tasks
 from vppmodels.case_studies.uc.fleet import BASE, VppData, choose_scenarios, prepare_vpps
 from vppmodels.case_studies.uc.result import ScenarioResult, UcResult
 from vppmodels.case_studies.uc.scenario import build_scenario, mean_price, read_uc
 from vppmodels.case_studies.uc.solve import DEFAULT_GAP, solve_uc
-from vppmodels.data.system import System
-from vppmodels.data.system_loader import build_system
-from vppmodels.data.system_study import PowerSystem
+from vppmodels.data.case.bundled import BUNDLED
+from vppmodels.data.system.loader import build_system
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schema import System
 from vppmodels.errors import InfeasibleError
+from vppmodels.runtime.tasks import run_tasks
 
 BUNDLED_SYSTEMS = {"ieee24": BUNDLED / "ieee24" / "system.toml"}
 

@@ -18,7 +18,7 @@ from vppmodels import (
     Wind,
     der_block,
 )
-from vppmodels.data.kinds import BUILT_IN
+from vppmodels.data.ders.kinds import BUILT_IN
 from vppmodels.solvers.backends import solve
 from vppmodels.testing import check_der, check_step_length
 

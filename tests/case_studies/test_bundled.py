@@ -16,8 +16,8 @@ from vppmodels import (
     load_case,
     write_example,
 )
-from vppmodels.case_studies.cases import BUNDLED, BUNDLED_CASES
 from vppmodels.cli import main
+from vppmodels.data.case.bundled import BUNDLED, BUNDLED_CASES
 
 FOLDER = BUNDLED / "cigre15"
 

@@ -7,7 +7,7 @@ import pytest
 
 from support.public_surface import PINNED, promises
 from vppmodels import OfferBlock, as_plant, compute_uc, disaggregate, load_offer
-from vppmodels.case_studies.schedule import PriceTaker
+from vppmodels.case_studies.dispatch.schedule import PriceTaker
 
 STORED = Path(__file__).parent / "format1"
 

@@ -24,7 +24,7 @@ from vppmodels import (
     disaggregate,
     load_case,
 )
-from vppmodels.case_studies.cases import BUNDLED
+from vppmodels.data.case.bundled import BUNDLED
 
 TIME = '[time]\nstart = "2022-06-21T00:00:00Z"\nperiods = 2\n'
 NETWORK = f"[network]\nfile = '{BUNDLED / 'cigre15' / 'feeder.dss'}'\n"

@@ -1,7 +1,7 @@
 import pytest
 
 from vppmodels import load_kinds
-from vppmodels.data import kinds
+from vppmodels.data.ders import kinds
 
 
 @pytest.fixture(autouse=True)

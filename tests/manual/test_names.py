@@ -19,8 +19,8 @@ from support.spur import spur
 from support.systems import one_bus, unit
 from vppmodels import blocks
 from vppmodels.cli import COMMANDS
-from vppmodels.data import kinds
-from vppmodels.data.controllable import ControllableLoad
+from vppmodels.data.ders import kinds
+from vppmodels.data.ders.controllable import ControllableLoad
 
 DOCS = ROOT / "docs"
 _NAME = r"`?[a-z_][\w.]*(?:\[[^]]*\][\w.]*)*`?"

@@ -8,7 +8,7 @@ from support.circuits import CENTRE_TAP, FEATURES, LOAD, write_circuit
 from support.feeders import cached_feeder
 from support.opendss import exported_power, node_voltages, solved_engine
 from vppmodels import compute_powerflow
-from vppmodels.case_studies.cases import BUNDLED
+from vppmodels.data.case.bundled import BUNDLED
 from vppmodels.network import Grid, Port, read_feeder
 
 MASTERS = [

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from support.small_vpps import write_vpp
 from support.systems import one_bus, triangle_with_vpp, unit
 from vppmodels import Uncertainty, compute_uc, evaluate
-from vppmodels.case_studies.cases import as_case
+from vppmodels.data.case.bundled import as_case
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>$a$ & %{x}"
 AXIS_TITLES = """() => [...document.querySelectorAll('.chart')].flatMap(({layout}) => {

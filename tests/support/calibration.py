@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vppmodels.blocks.period_model import CURRENT_SIDES
-from vppmodels.blocks.power_margins import PowerMargins
-from vppmodels.case_studies.operating import linear_model
+from vppmodels.case_studies.common.operating import linear_model
+from vppmodels.data.case.constraints import CURRENT_SIDES
+from vppmodels.data.case.power_margins import PowerMargins
 from vppmodels.data.horizon import Horizon
 from vppmodels.uncertainty import fit_errors
 

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 
 from support.feeders import daily_profiles
 from vppmodels import Case, Chp, Load, Profiles, Pv, Storage, Time, Wind
-from vppmodels.blocks.offer import OfferBlock
+from vppmodels.blocks.vpp.offer import OfferBlock
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.warm import WarmSolver
 

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from support.calibration import CONFIDENCES, breaches, folds
 from vppmodels import InputError, Uncertainty, as_plant, load_case
-from vppmodels.case_studies.cases import BUNDLED_CASES
+from vppmodels.data.case.bundled import BUNDLED_CASES
 from vppmodels.uncertainty import fit_errors
 from vppmodels.uncertainty.history import split_history
 

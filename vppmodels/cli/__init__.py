@@ -57,7 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(50_000)
     try:
         for path in options.kinds:
-            from vppmodels.data.kinds import load_kinds
+            from vppmodels.data.ders.kinds import load_kinds
 
             load_kinds(path)
         app(command, prog_name="vppmodels")
@@ -69,7 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if options.debug:
             raise
-        from vppmodels.case_studies.failures import describe, exit_status
+        from vppmodels.runtime.failures import describe, exit_status
 
         say(f"Error: {describe(error)}")
         sys.exit(exit_status(error))

@@ -12,7 +12,7 @@ import typer
 from vppmodels.errors import InputError
 
 if TYPE_CHECKING:
-    from vppmodels.case_studies.result import StudyResult
+    from vppmodels.result import StudyResult
 
 
 class Solver(StrEnum):
@@ -57,8 +57,8 @@ def running(
 
     None runs in this process. So do the first short tasks, unless processes start `at_once`.
     """
-    from vppmodels.case_studies.executors import LocalWorkers, core_count, dask_workers
-    from vppmodels.progress import show_progress
+    from vppmodels.runtime.executors import LocalWorkers, core_count, dask_workers
+    from vppmodels.runtime.progress import show_progress
 
     if scheduler is not None and workers is not None:
         raise InputError("give --workers or --scheduler, not both: a cluster has its own workers")

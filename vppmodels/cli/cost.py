@@ -16,7 +16,7 @@ def cost(
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """The piecewise-linear cost curve of each period."""
-    from vppmodels.case_studies.cost import compute_cost
+    from vppmodels.case_studies.cost.study import compute_cost
 
     with common.running(workers, scheduler) as executor:
         result = compute_cost(case, segments=segments, solver=solver.value, executor=executor)

@@ -9,7 +9,7 @@ from vppmodels.cli import common
 from vppmodels.errors import InfeasibleError
 
 if TYPE_CHECKING:
-    from vppmodels.case_studies.disaggregate import DispatchResult
+    from vppmodels.case_studies.dispatch.study import DispatchResult
 
 ScheduleArgument = Annotated[
     Path, typer.Argument(help="A table of period, p_mw and perhaps q_mvar.")
@@ -26,7 +26,7 @@ def disaggregate(
     workers: common.WorkersOption = None,
 ) -> None:
     """Least-cost set-points for a schedule at the point of common coupling."""
-    from vppmodels.case_studies import disaggregate as study
+    from vppmodels.case_studies.dispatch import study
 
     result = study.disaggregate(case, schedule, model=model, solver=solver.value)
     common.save(result, out)

@@ -32,7 +32,7 @@ def evaluate(
     rerun skips those that are finished and unchanged.
     """
     if len(cases) > 1:
-        from vppmodels.case_studies.batch import evaluate_many
+        from vppmodels.case_studies.evaluate.batch import evaluate_many
 
         with common.running(workers, scheduler, at_once=True) as executor:
             table = evaluate_many(
@@ -40,7 +40,7 @@ def evaluate(
             )
         _conclude(table, out)
 
-    from vppmodels.case_studies.evaluate import evaluate as evaluate_case
+    from vppmodels.case_studies.evaluate.study import evaluate as evaluate_case
 
     with common.running(workers, scheduler) as executor:
         result = evaluate_case(cases[0], solver=solver.value, report=report, executor=executor)

@@ -14,6 +14,6 @@ def example(
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
 ) -> None:
     """Write an editable copy of a bundled case."""
-    from vppmodels.case_studies.example import write_example
+    from vppmodels.data.case.example import write_example
 
     common.say(f"Wrote {write_example(name, folder, overwrite=force)}")

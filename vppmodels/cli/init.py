@@ -15,7 +15,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing case.toml.")] = False,
 ) -> None:
     """Write an editable case for a network file."""
-    from vppmodels.case_studies.new_case import init_case
+    from vppmodels.data.case.init import init_case
 
     case = init_case(feeder, folder, pcc=pcc, overwrite=force)
     for note in case.notes:

@@ -30,7 +30,7 @@ def pfr(
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """The P-Q range at the point of common coupling in each period."""
-    from vppmodels.case_studies.pfr import compute_pfr
+    from vppmodels.case_studies.pfr.study import compute_pfr
 
     with common.running(workers, scheduler) as executor:
         result = compute_pfr(

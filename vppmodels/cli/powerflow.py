@@ -9,7 +9,7 @@ def powerflow(
     out: common.OutOption = common.DEFAULT_OUT,
 ) -> None:
     """The load flow of a network file, at its own loads and generation."""
-    from vppmodels.case_studies.powerflow import compute_powerflow
+    from vppmodels.network.powerflow import compute_powerflow
 
     result = compute_powerflow(feeder, pcc=pcc)
     for note in result.feeder.notes:

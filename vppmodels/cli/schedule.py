@@ -19,7 +19,7 @@ def schedule(
     workers: common.WorkersOption = None,
 ) -> None:
     """The most profitable schedule at given prices, with its set-points and true cost."""
-    from vppmodels.case_studies.schedule import self_schedule
+    from vppmodels.case_studies.dispatch.schedule import self_schedule
 
     result = self_schedule(case, prices, model=model, units=units, solver=solver.value)
     common.save(result, out)

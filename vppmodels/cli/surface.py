@@ -17,7 +17,7 @@ def surface(
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """The confidence surface of one period, and its piecewise-linear fit."""
-    from vppmodels.case_studies.surface import compute_surface
+    from vppmodels.case_studies.pfr.surface import compute_surface
 
     # Each contour starts from the one before, so further workers have nothing to do.
     with common.running(1):

@@ -39,10 +39,10 @@ def tcf(
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """Bounds on power, ramp and energy within which every schedule can be delivered."""
-    from vppmodels.case_studies.cases import as_plant
-    from vppmodels.case_studies.parallel import start
     from vppmodels.case_studies.tcf.study import compute_tcf
+    from vppmodels.data.case.bundled import as_plant
     from vppmodels.io.schedules import read_prices
+    from vppmodels.runtime.tasks import start
 
     plant = as_plant(case)
     times, dialect = plant.horizon.times, plant.horizon.dialect

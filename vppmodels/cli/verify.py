@@ -21,7 +21,7 @@ def verify(
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """Replay a schedule in AC under forecast errors: how often each limit, and any, is broken."""
-    from vppmodels.case_studies import verify as study
+    from vppmodels.case_studies.dispatch import verify as study
 
     with common.running(workers, scheduler) as executor:
         result = study.verify(

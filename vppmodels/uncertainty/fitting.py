@@ -7,7 +7,7 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.errors import InputError
-from vppmodels.threads import one_thread
+from vppmodels.runtime.threads import one_thread
 from vppmodels.uncertainty.analogues import Analogues
 from vppmodels.uncertainty.history import utc_times
 from vppmodels.uncertainty.mixture import Mixture

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from vppmodels.data.system_schedule import SystemSchedule
-from vppmodels.data.system_study import PowerSystem
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.validators.commitment_costs import cost_excess
 from vppmodels.validators.commitment_grid import grid_excess
 from vppmodels.validators.commitment_units import Excess, reserve_excess, unit_excess

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.stats import norm
 
-from vppmodels.data.system import WindFarm
-from vppmodels.data.system_schedule import COST_PARTS, SystemSchedule
-from vppmodels.data.system_study import PowerSystem
-from vppmodels.data.system_unit import ThermalUnit
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import COST_PARTS, SystemSchedule
+from vppmodels.data.system.schema import WindFarm
+from vppmodels.data.system.unit import ThermalUnit
 from vppmodels.validators.commitment_grid import components, total_error
 from vppmodels.validators.commitment_units import hours_in_state, switches
 

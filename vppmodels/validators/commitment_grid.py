@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from vppmodels.arrays import Floats
-from vppmodels.data.system_schedule import SystemSchedule
-from vppmodels.data.system_study import PowerSystem
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.uncertainty import Mixture
 from vppmodels.validators.commitment_units import Excess
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from vppmodels.arrays import Bools, Floats
-from vppmodels.data.system_schedule import SystemSchedule
-from vppmodels.data.system_unit import ReserveProvider, ThermalUnit
+from vppmodels.data.system.schedule import SystemSchedule
+from vppmodels.data.system.unit import ReserveProvider, ThermalUnit
 
 #: An element, one of its limits, and by how much that is exceeded in each period.
 Excess = tuple[str, str, Floats]

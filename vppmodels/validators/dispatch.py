@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppmodels.arrays import Complexes, Floats
-from vppmodels.data.linear import central_point, linearise
-from vppmodels.data.plant import Plant
+from vppmodels.data.case.linear import central_point, linearise
+from vppmodels.data.case.plant import Plant
 
 # A current with its margin is checked in this many directions.
 _DIRECTIONS = 16
@@ -102,10 +102,11 @@ class DispatchValidator:
         if plant.network is None:
             return
         above, below, currents = self._margins[t]
+        v_min, v_max = plant.voltage_band(t)
         voltage = net.voltage + net.voltage_slope[:, : len(x)] @ (x - net.point)
         loading = net.loading + net.loading_slope[:, : len(x)] @ (x - net.point)
-        yield "voltage high", plant.grid.voltage_names, voltage + above - plant.network.v_max_pu
-        yield "voltage low", plant.grid.voltage_names, plant.network.v_min_pu - voltage + below
+        yield "voltage high", plant.grid.voltage_names, voltage + above - v_max
+        yield "voltage low", plant.grid.voltage_names, v_min - voltage + below
         along = (loading[:, None] * self._turns(t)).real + currents
         # Inside a regular polygon whose corners lie on the rating's circle.
         excess = along.max(axis=1) - np.cos(np.pi / _DIRECTIONS)

@@ -1,0 +1,1 @@
+"""The parts that devices share: capability curve, ramp, store and cost."""

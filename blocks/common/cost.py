@@ -1,0 +1,70 @@
+"""The convex cost of an output."""
+
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, declare_custom_block
+
+from vppmodels.arrays import Floats
+from vppmodels.data.ders.coupling import CostTerms
+
+# So many chords overstate a quadratic term by at most 1 / (4 * 48**2) of its swing, about 0.01 %.
+FINE_CHORDS = 48
+
+
+@declare_custom_block("OutputCost", rule="build")
+class OutputCostData(BlockData):
+    """Cost per hour of `power` (MW), (58)-(59).
+
+    total[t] = a[t] p[t]**2 + b[t] p[t] + c[t] + k[t] discharge[t]
+    split[t]:     discharge[t] >= p[t], with discharge[t] >= 0
+    chord[t, j]:  square[t] >= (u + v) p[t] - u v, for neighbouring breakpoints u and v
+
+    With `breakpoints`, `square[t]` replaces `p[t]**2`: the model is linear and never understates
+    the cost. `discharge` exists where it has a price, or where `lossy` asks for it.
+    """
+
+    def build(
+        self,
+        *index: Any,
+        terms: Mapping[int, CostTerms],
+        power: Mapping[int, Any],
+        breakpoints: Mapping[int, Floats] | None = None,
+        lossy: bool = False,
+    ) -> None:
+        split = [t for t in power if lossy or terms[t].discharge]
+        curved = [t for t in power if terms[t].quadratic and breakpoints is not None]
+        self.discharge = pyo.Var(split, bounds=(0, None))
+        self.split = pyo.Constraint(split, rule={t: self.discharge[t] >= power[t] for t in split})
+        self.square = pyo.Var(curved, bounds=(0, None))
+        self.chord = pyo.Constraint(pyo.Any)
+        totals = {}
+        for t, p in power.items():
+            totals[t] = terms[t].linear * p + terms[t].fixed
+            if terms[t].discharge:
+                totals[t] += terms[t].discharge * self.discharge[t]
+            if terms[t].quadratic and breakpoints is None:
+                totals[t] += terms[t].quadratic * p**2
+            elif terms[t].quadratic and breakpoints is not None:
+                totals[t] += terms[t].quadratic * self.square[t]
+                for j, (u, v) in enumerate(pairwise(breakpoints[t].tolist())):
+                    self.chord[t, j] = self.square[t] >= (u + v) * p - u * v
+        self.total = pyo.Expression(list(power), rule=totals)
+
+
+def chord_breakpoints(least: float, most: float, chords: int, near: float | None = None) -> Floats:
+    """Ends of `chords` equal chords, and of ever shorter ones toward the output `near`."""
+    points = np.linspace(least, most, chords + 1)
+    if near is None or most - least < 1e-9:
+        return points
+    steps = (most - least) / chords * 0.4 ** np.arange(1, 7)
+    close = np.clip(near + np.concatenate([-steps, [0.0], steps]), least, most)
+    points = np.sort(np.concatenate([points, close]))
+    return np.asarray(points[np.diff(points, prepend=-np.inf) > 1e-10])
+
+
+if TYPE_CHECKING:
+    OutputCost: Callable[..., OutputCostData]

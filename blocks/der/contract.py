@@ -1,0 +1,149 @@
+"""The contract of a DER block."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.common.chart import Chart
+from vppmodels.blocks.common.cost import OutputCost, chord_breakpoints
+from vppmodels.blocks.common.ramp import RampLimit
+from vppmodels.blocks.common.store import EnergyStore
+from vppmodels.data.ders.coupling import CostTerms, Ramp, Store
+from vppmodels.data.ders.der import Der
+from vppmodels.data.horizon import Horizon
+from vppmodels.errors import InputError
+from vppmodels.geometry.polygon import Polygon
+
+
+class DerData(BlockData):
+    """What every DER block offers. MW and Mvar, positive when injected; cost per hour.
+
+    p[phase, t], q[phase, t]:  output of each phase
+    total_p[t], total_q[t]:    their sums, (8)
+    chart:                     each phase within its equal part of the polygon (7) and of the
+                               period's power limits; a balanced DER has one variable for all
+    cost[t]:                   `output_cost.total[t]`, the standing cost, and what a subclass adds
+    coupling:                  a sub-block with every row that spans periods
+
+    A kind states standard coupling through `ramp_limit` and `energy_store`, which lets an offer
+    group it with others, and anything else in `constrain_period` and `couple_periods`.
+    """
+
+    def build(
+        self,
+        *index: Any,
+        der: Der,
+        horizon: Horizon,
+        period: int | None = None,
+        chords: int | None = None,
+        around: Floats | None = None,
+    ) -> None:
+        """Build the whole horizon, or one `period` with no coupling.
+
+        `chords` makes a quadratic cost linear. `around`, a total output for each period of the
+        horizon, is where the chords and the storage losses are made exact.
+        """
+        self.periods = list(range(len(horizon))) if period is None else [period]
+        self.phases = der.connections
+        self.ramp = self.ramp_limit(der, horizon) if period is None else None
+        self.store = self.energy_store(der, horizon) if period is None else None
+        terms = self.cost_terms(der)
+        if fault := _convexity_fault(terms, self.store):
+            raise InputError(f"der {der.name!r}: {fault}")
+        least, most = der.power_limits(horizon)
+        self._add_output(der, least, most)
+        breakpoints = None
+        if chords is not None:
+            near = [None] * len(horizon) if around is None else around.tolist()
+            breakpoints = {
+                t: chord_breakpoints(least[t], most[t], chords, near[t]) for t in self.periods
+            }
+        self.output_cost = OutputCost(
+            terms=dict.fromkeys(self.periods, terms),
+            power={t: self.total_p[t].expr for t in self.periods},
+            breakpoints=breakpoints,
+            lossy=self.store is not None and self.store.round_trip < 1,
+        )
+        standing = self.standing_cost(der, horizon).tolist()
+        costs = {t: self.output_cost.total[t] + standing[t] for t in self.periods}
+        self.cost = pyo.Expression(self.periods, rule=costs)
+        for t in self.periods:
+            self.constrain_period(der, horizon, t)
+        self.coupling = pyo.Block(concrete=True)
+        if period is None:
+            self._add_standard_coupling(horizon, around)
+            self.couple_periods(der, horizon)
+
+    @classmethod
+    def ramp_limit(cls, der: Any, horizon: Horizon) -> Ramp | None:
+        """Its ramp limit (9), if it has one."""
+        if der.ramp_mw_per_hour is None:
+            return None
+        step = np.full(len(horizon), der.ramp_mw_per_hour * horizon.hours)
+        return Ramp(-step, step)
+
+    @classmethod
+    def energy_store(cls, der: Any, horizon: Horizon) -> Store | None:
+        """Its energy state (10)-(11), if it has one."""
+        return None
+
+    @classmethod
+    def cost_terms(cls, der: Any) -> CostTerms:
+        """Its cost (58) as a function of total output."""
+        return CostTerms(der.cost_per_mw2h, der.cost_per_mwh, der.cost_per_hour)
+
+    @classmethod
+    def standing_cost(cls, der: Any, horizon: Horizon) -> Floats:
+        """A cost per hour in each period that its output does not change."""
+        return np.zeros(len(horizon))
+
+    def constrain_period(self, der: Any, horizon: Horizon, t: int) -> None:
+        """Add rows within period `t`; to add to its cost, write `self.cost[t] += ...`."""
+
+    def couple_periods(self, der: Any, horizon: Horizon) -> None:
+        """Add variables and rows that span periods to `self.coupling`."""
+
+    @classmethod
+    def is_standard(cls) -> bool:
+        """Whether chart, power limits, ramp, store and the two costs describe it in full."""
+        hooks = ("build", "constrain_period", "couple_periods")
+        return all(getattr(cls, hook) is getattr(DerData, hook) for hook in hooks)
+
+    def _add_output(self, der: Der, least: Floats, most: Floats) -> None:
+        count = len(self.phases)
+        free = self.phases[:1] if der.balanced else self.phases
+        bounds = {(f, t): (least[t] / count, most[t] / count) for f in free for t in self.periods}
+        self.free_p = pyo.Var(free, self.periods, bounds=bounds)
+        self.free_q = pyo.Var(free, self.periods)
+        part = Polygon(der.capability().vertices / count)
+        self.chart = Chart(p=self.free_p, q=self.free_q, polygons=dict.fromkeys(bounds, part))
+        source = {phase: phase if phase in free else free[0] for phase in self.phases}
+        for axis, variable in (("p", self.free_p), ("q", self.free_q)):
+            phases = {(f, t): variable[source[f], t] for f in self.phases for t in self.periods}
+            totals = {t: sum(phases[f, t] for f in self.phases) for t in self.periods}
+            self.add_component(axis, pyo.Expression(self.phases, self.periods, rule=phases))
+            self.add_component(f"total_{axis}", pyo.Expression(self.periods, rule=totals))
+
+    def _add_standard_coupling(self, horizon: Horizon, around: Floats | None) -> None:
+        power = [self.total_p[t].expr for t in self.periods]
+        if self.ramp is not None:
+            self.coupling.ramp = RampLimit(ramp=self.ramp, power=power)
+        if self.store is not None:
+            self.coupling.energy = EnergyStore(
+                store=self.store,
+                hours=horizon.hours,
+                power=power,
+                discharge=list(self.output_cost.discharge.values()),
+                around=around,
+            )
+
+
+def _convexity_fault(terms: CostTerms, store: Store | None) -> str | None:
+    if min(terms.quadratic, terms.discharge) < 0:
+        return "cost_terms: a negative quadratic or discharge term is not convex"
+    if store and not (0 < store.charge_efficiency <= 1 and 0 < store.discharge_efficiency <= 1):
+        return "energy_store: an efficiency must be above 0 and at most 1"
+    return None

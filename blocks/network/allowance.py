@@ -1,0 +1,85 @@
+"""The linear network with an allowance for what the AC equations add."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, declare_custom_block
+
+from vppmodels.blocks.common.component import farthest_corner, weighted_sum
+from vppmodels.data.offer.network import Losses, PeriodLimits
+
+_CHORDS_EACH_WAY = 3
+
+
+@declare_custom_block("AllowedNetwork", rule="build")
+class AllowedNetworkData(BlockData):
+    """Ties inputs `z[t]` to the PCC, allowing for losses. MW, Mvar, cost per hour.
+
+    balance[t, k]:     (p[t], q[t])[k] = pcc[k] @ z + offset[k] - loss[t, k]
+    limit[t, i]:       matrix[i] @ z + row_curvature[i] @ square[t] <= bounds[i]
+    mode_of[t, r]:     mode[t, r] = modes[r] @ z + mode_offset[r]
+    chord[t, r, j]:    square[t, r] >= a chord of mode[t, r]**2
+    least_loss[t, k]:  loss[t, k] + unmet[t, k] >= curvature[k] @ square[t] + constant[k]
+    given_up[t, k]:    loss[t, k] = pcc[k] @ (z - lowest)
+    cost[t] = unmet_price (unmet[t, 0] + unmet[t, 1])
+
+    `loss` bounds the active and reactive losses beyond the linear model's, which may well be
+    smaller. With `lowest`, the inputs have room to fall by as much: `lowest` meets the PCC with
+    no such loss, `z` with all of it, and each limit holds everywhere between the two.
+    """
+
+    def build(
+        self,
+        *index: Any,
+        limits: Sequence[PeriodLimits],
+        inputs: Sequence[Sequence[Any]],
+        lowest: Sequence[Sequence[Any]] | None = None,
+    ) -> None:
+        periods = range(len(limits))
+        self.p, self.q = pyo.Var(periods), pyo.Var(periods)
+        for name in ("loss", "unmet", "mode", "square"):
+            self.add_component(name, pyo.Var(pyo.Any, dense=False))
+        for name in ("balance", "limit", "mode_of", "chord", "least_loss", "given_up"):
+            self.add_component(name, pyo.Constraint(pyo.Any))
+        self.cost = pyo.Expression(periods, initialize=0.0)
+        for t, (period, z) in enumerate(zip(limits, inputs, strict=True)):
+            pcc, rows, squares = period.pcc.reshape(2, len(z)), period.matrix, []
+            if period.losses:
+                squares = self._add_losses(t, period.losses, z)
+                rows = np.hstack([rows, period.losses.row_curvature])
+            for k, power in enumerate((self.p[t], self.q[t])):
+                loss = self.loss[t, k] if period.losses else 0.0
+                self.balance[t, k] = power + loss == weighted_sum(pcc[k], z, period.pcc_offset[k])
+                if lowest is not None:
+                    fall = weighted_sum(np.append(pcc[k], -pcc[k]), [*z, *lowest[t]])
+                    self.given_up[t, k] = fall == loss
+            for i, bound in enumerate(period.bounds.tolist()):
+                corner = z if lowest is None else farthest_corner(rows[i, : len(z)], z, lowest[t])
+                self.limit[t, i] = (None, weighted_sum(rows[i], [*corner, *squares]), bound)
+
+    def _add_losses(self, t: int, losses: Losses, z: Sequence[Any]) -> list[Any]:
+        """Add the rows of one period; return its squares."""
+        squares = []
+        for r, (least, most) in enumerate(zip(losses.mode_min, losses.mode_max, strict=True)):
+            mode, square = self.mode[t, r], self.square[t, r]
+            mode.bounds, square.bounds = (float(least), float(most)), (0.0, None)
+            self.mode_of[t, r] = mode == weighted_sum(losses.modes[r], z, losses.mode_offset[r])
+            steps = np.linspace(0, 1, _CHORDS_EACH_WAY + 1)
+            ends = np.unique(np.outer([least, most], steps))
+            for j, (u, v) in enumerate(pairwise(ends.tolist())):
+                self.chord[t, r, j] = square >= (u + v) * mode - u * v
+            squares.append(square)
+        for k in range(2):
+            self.loss[t, k].bounds = (min(float(losses.constant[k]), 0.0), float(losses.cap[k]))
+            self.unmet[t, k].bounds = (0.0, float(losses.unmet_cap[k]))
+            least = weighted_sum(losses.curvature[k], squares, losses.constant[k])
+            self.least_loss[t, k] = self.loss[t, k] + self.unmet[t, k] >= least
+        self.cost[t] = losses.unmet_price * (self.unmet[t, 0] + self.unmet[t, 1])
+        return squares
+
+
+if TYPE_CHECKING:
+    AllowedNetwork: Callable[..., AllowedNetworkData]

@@ -1,1 +1,0 @@
-"""The P-Q range under the AC equations, by sequential linear programming."""

@@ -1,0 +1,1 @@
+"""The cost curve of each period."""

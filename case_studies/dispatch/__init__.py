@@ -1,0 +1,1 @@
+"""Schedules at the PCC, their set-points, and the replay of those in AC."""

@@ -1,0 +1,145 @@
+"""A price-taking self-schedule, with any of a plant's three models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.vpp.flexibility import Flexibility
+from vppmodels.blocks.vpp.offer import OfferBlock
+from vppmodels.blocks.vpp.with_allowance import AllowedVpp
+from vppmodels.case_studies.common.infeasibility import explain_day
+from vppmodels.case_studies.cost.study import compute_cost
+from vppmodels.case_studies.dispatch.study import DispatchResult, disaggregate, schedule_table
+from vppmodels.case_studies.offer.allowance import allowed_limits
+from vppmodels.case_studies.offer.study import compute_offer
+from vppmodels.case_studies.pfr.study import compute_pfr
+from vppmodels.case_studies.tcf.study import compute_tcf
+from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.errors import InfeasibleError, InputError
+from vppmodels.io.schedules import read_prices
+from vppmodels.result import StudyResult
+from vppmodels.runtime.threads import one_thread
+from vppmodels.solvers.lazy import lazy_solver
+from vppmodels.solvers.matrix import compile_block
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MODELS = ("offer", "paper", "detailed")
+
+
+def plant_block(
+    case: CaseLike, model: str = "offer", *, units: int = 12, solver: str = "highs"
+) -> pyo.Block:
+    """A linear block of the plant with `p[t]`, `q[t]` and `cost[t]`, to attach to a model.
+
+    `offer` has at most `units` virtual units; `paper` is the set (57) with the cost (62), from the
+    certified time coupling; `detailed` has every DER, with the offer's allowance for AC error.
+    """
+    if model not in MODELS:
+        raise InputError(f"model: {model!r} is not one of {', '.join(map(repr, MODELS))}")
+    plant = as_plant(case)
+    if model == "offer":
+        return OfferBlock(offer=compute_offer(plant, units=units, solver=solver).offer)
+    if model == "detailed":
+        limits = [allowed_limits(plant, t, solver) for t in plant.select(None)]
+        return AllowedVpp(plant=plant, limits=limits)
+    return Flexibility(
+        bounds=compute_tcf(plant, solver=solver).bounds,
+        polygons=[r.polygon for r in compute_pfr(plant, model="linear", solver=solver).ranges],
+        costs=[curve.fit for curve in compute_cost(plant, solver=solver).curves],
+    )
+
+
+class PriceTaker:
+    """Finds the most profitable schedule of a block for one price day after another."""
+
+    def __init__(self, block: pyo.Block, hours: float, solver: str = "highs") -> None:
+        model = pyo.ConcreteModel()
+        model.vpp = block
+        outputs = [part[t] for part in (block.p, block.q, block.cost) for t in block.periods]
+        self._compiled, self._hours = compile_block(model, outputs), hours
+        self._lp = lazy_solver(self._compiled.program, solver)
+
+    def best(self, prices: Floats) -> tuple[Floats, float] | None:
+        """(P, Q) by period and the cost that the block claims; None if the block is empty."""
+        matrix, count = self._compiled.output_matrix, len(prices)
+        result = self._lp.minimise(
+            np.concatenate([-prices, np.zeros(count), np.ones(count)]) @ matrix
+        )
+        if not result.has_solution:
+            return None
+        p, q, cost = (matrix @ result.x + self._compiled.output_offset).reshape(3, count)
+        return np.column_stack([p, q]), float(cost.sum() * self._hours)
+
+
+@dataclass(frozen=True, eq=False)
+class ScheduleResult(StudyResult):
+    """The `planned` (P, Q) at the PCC, its `claimed_cost`, and the `dispatch` of its P."""
+
+    plant: Plant
+    model: str
+    prices: Floats
+    planned: Floats
+    claimed_cost: float
+    dispatch: DispatchResult
+
+    @property
+    def profit(self) -> float:
+        """Revenue for the power that is delivered, less the true cost."""
+        revenue = self.plant.horizon.hours * self.prices @ self.dispatch.delivered[:, 0]
+        return float(revenue - self.dispatch.cost)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The schedule, with Q left free as it has no price: `schedule.csv`."""
+        table = schedule_table(self.plant, self.planned).drop(columns="q_mvar")
+        return table.assign(price_per_mwh=self.prices)
+
+    def summary(self) -> dict[str, Any]:
+        """Its keys of `summary.json`."""
+        costs = {"claimed_cost": self.claimed_cost, "true_cost": self.dispatch.cost}
+        own = {"model": self.model, **costs, "profit": self.profit}
+        return {"schedule": own} | self.dispatch.summary()
+
+    def files(self) -> dict[str, Any]:
+        """Its result files, by name."""
+        return {"schedule.csv": self.table} | self.dispatch.files()
+
+    def plot(self) -> Figure:
+        """The schedule and its dispatch."""
+        return self.dispatch.plot()
+
+
+@one_thread()
+def self_schedule(
+    case: CaseLike,
+    prices: ArrayLike | str | PathLike[str],
+    *,
+    model: str = "offer",
+    units: int = 12,
+    solver: str = "highs",
+) -> ScheduleResult:
+    """Schedule against a price per MWh for each period, or a file of them, and disaggregate."""
+    plant = as_plant(case)
+    if isinstance(prices, str | PathLike):
+        prices = read_prices(prices, plant.horizon.times, dialect=plant.horizon.dialect)
+    by_period = np.asarray(prices, dtype=float)
+    if by_period.shape != (len(plant.horizon),) or not np.isfinite(by_period).all():
+        raise InputError(f"prices: give one finite price for each of {len(plant.horizon)} periods")
+    block = plant_block(plant, model, units=units, solver=solver)
+    best = PriceTaker(block, plant.horizon.hours, solver).best(by_period)
+    if best is None:
+        raise InfeasibleError(explain_day(plant, solver) or f"the {model} model has no schedule")
+    dispatch = disaggregate(plant, best[0][:, 0], solver=solver)
+    return ScheduleResult(plant, model, by_period, *best, dispatch)

@@ -1,0 +1,248 @@
+"""From a schedule at the PCC to the least-cost set-points of every device and phase."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.der.registry import block_class_of
+from vppmodels.case_studies.common.day import DayProblem
+from vppmodels.case_studies.common.infeasibility import explain_day, explain_ders
+from vppmodels.case_studies.common.operating import compile_fleet, linear_models
+from vppmodels.case_studies.common.tables import dispatch_table
+from vppmodels.case_studies.dispatch.binding import obstacles
+from vppmodels.case_studies.dispatch.correction import Operation, correct
+from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.linear import set_point_box
+from vppmodels.data.case.plant import Plant
+from vppmodels.errors import InfeasibleError, InputError
+from vppmodels.geometry.polygon import range_width
+from vppmodels.io.schedules import read_schedule
+from vppmodels.result import StudyResult
+from vppmodels.runtime.threads import one_thread
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ScheduleLike: TypeAlias = pd.DataFrame | ArrayLike | str | PathLike[str]
+
+_CHORDS = 16
+_REFINEMENTS = 8
+_SMALL_FLEET = 1500  # DERs times periods
+# Misses that count as met. In the linear model: MW. In AC: parts of the DERs' range of P, the
+# larger one for a schedule that the linear model meets and only its error keeps out of reach.
+_EXACT, _AC_TOLERANCE, _MODEL_ERROR = 1e-5, 1e-3, 0.02
+# In the scale of `row_weights`: 1e-5 p.u.
+_LIMIT_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class DispatchResult(StudyResult):
+    """Set-points for a schedule, or for the nearest one that can be met.
+
+    `set_points`, `asked` (P, or P and Q) and `delivered` (P and Q) have one row a period.
+    `faults` says, for each period that is missed, by how much and which limits are in the way.
+    """
+
+    plant: Plant
+    model: str
+    set_points: Floats
+    asked: Floats
+    delivered: Floats
+    cost: float
+    faults: tuple[str, ...]
+
+    @property
+    def met(self) -> bool:
+        """Whether the schedule is met in every period."""
+        return not self.faults
+
+    @property
+    def residual_mw(self) -> float:
+        """The greatest miss of P in any period."""
+        return float(np.abs(self.delivered[:, 0] - self.asked[:, 0]).max())
+
+    @property
+    def residual_mvar(self) -> float:
+        """The greatest miss of Q in any period; 0 if Q was left free."""
+        misses = self.delivered[:, 1 : self.asked.shape[1]] - self.asked[:, 1:]
+        return float(np.abs(misses).max(initial=0.0))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The set-points: `dispatch.csv`."""
+        periods = pd.DataFrame({"period": range(len(self.set_points))})
+        return dispatch_table(self.plant, self.set_points, periods)
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """What the set-points deliver, the nearest schedule that can be met: `delivered.csv`."""
+        return schedule_table(self.plant, self.delivered)
+
+    def summary(self) -> dict[str, Any]:
+        """Its key of `summary.json`."""
+        return {
+            "dispatch": {
+                "model": self.model,
+                "met": self.met,
+                "cost": self.cost,
+                "residual_mw": self.residual_mw,
+                "residual_mvar": self.residual_mvar,
+                "faults": list(self.faults),
+            }
+        }
+
+    def files(self) -> dict[str, Any]:
+        """Its result files, by name."""
+        return {
+            "dispatch.csv": self.table,
+            "delivered.csv": self.schedule,
+            "dispatch.png": self.plot(),
+        }
+
+    def plot(self) -> Figure:
+        """The schedule asked for and delivered, and the output of each kind of DER."""
+        from vppmodels.plots.offers import plot_dispatch
+
+        totals = pd.DataFrame(self.plant.totals(self.set_points).T)
+        by_kind = totals.groupby([der.kind for der in self.plant.ders] or totals.index).sum().T
+        return plot_dispatch(self.schedule, self.asked[:, 0], by_kind)
+
+
+@one_thread()
+def disaggregate(
+    case: CaseLike, schedule: ScheduleLike, *, model: str = "ac", solver: str = "highs"
+) -> DispatchResult:
+    """Least-cost set-points for a schedule of P, or of P and Q, within all limits and margins.
+
+    `schedule` is a file, a table with `p_mw` and perhaps `q_mvar`, or an array with a row for
+    each period. Check `met` on the result: where it is false, the result is the nearest schedule.
+    """
+    if model not in ("ac", "linear"):
+        raise InputError(f"model: {model!r} is not one of 'ac', 'linear'")
+    plant = as_plant(case)
+    asked = as_schedule(plant, schedule)
+    tolerance = np.full(len(asked), _EXACT)
+    in_ac = model == "ac" and plant.feeder is not None and bool(plant.ders)
+    # A large fleet is refined only until it meets the schedule, and keeps its first chords.
+    rough = in_ac or len(plant.ders) * len(asked) > _SMALL_FLEET
+    operation = _refined(plant, asked, solver, None, tolerance if rough else None)
+    if in_ac:
+        in_reach = _miss(operation, asked).max() <= _EXACT
+        tolerance += _widths(plant) * (_MODEL_ERROR if in_reach else _AC_TOLERANCE)
+        operation = _refined(plant, asked, solver, operation, tolerance)
+    if operation.excess.max() > _LIMIT_TOLERANCE:
+        raise InfeasibleError(explain_day(plant, solver) or _broken_in_ac(plant, operation))
+    x = operation.solution.set_points
+    faults = [
+        obstacles(plant, x, t, asked[t], operation.pcc[t], operation.binding[t])
+        for t in np.flatnonzero(_miss(operation, asked) > tolerance).tolist()
+    ]
+    cost = _true_cost(plant, operation)
+    return DispatchResult(plant, model, x, asked, operation.pcc, cost, tuple(faults))
+
+
+def as_schedule(plant: Plant, schedule: ScheduleLike) -> Floats:
+    """A schedule as an array: for each period, P, or P and Q."""
+    if isinstance(schedule, str | PathLike):
+        schedule = read_schedule(schedule, plant.horizon.times, dialect=plant.horizon.dialect)
+    if isinstance(schedule, pd.DataFrame):
+        if "p_mw" not in schedule:
+            raise InputError("schedule: it needs a column 'p_mw'")
+        ordered = schedule.sort_values("period") if "period" in schedule else schedule
+        schedule = ordered[[name for name in ("p_mw", "q_mvar") if name in ordered]].to_numpy()
+    array, periods = np.asarray(schedule, dtype=float), len(plant.horizon)
+    if array.shape not in ((periods,), (periods, 1), (periods, 2)):
+        raise InputError(f"schedule: has the shape {array.shape}, for a case of {periods} periods")
+    if not np.isfinite(array).all():
+        raise InputError("schedule: every value must be a finite number")
+    return array.reshape(periods, -1)
+
+
+def schedule_table(plant: Plant, pcc: Floats) -> pd.DataFrame:
+    """(P, Q) by period as a table that can be read as a schedule."""
+    columns = {"period": range(len(pcc)), "time": plant.horizon.times}
+    return pd.DataFrame(columns | {"p_mw": pcc[:, 0], "q_mvar": pcc[:, 1]})
+
+
+def _refined(
+    plant: Plant, asked: Floats, solver: str, start: Operation | None, enough: Floats | None
+) -> Operation:
+    """Solve in the linear model, or in AC from `start`, for as long as that gains anything.
+
+    Each round makes the cost's chords and the storage losses exact around the last solution.
+    A miss of at most `enough` ends the rounds early.
+    """
+    models = linear_models(plant) if start is None else start.models
+    last, best, best_merit = start, None, np.inf
+    for _ in range(_REFINEMENTS if _depends_on_point(plant) else 1):
+        around = None if last is None else plant.totals(last.solution.set_points).T
+        fleet = compile_fleet(plant, chords=_CHORDS, around=around)
+        problem = DayProblem(fleet, asked, _widths(plant), solver)
+        if start is not None and last is not None:
+            last = correct(plant, problem, last.solution.set_points)
+        elif solution := problem.solve(models):
+            last = Operation.of(plant, solution, models, models)
+        else:
+            raise InfeasibleError(explain_ders(plant, solver))
+        miss = _miss(last, asked)
+        merit = last.solution.costs.sum() + 1e6 * (miss.sum() + 100 * last.excess.sum())
+        gain = (best_merit - merit) / (1 + abs(merit))
+        if best is None or gain > 0:
+            best, best_merit = last, merit
+        if gain < (1e-7 if start is None else 0.02) or (
+            enough is not None and (miss <= enough).all()
+        ):
+            break
+    assert best is not None
+    return best
+
+
+def _depends_on_point(plant: Plant) -> bool:
+    """Whether any DER's block is only exact around a given output."""
+    for der in plant.ders:
+        block = block_class_of(der)
+        store = block.energy_store(der, plant.horizon)
+        if block.cost_terms(der).quadratic or (store is not None and store.round_trip < 1):
+            return True
+    return False
+
+
+def _miss(operation: Operation, asked: Floats) -> Floats:
+    return np.asarray(np.abs(operation.pcc[:, : asked.shape[1]] - asked).max(axis=1))
+
+
+def _widths(plant: Plant) -> Floats:
+    """How far the DERs together can move in each period."""
+    boxes = (set_point_box(plant, t) for t in range(len(plant.horizon)))
+    return np.array([range_width(np.reshape(box, (2, 2, -1)).sum(axis=2)) for box in boxes])
+
+
+def _true_cost(plant: Plant, operation: Operation) -> float:
+    """Exact for standard DERs; a block with costs of its own leaves them to the solved model."""
+    horizon, totals = plant.horizon, plant.totals(operation.solution.set_points).T
+    blocks = [block_class_of(der) for der in plant.ders]
+    costs = operation.solution.costs
+    if all(block.is_standard() for block in blocks):
+        costs = np.zeros(len(horizon))
+        for block, der, p in zip(blocks, plant.ders, totals, strict=True):
+            costs += block.cost_terms(der)(p) + block.standing_cost(der, horizon)
+    return float(costs.sum() * horizon.hours)
+
+
+def _broken_in_ac(plant: Plant, operation: Operation) -> str:
+    t = int(operation.excess.argmax())
+    model = operation.models[t]
+    excess = model.matrix @ operation.solution.set_points[t] - model.bounds
+    row = int((excess * model.row_weights).argmax())
+    return (
+        f"{plant.horizon.label(t)} is infeasible under the AC equations, whatever the schedule: "
+        f"the best set-points found break the {model.describe_excess(plant, row, excess[row])}."
+    )

@@ -1,0 +1,1 @@
+"""The main job: every study of a plant, for one case or many."""

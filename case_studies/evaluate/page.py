@@ -1,0 +1,104 @@
+"""Lays out the report of an evaluation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.pfr.result import PfrResult
+from vppmodels.data.case.plant import Plant
+from vppmodels.report.charts import period_edges
+from vppmodels.report.day_sections import (
+    cost_section,
+    coupling_section,
+    error_section,
+    offer_section,
+)
+from vppmodels.report.page import Control, Page, Section
+from vppmodels.report.range_sections import ac_section, range_section, surface_section
+from vppmodels.uncertainty.analogues import Analogues
+from vppmodels.uncertainty.history import split_history
+
+if TYPE_CHECKING:
+    from vppmodels.case_studies.evaluate.study import Evaluation
+
+
+def evaluation_page(result: Evaluation) -> Page:
+    """The report; a step without a result has no section."""
+    plant, horizon = result.plant, result.plant.horizon
+    positions = [
+        f"{period}: {time:%Y-%m-%d %H:%M} UTC" for period, time in enumerate(horizon.times)
+    ]
+    return Page(
+        title=f"Flexibility of {plant.name}",
+        facts=_facts(result),
+        control=Control("Period", positions, horizon.noon),
+        sections=list(_sections(result)),
+        warnings=[*result.faults, *result.pfr.notes],
+    )
+
+
+def _facts(result: Evaluation) -> dict[str, str]:
+    plant, table = result.plant, result.pfr.table
+    levels = sorted(set(plant.confidences().values()))
+    facts = {
+        "DERs": str(len(plant.ders)),
+        "Network": f"{len(plant.feeder.buses)} buses" if plant.feeder else "one bus",
+        "Periods": f"{len(plant.horizon)} of {60 * plant.horizon.hours:g} min",
+        "Confidence": ", ".join(f"{x:g}" for x in levels) if plant.mixtures else "deterministic",
+    }
+    if len(table):
+        facts["Export, widest"] = f"{table['p_mw'].min():.3g} to {table['p_mw'].max():.3g} MW"
+    if result.tcf is not None:
+        facts["Time coupling"] = str(result.tcf.summary()["tcf"]["status"])
+    if result.offer is not None:
+        facts["Units offered"] = str(len(result.offer.offer.units))
+    return facts
+
+
+def _sections(result: Evaluation) -> Iterator[Section]:
+    plant, horizon = result.plant, result.plant.horizon
+    edges = period_edges(horizon)
+    ranges = result.pfr.table
+    limits = {(edge.period, edge.vertex): edge.limit for edge in result.pfr.edges.itertuples()}
+    ranges["limit"] = [limits.get((one.period, one.vertex), "") for one in ranges.itertuples()]
+    contours = ranges.iloc[:0] if result.contours is None else result.contours.table
+    if plant.network is None:  # the linear model is exact, so its own contour is the range
+        contours = contours[contours["confidence"] != plant.confidence]
+    yield range_section(ranges, contours, len(horizon))
+    if (surface := result.surface) is not None:
+        period, rmse = horizon.label(surface.period), surface.errors["rmse"]
+        yield surface_section(surface.surface, surface.fit, period, rmse)
+    if result.tcf is not None:
+        yield coupling_section(result.tcf.table, result.tcf.summary()["tcf"], edges)
+    if (cost := result.cost) is not None:
+        yield cost_section(cost.table, cost.samples, cost.errors["r2"].min(), len(horizon))
+    if result.offer is not None:
+        yield offer_section(result.offer.table)
+    if plant.mixtures:
+        yield error_section(plant.mixtures, _past_errors(plant))
+    if plant.network is not None:
+        models = {"Published range": result.pfr, "Linear model": result.contours}
+        yield ac_section({name: _ac_errors(m) for name, m in models.items() if m}, edges)
+
+
+def _ac_errors(ranges: PfrResult) -> pd.DataFrame:
+    """What the load flow finds in each period at the case's confidence; NaN without a range."""
+    own = [one for one in ranges.ranges if one.confidence == ranges.plant.confidence]
+    table = pd.DataFrame([one.ac_error._asdict() for one in own], dtype=float)
+    table[[one.polygon.is_empty for one in own]] = np.nan
+    return table
+
+
+def _past_errors(plant: Plant) -> list[Floats] | None:
+    uncertainty, horizon = plant.uncertainty, plant.horizon
+    if uncertainty is None or not isinstance(uncertainty.history, pd.DataFrame):
+        return None
+    profiles = plant.mixtures[0].profiles
+    analogues = Analogues(split_history(uncertainty.history, uncertainty.holdout)[0], profiles)
+    forecasts = np.column_stack([horizon.profile(name) for name in profiles])
+    return [analogues.samples(horizon.times[[t]], forecasts[[t]])[0] for t in range(len(horizon))]

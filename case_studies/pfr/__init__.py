@@ -1,0 +1,1 @@
+"""The P-Q flexibility range and the confidence surface."""

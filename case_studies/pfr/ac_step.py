@@ -1,0 +1,215 @@
+"""The LP of one step: the compiled DERs under the AC limits, linearised where they matter."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from vppmodels.arrays import Complexes, Floats, Ints
+from vppmodels.blocks.network.ac_limits import AcLimits, AcPoint
+from vppmodels.case_studies.common.operating import CompiledFleet
+from vppmodels.case_studies.common.period import BINDING_PRICE
+from vppmodels.data.case.linear import set_point_box
+from vppmodels.data.case.power_margins import POWER_ROW_NAMES, PowerMargins
+from vppmodels.network.legs import compact
+from vppmodels.solvers.program import LinearProgram
+from vppmodels.solvers.warm import WarmSolver
+
+_GOAL_ROWS = 4
+_SPARE_ROWS = 24
+_MINOR_PRICE = 0.02
+_POWER_WORTH = 10.0  # 0.1 MW of margin ranks like 0.01 p.u. of voltage
+
+
+class Goal(NamedTuple):
+    """Minimise `max(normals @ (P, Q) - offsets)`; without rows, the greatest excess of a limit."""
+
+    normals: Floats
+    offsets: Floats
+
+    def value(self, point: AcPoint) -> float:
+        """The goal's value at a point."""
+        if len(self.offsets) == 0:
+            return point.worst
+        return float((self.normals @ point.pcc - self.offsets).max())
+
+
+LEAST_EXCESS = Goal(np.zeros((0, 2)), np.zeros(0))
+
+
+class Subproblem:
+    """An LP in the fleet's columns and one more, the goal's value.
+
+    Gradients are taken once a step. Their constants follow each new load flow, which corrects the
+    linearisation's error while the LP keeps its basis. A limit gets a row once it is broken.
+    """
+
+    def __init__(self, fleet: CompiledFleet, limits: AcLimits, solver: str) -> None:
+        self._fleet, self._limits = fleet, limits
+        self._to_set_points = compact(fleet.set_points)
+        self._lp = WarmSolver(_with_free_column(fleet.program), solver)
+        self._cost = np.zeros(len(fleet.program.col_lower) + 1)
+        self._cost[-1] = 1.0
+        power = PowerMargins.of(limits.plant, limits.period)
+        upper = power.bounds(limits.confidences["power"]) - power.matrix @ fleet.set_point_offset
+        self._lp.add_rows(self._in_columns(power.matrix, 0.0), -np.inf, upper)
+        self._first = self._lp.row_count
+        low, high = set_point_box(limits.plant, limits.period)
+        weights = np.abs(fleet.set_points.toarray())
+        spans = np.divide((high - low)[:, None], weights, np.zeros_like(weights), where=weights > 0)
+        self._moving = np.flatnonzero(weights.any(axis=0))
+        self._spans = spans.max(axis=0, initial=0.0)[self._moving]
+        self._radius = np.inf
+        self._limit_of_row: Ints = np.zeros(0, np.intp)
+        self._facing: Complexes = np.zeros(0, complex)
+        self._prices = np.zeros(len(POWER_ROW_NAMES) + _GOAL_ROWS)
+
+    def set_points(self, columns: Floats) -> Floats:
+        """The set-points of a solution."""
+        return np.asarray(self._to_set_points @ columns + self._fleet.set_point_offset)
+
+    def nearest(self, set_points: Floats) -> Floats | None:
+        """The nearest columns that meet the DERs' limits and the power margins; None if none do."""
+        both = np.vstack([np.eye(len(set_points)), -np.eye(len(set_points))])
+        upper = both @ (set_points - self._fleet.set_point_offset)
+        self._lp.add_rows(self._in_columns(both, -1.0), -np.inf, upper)
+        self._lp.set_column_bounds(len(self._cost) - 1, 0.0, np.inf)
+        result = self._lp.minimise(self._cost)
+        self._lp.drop_rows(self._first)
+        return result.x[:-1] if result.has_solution else None
+
+    def start(self, base: AcPoint, columns: Floats, goal: Goal, radius: float) -> None:
+        """Linearise at `base`, whose columns are given, and `confine` the step."""
+        self._base, self._goal = base, goal
+        excess = base.excess + base.margins
+        self._forget_idle_rows(excess)
+        slopes, pcc_slopes = base.slopes(self._limit_of_row)
+        self._goal_matrix = np.zeros((_GOAL_ROWS, pcc_slopes.shape[1]))
+        self._goal_matrix[: len(goal.offsets)] = goal.normals @ pcc_slopes
+        self._matrix = (self._facing[:, None] * slopes).real
+        rows = [self._in_columns(self._goal_matrix, -1.0), self._limit_rows(self._matrix)]
+        upper = self._bounds_through(base, base.margins)
+        self._lp.replace_rows(self._first, np.vstack(rows), -np.inf, upper)
+        floor = -10 * self._limits.tolerance if goal is LEAST_EXCESS else -np.inf
+        self._lp.set_column_bounds(len(self._cost) - 1, floor, np.inf)
+        self.confine(columns, radius)
+        self._add_broken(base, base.margins)
+
+    def correct(self, point: AcPoint, margins: Floats) -> None:
+        """Make the rows exact at a new point, and add those of the limits that it breaks."""
+        upper = self._bounds_through(point, margins)
+        self._lp.set_row_bounds(self._first + np.arange(len(upper)), -np.inf, upper)
+        self._add_broken(point, margins)
+
+    def solve(self) -> tuple[Floats, float] | None:
+        """The best columns and the goal's value that the LP expects; None if it is infeasible."""
+        result = self._lp.minimise(self._cost)
+        if not result.has_solution:
+            return None
+        self._prices = -result.row_duals[self._first - len(POWER_ROW_NAMES) :]
+        return result.x[:-1], result.objective
+
+    def expected_gain(self, set_points: Floats) -> float:
+        """How much the goal's first row improves at the set-points, by the linearisation alone."""
+        return float(self._goal_matrix[0] @ (self._base.set_points - set_points))
+
+    def binding_limits(self) -> Ints:
+        """The network limits that held the last solution back by much, dearest first."""
+        prices = self._limit_prices
+        # The least excess breaks any limit for the slightest gain on the one that is the cause.
+        least = max(BINDING_PRICE, _MINOR_PRICE * prices.max(initial=0.0))
+        dearest = np.argsort(-prices)[: (prices > least).sum()]
+        return np.array(list(dict.fromkeys(self._limit_of_row[dearest].tolist())), np.intp)
+
+    def binding_names(self) -> list[str]:
+        """The same in the user's terms, with the power margins."""
+        worth = np.concatenate([_POWER_WORTH * self._prices[:3], self._limit_prices])
+        return [
+            POWER_ROW_NAMES[at] if at < 3 else self._limits.name(self._limit_of_row[at - 3])
+            for at in np.argsort(-worth)[: (worth > 100 * BINDING_PRICE).sum()]
+        ]
+
+    @property
+    def _limit_prices(self) -> Floats:
+        return self._prices[len(POWER_ROW_NAMES) + _GOAL_ROWS :]
+
+    def _in_columns(self, matrix: Floats, on_value: float) -> Floats:
+        return np.column_stack([matrix @ self._to_set_points, np.full(len(matrix), on_value)])
+
+    def _limit_rows(self, matrix: Floats) -> Floats:
+        return self._in_columns(matrix, -1.0 if self._goal is LEAST_EXCESS else 0.0)
+
+    def _bounds_through(self, point: AcPoint, margins: Floats) -> Floats:
+        limits, moved = self._limit_of_row, point.set_points - self._fleet.set_point_offset
+        turned_away = ((self._facing - point.facing(limits)) * point.phasors[limits]).real
+        excess = point.excess[limits] + margins[limits] + turned_away
+        goal = np.full(_GOAL_ROWS, np.inf)
+        goal[: len(self._goal.offsets)] = self._goal.offsets - self._goal.normals @ point.pcc
+        # Half the tolerance keeps a limit that no set-point moves from making the LP infeasible.
+        slack = np.where(self._limit_prices > 0, 0.0, self._limits.tolerance / 2)
+        return np.concatenate(
+            [goal + self._goal_matrix @ moved, self._matrix @ moved - excess + slack]
+        )
+
+    def _add_broken(self, point: AcPoint, margins: Floats) -> None:
+        excess = point.excess + margins
+        known, floor = self._limit_of_row, self._limits.tolerance
+        if not (excess > floor).any():
+            return
+        turned = np.abs(self._facing - point.facing(known)) ** 2 / 2 * np.abs(point.phasors[known])
+        if self._goal is LEAST_EXCESS:
+            floor = max(floor, excess[known].max(initial=0.0) / 2)
+        excess[known[turned < self._limits.tolerance / 4]] = -np.inf
+        added = _spread_sample(excess, floor)
+        if len(added) == 0:
+            return
+        slopes, facing = self._base.slopes(added)[0], point.facing(added)
+        matrix = (facing[:, None] * slopes).real
+        self._limit_of_row = np.concatenate([known, added])
+        self._facing = np.concatenate([self._facing, facing])
+        self._matrix = np.vstack([self._matrix, matrix])
+        self._prices = np.concatenate([self._prices, np.zeros(len(added))])
+        upper = self._bounds_through(point, margins)[-len(added) :]
+        self._lp.add_rows(self._limit_rows(matrix), -np.inf, upper)
+
+    def _forget_idle_rows(self, excess: Floats) -> None:
+        """Dropping rows loses the LP's basis, so wait until there are many to drop."""
+        limits = self._limit_of_row
+        priced = self._limit_prices > 0
+        if len(limits) > priced.sum() + 2 * _SPARE_ROWS:
+            kept = np.lexsort((-excess[limits], ~priced))[: priced.sum() + _SPARE_ROWS]
+            self._prices = np.concatenate([self._prices[: -len(limits)], self._limit_prices[kept]])
+            self._limit_of_row, self._facing = limits[kept], self._facing[kept]
+
+    def confine(self, columns: Floats, radius: float) -> None:
+        """Keep each column within `radius` times its span of `columns`."""
+        if radius < 1 or self._radius < 1:
+            program, moving = self._fleet.program, self._moving
+            reach = radius * self._spans if radius < 1 else np.inf
+            lower = np.maximum(program.col_lower[moving], columns[moving] - reach)
+            upper = np.minimum(program.col_upper[moving], columns[moving] + reach)
+            self._lp.set_column_bounds(moving, np.minimum(lower, upper), upper)
+        self._radius = radius
+
+
+def _spread_sample(excess: Floats, floor: float) -> Ints:
+    """The most broken limits, and a sample of the rest: the worst tend to be neighbours."""
+    broken = np.flatnonzero(excess > floor)
+    ranked = broken[np.argsort(-excess[broken])]
+    count = 6 + math.isqrt(len(ranked))
+    if count >= len(ranked):
+        return ranked
+    skipped = np.linspace(0, 1, count) ** 2 * (len(ranked) - count)
+    return np.asarray(ranked[np.arange(count) + skipped.astype(int)])
+
+
+def _with_free_column(program: LinearProgram) -> LinearProgram:
+    rows = program.matrix.shape[0]
+    return LinearProgram(
+        sparse.hstack([program.matrix, sparse.csr_array((rows, 1))], format="csr"),
+        program.row_lower,
+        program.row_upper,
+        np.append(program.col_lower, -np.inf),
+        np.append(program.col_upper, np.inf),
+    )

@@ -1,0 +1,78 @@
+"""The confidence surface by Monte Carlo simulation, the reference of section V-B."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.common.operating import linear_model
+from vppmodels.case_studies.common.period import PeriodProblem
+from vppmodels.case_studies.pfr.study import default_tolerance
+from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.plant import Plant
+from vppmodels.errors import InputError
+from vppmodels.geometry.polygon import Polygon
+from vppmodels.runtime.tasks import run_tasks
+from vppmodels.uncertainty import Mixture
+
+_SCENARIOS_A_TASK = 50
+# Rows are screened at this confidence, so that none which a sampled error can break is dropped.
+_SCREENING = 1 - 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class SampledSurface:
+    """The range of each scenario. Called with points, it gives the share that holds each."""
+
+    polygons: tuple[Polygon, ...]
+
+    def __call__(self, points: ArrayLike) -> Floats:
+        """The share of the scenarios in which each (P, Q) is feasible."""
+        rows = np.reshape(points, (-1, 2))
+        counts = np.zeros(len(rows))
+        for polygon in self.polygons:
+            counts += polygon.excess(rows) <= 1e-9
+        return counts / len(self.polygons)
+
+
+def sample_surface(
+    case: CaseLike,
+    *,
+    period: int | None = None,
+    scenarios: int = 1200,
+    seed: int = 0,
+    solver: str = "highs",
+    executor: Executor | None = None,
+) -> SampledSurface:
+    """Draw forecast errors for a period, by default noon, and project the range of each draw.
+
+    The constraints are those of `compute_surface` with each quantile replaced by the drawn value.
+    So here all limits must hold together, but the set-points may follow the error.
+    """
+    if scenarios < 1:
+        raise InputError(f"scenarios: {scenarios} must be at least 1")
+    plant = as_plant(case)
+    if not plant.mixtures:
+        raise InputError(f"{plant.name}: there are no errors to sample; add [uncertainty]")
+    (period,) = plant.select([plant.horizon.noon if period is None else period])
+    errors = plant.mixtures[period].sample(scenarios, np.random.default_rng(seed))
+    batches = np.split(errors, range(_SCENARIOS_A_TASK, scenarios, _SCENARIOS_A_TASK))
+    found = run_tasks(partial(_ranges, plant, period, solver), batches, executor, "scenarios")
+    return SampledSurface(tuple(polygon for batch in found for polygon in batch))
+
+
+def _ranges(plant: Plant, period: int, solver: str, errors: Floats) -> list[Polygon]:
+    problem = PeriodProblem(plant, linear_model(plant, period, _SCREENING), solver)
+    profiles, polygons = plant.mixtures[period].profiles, []
+    for error in errors:
+        # Every quantile of an error that is certain is the error itself.
+        certain = Mixture(profiles, np.ones(1), error[None], np.zeros((1, len(error), len(error))))
+        problem.plant = replace(plant, mixtures=(certain,) * len(plant.horizon))
+        problem.set_confidence(None)
+        polygons.append(problem.polygon(default_tolerance(plant))[0])
+    return polygons

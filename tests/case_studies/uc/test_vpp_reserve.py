@@ -1,0 +1,90 @@
+"""A VPP's reserve must be deliverable under any pattern of calls."""
+
+from itertools import product
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from support.offers import awkward_ders, single_bus_day
+from support.systems import battery, small_case
+from vppmodels import Chp, plant_block
+from vppmodels.blocks.transmission.vpp_reserve import VppReserve
+from vppmodels.case_studies.uc.moves import find_moves
+from vppmodels.solvers.backends import solve
+from vppmodels.solvers.matrix import compile_block
+from vppmodels.solvers.warm import WarmSolver
+
+MODELS = ("offer", "paper", "detailed")
+
+
+def most_reserve(case, kind, up_prices, down_prices, energy_prices=None):
+    """Output, up and down reserve by period, at the best profit."""
+    model = pyo.ConcreteModel()
+    vpp = model.vpp = plant_block(case, kind)
+    model.reserve = VppReserve(moves=find_moves(vpp), periods=range(len(up_prices)))
+    parts = vpp.p, model.reserve.up, model.reserve.down
+    prices = np.zeros(len(up_prices)) if energy_prices is None else energy_prices
+    income = zip(parts, (prices, up_prices, down_prices), strict=True)
+    profit = sum(float(price[t]) * part[t] for part, price in income for t in part)
+    model.loss = pyo.Objective(expr=sum(vpp.cost.values()) - profit)
+    assert solve(model).has_solution
+    return np.array([[pyo.value(part[t]) for t in part] for part in parts])
+
+
+def undeliverable(case, kind, outputs):
+    """The outputs for which a fresh block, without any reserve rows, has no solution."""
+    model = pyo.ConcreteModel()
+    model.vpp = plant_block(case, kind)
+    compiled = compile_block(model, model.vpp.p.values())
+    lp, nothing = WarmSolver(compiled.program), np.zeros(len(compiled.columns))
+    first, failed = lp.row_count, []
+    for output in outputs:
+        wanted = output - compiled.output_offset
+        lp.replace_rows(first, compiled.output_matrix, wanted - 1e-6, wanted + 1e-6)
+        if not lp.minimise(nothing).has_solution:
+            failed.append(output)
+    return failed
+
+
+def called(p, up, down, patterns):
+    return [p + np.where(calls > 0, calls * up, calls * down) for calls in np.array(patterns)]
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_ramp_holds_when_an_up_call_follows_a_down_call(kind):
+    # Copies of the block at all-up and all-down would each be flat, and allow the whole 2 MW.
+    case = small_case(Chp(name="g", p_max_mw=2, ramp_mw_per_hour=0.5), periods=2)
+    p, up, down = most_reserve(case, kind, [1, 1], [1, 1])
+    assert (up + down).sum() == pytest.approx(1.0, abs=1e-4)
+    assert not undeliverable(
+        case, "detailed", called(p, up, down, list(product([-1, 1], repeat=2)))
+    )
+
+
+@pytest.mark.parametrize("kind", ["offer", "detailed"])
+def test_a_battery_holds_only_the_energy_that_it_has(kind):
+    # 1 MWh is stored and there is room for 1 more; a quarter is lost on the way out, half in.
+    losses = {"charge_efficiency": 0.5, "discharge_efficiency": 0.75, "e_final_mwh": None}
+    case = small_case(battery(power=5, **losses), load=0, periods=1)
+    p, up, down = most_reserve(case, kind, [1], [1])
+    assert (p + up, p - down) == (pytest.approx([0.75]), pytest.approx([-2.0]))
+
+
+def test_energy_is_shared_between_the_periods():
+    case = small_case(battery(power=5, e_final_mwh=None), load=0, periods=3)
+    _, up, down = most_reserve(case, "detailed", [1, 1, 1], [1, 1, 1])
+    assert (up + down).sum() == pytest.approx(2.0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [*product(["offer", "detailed"], range(3)), ("paper", 0)]
+)
+def test_every_pattern_of_calls_is_deliverable(kind, seed):
+    rng = np.random.default_rng(seed)
+    case = single_bus_day(awkward_ders(6, seed), 6)
+    p, up, down = most_reserve(case, kind, *rng.uniform(5, 40, (2, 6)), rng.uniform(20, 80, 6))
+    assert (up + down).sum() > 0.2
+    patterns = [*product([-1, 1], repeat=6), *rng.uniform(-1, 1, (20, 6))]
+    assert not undeliverable(case, kind, called(p, up, down, patterns))
+    assert undeliverable(case, kind, called(p, up + 0.05, down + 0.05, patterns))

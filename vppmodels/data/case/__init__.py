@@ -1,0 +1,1 @@
+"""A case: its file, its checks, and the plant that it describes."""

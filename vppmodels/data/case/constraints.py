@@ -1,0 +1,160 @@
+"""The coefficients of the network and chance-constraint blocks in one period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from vppmodels.arrays import Bools, Floats, Ints
+from vppmodels.data.case.linear import LinearNetwork, set_point_box
+from vppmodels.data.case.plant import LIMIT_KINDS, Plant
+from vppmodels.data.case.power_margins import POWER_ROW_NAMES, PowerMargins
+
+CURRENT_SIDES = 16
+VOLTAGE_HIGH, VOLTAGE_LOW, CURRENT, POWER = range(len(LIMIT_KINDS))
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodModel:
+    """One period, linear in the set-points `x` about `point`.
+
+    (P, Q) at the PCC = pcc_matrix @ x + pcc_offset, (45)-(46)
+    matrix @ x + errors @ e <= limits holds with the confidence asked for, (32)-(33)
+    matrix @ x <= bounds is its deterministic equivalent, (39)-(43)
+
+    Row `i` limits element `elements[i]` of the kind `LIMIT_KINDS[kinds[i]]`. A current has one
+    row for each side of a polygon, whose outward normal is at `angles[i]`. The first three rows
+    are the power margins, whose bounds may be infinite.
+    """
+
+    period: int
+    point: Floats
+    pcc_matrix: Floats
+    pcc_offset: Floats
+    matrix: Floats
+    errors: Floats
+    limits: Floats
+    bounds: Floats
+    kinds: Ints
+    elements: Ints
+    angles: Floats
+
+    def pcc(self, set_points: Floats) -> Floats:
+        """(P, Q) at the PCC; the last axis of `set_points` is `x`."""
+        return np.asarray(set_points @ self.pcc_matrix.T + self.pcc_offset)
+
+    def at_confidence(self, plant: Plant, confidence: float | None) -> PeriodModel:
+        """The same rows with the margins of a confidence no higher than they were screened for."""
+        confidences = plant.confidences(confidence)
+        bounds = self.limits.copy()
+        bounds[:3] = PowerMargins.of(plant, self.period).bounds(confidences["power"])
+        if plant.mixtures and len(bounds) > 3:
+            by_row = np.array(list(confidences.values()))[self.kinds[3:]]
+            bounds[3:] -= plant.mixtures[self.period].quantile(self.errors[3:], by_row)
+        return replace(self, bounds=bounds)
+
+    def keeping(self, rows: Bools) -> PeriodModel:
+        """Only the marked rows, and the power margins."""
+        rows = rows | (self.kinds == POWER)
+        fields = ("matrix", "errors", "limits", "bounds", "kinds", "elements", "angles")
+        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
+
+    def row_name(self, plant: Plant, row: int) -> str:
+        """A row in the user's terms."""
+        return limit_name(plant, self.kinds[row], self.elements[row])
+
+    def describe_excess(self, plant: Plant, row: int, excess: float) -> str:
+        """A broken row and its excess, with the unit."""
+        return describe_excess(plant, self.kinds[row], self.elements[row], excess)
+
+    @property
+    def row_weights(self) -> Floats:
+        """Weights that make excesses comparable: 0.01 p.u., 10 % of a rating, 0.1 MW."""
+        return np.where(self.kinds < CURRENT, 100.0, 10.0)
+
+
+def limit_name(plant: Plant, kind: int, element: int) -> str:
+    """A limit in the user's terms."""
+    if kind == POWER:
+        return POWER_ROW_NAMES[element]
+    if kind == CURRENT:
+        return f"current limit of {plant.grid.current_names[element]}"
+    side = "upper" if kind == VOLTAGE_HIGH else "lower"
+    return f"{side} voltage limit at {plant.grid.voltage_names[element]}"
+
+
+def describe_excess(plant: Plant, kind: int, element: int, excess: float) -> str:
+    """A broken limit and its excess, with the unit."""
+    amount = {POWER: f"{excess:.4g} MW", CURRENT: f"{100 * excess:.3g} % of its rating"}
+    return f"{limit_name(plant, kind, element)} by {amount.get(kind, f'{excess:.3g} p.u.')}"
+
+
+def period_model(
+    plant: Plant, network: LinearNetwork, confidence: float | None = None, *, spare: float = 0.0
+) -> PeriodModel:
+    """The rows of a linear network, without those that no set-points can bring near their limit.
+
+    A voltage row is near within `spare` p.u., and a current within ten times that part of its
+    rating.
+    """
+    period, point, count = network.period, network.point, len(network.point)
+    low, high = set_point_box(plant, period)
+    reach = _error_reach(plant, period, max(plant.confidences(confidence).values()))
+    middle = np.concatenate([(low + high) / 2 - point, np.zeros(len(reach))])
+    radius = np.concatenate([(high - low) / 2, reach])
+
+    margins = PowerMargins.of(plant, period)
+    on_power = np.hstack([margins.matrix, np.zeros((3, len(reach)))])
+    parts = [(on_power, np.full(3, np.inf), np.full(3, POWER), np.arange(3), np.zeros(3))]
+    for slope, room, kind, elements, angles in _candidates(plant, network, middle, radius, spare):
+        near = slope @ middle + np.abs(slope) @ radius >= room - spare * (1 + 9 * (kind == CURRENT))
+        kinds = np.full(near.sum(), kind)
+        parts.append((slope[near], room[near], kinds, elements[near], angles[near]))
+    slope, room, kinds, elements, angles = (np.concatenate(p) for p in zip(*parts, strict=True))
+
+    matrix = np.ascontiguousarray(slope[:, :count])
+    limits = room + matrix @ point
+    pcc_matrix = np.array([network.pcc_slope.real[:count], network.pcc_slope.imag[:count]])
+    pcc_offset = np.array([network.pcc.real, network.pcc.imag]) - pcc_matrix @ point
+    rows = (matrix, slope[:, count:].copy(), limits, limits, kinds, elements, angles)
+    return PeriodModel(period, point, pcc_matrix, pcc_offset, *rows).at_confidence(
+        plant, confidence
+    )
+
+
+def _candidates(
+    plant: Plant, network: LinearNetwork, middle: Floats, radius: Floats, spare: float
+) -> list[tuple[Floats, Floats, int, Ints, Floats]]:
+    """Slope, room to the limit, kind, element and angle of each group of network rows."""
+    if plant.network is None:
+        return []
+    nodes = np.arange(len(network.voltage))
+    flat = np.zeros(len(nodes))
+    v_min, v_max = plant.voltage_band(network.period)
+    above, below = v_max - network.voltage, network.voltage - v_min
+
+    apothem = np.cos(np.pi / CURRENT_SIDES)
+    slope = network.loading_slope
+    greatest = np.abs(network.loading + slope @ middle) + np.abs(slope) @ radius
+    branches = np.repeat(np.flatnonzero(greatest >= apothem - 10 * spare), CURRENT_SIDES)
+    # A corner of the polygon faces the present current, so the full rating is there to use.
+    turns = (np.arange(len(branches)) % CURRENT_SIDES + 0.5) * 2 * np.pi / CURRENT_SIDES
+    angles = np.angle(network.loading[branches]) + turns
+    facing = np.exp(-1j * angles)
+    room = apothem - (facing * network.loading[branches]).real
+    return [
+        (network.voltage_slope, above, VOLTAGE_HIGH, nodes, flat),
+        (-network.voltage_slope, below, VOLTAGE_LOW, nodes, flat),
+        ((facing[:, None] * slope[branches]).real, room, CURRENT, branches, angles),
+    ]
+
+
+def _error_reach(plant: Plant, period: int, confidence: float) -> Floats:
+    """A vector `r` with `Quant(confidence | a @ e) <= abs(a) @ r` for every direction `a`."""
+    if not plant.mixtures:
+        return np.zeros(0)
+    mixture = plant.mixtures[period]
+    deviations = np.sqrt(np.maximum(np.diagonal(mixture.covariances, axis1=1, axis2=2), 0.0))
+    return np.asarray((np.abs(mixture.means) + max(ndtri(confidence), 0) * deviations).max(axis=0))

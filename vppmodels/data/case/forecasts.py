@@ -1,0 +1,193 @@
+"""Periods, forecasts and error mixtures, from `[time]`, `[profiles]` and `[uncertainty]`."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from vppmodels.data.case.columns import Column, ColumnReader, Found
+from vppmodels.data.case.history import join, read_pair
+from vppmodels.data.case.plausibility import WAIVER, mixture_faults, profile_fault
+from vppmodels.data.case.schema import ErrorSource, Gmm, Profiles, Time
+from vppmodels.data.horizon import Horizon
+from vppmodels.errors import InputError
+from vppmodels.io.dialect import zone_named
+from vppmodels.io.faults import Faults
+from vppmodels.io.names import look_up, matches, suggestion
+from vppmodels.io.resampling import resample_whole
+from vppmodels.uncertainty import Mixture, fit_errors
+from vppmodels.uncertainty.history import history_columns, split_history
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Forecasts:
+    """The series of one case or system. Call `read` first.
+
+    Attributes:
+        source: The file, as messages name it.
+        time: The periods.
+        profiles: The forecasts; None if that table is faulty and has been reported.
+        uncertainty: The errors; None in a deterministic study.
+        users: For each profile that is followed, a place that names it.
+        uncertain: For each profile whose errors matter, whether a renewable follows it.
+        check_units: Whether to refuse values that cannot be per unit.
+        notes: What the user should know of the reading.
+        history: The complete periods of the history, in per unit.
+    """
+
+    source: str
+    time: Time
+    profiles: Profiles | None
+    uncertainty: ErrorSource | None
+    users: Mapping[str, str]
+    uncertain: Mapping[str, bool]
+    check_units: bool = True
+    notes: list[str] = field(default_factory=list, init=False)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame, init=False)
+
+    def read(self, faults: Faults) -> None:
+        """Read every file, adding what is wrong to `faults`."""
+        spelling = {name.casefold(): name for name in reversed(list(self.users))}
+        for name, place in self.users.items():
+            if (other := spelling[name.casefold()]) != name:
+                faults.add(f"{place}: {name!r} is spelt {other!r} elsewhere; use one spelling")
+        with faults:
+            self._start()
+            if self.profiles is not None:
+                self._read_forecasts(self.profiles, faults)
+            if self.uncertainty is not None and self.uncertainty.gmm is not None:
+                self._check_gmm(self.uncertainty.gmm, faults)
+            elif self.uncertainty is not None:
+                self._read_history(self.uncertainty)
+
+    def horizon(self) -> Horizon:
+        """The periods and their forecasts."""
+        profiles = {name: values.to_numpy(float) for name, values in self._forecast.items()}
+        return Horizon(self._times, self.time.step_minutes / 60, profiles, self._reader.timezone)
+
+    def mixtures(self) -> tuple[Mixture, ...]:
+        """The errors of each period, fitted now if there is a history; empty without errors."""
+        errors = self.uncertainty
+        if errors is not None and errors.gmm is not None:
+            used = {name: name for name in self.users}
+            names = tuple(look_up(name, used) or name for name in errors.gmm.profiles)
+            return (replace(errors.gmm.mixture(), profiles=names),) * len(self._times)
+        if errors is None or self.history.empty:
+            return ()
+        known = [name for name in self.uncertain if f"{name}_actual" in self.history]
+        forecast = pd.DataFrame({name: self._forecast[name] for name in known})
+        fitted, _ = split_history(self.history, errors.holdout)
+        return fit_errors(fitted, forecast, seed=errors.seed, max_components=errors.max_components)
+
+    def _start(self) -> None:
+        time = self.time
+        zone = time.timezone or (self.profiles.timezone if self.profiles else None)
+        start = pd.Timestamp(time.start)
+        if start.tzinfo is None:
+            start = start.tz_localize(zone_named(zone or "UTC"), ambiguous="NaT", nonexistent="NaT")
+        if start is pd.NaT:
+            raise InputError(
+                f"{self.source}: [time]: start: clocks in {zone} skip or repeat "
+                f"{time.start:%Y-%m-%d %H:%M}; add its offset from UTC"
+            )
+        step = pd.Timedelta(minutes=time.step_minutes).round("ms")
+        self._times = pd.date_range(start.tz_convert("UTC"), periods=time.periods, freq=step)
+        self._reader = ColumnReader(step, zone, bool(start.utcoffset()), self.notes)
+        self._forecast: dict[str, pd.Series] = {}
+
+    def _read_forecasts(self, profiles: Profiles, faults: Faults) -> None:
+        spare = [name for name in profiles.values if not matches(name, self.users)]
+        for name in (*self.users, *spare):
+            with faults:
+                found = self._forecast_of(name, profiles)
+                self._check_size(name, found)
+                self._forecast[name] = found.values
+        for name in profiles.columns:
+            if not matches(name, self.users):
+                self.notes.append(f"[profiles] maps {name!r} to a column, but nothing follows it.")
+
+    def _forecast_of(self, name: str, profiles: Profiles) -> Found:
+        if (values := look_up(name, profiles.values)) is not None:
+            place = f"{self.source}: [profiles]: values.{name}"
+            if len(values) != len(self._times):
+                raise InputError(f"{place}: {len(values)} values for {len(self._times)} periods")
+            return Found(place, pd.Series(values, index=self._times, dtype=float))
+        column = self._column_of(name, profiles)
+        found = self._reader.read(column, [*self.users, column.name])
+        frame = found.values.to_frame(column.name)
+        means = resample_whole(frame, self._times, self._reader.step, str(column.file))
+        return found._replace(values=means[column.name])
+
+    def _column_of(self, name: str, profiles: Profiles) -> Column:
+        if (mapped := look_up(name, profiles.columns)) is not None:
+            if (file := mapped.file or profiles.file) is None:
+                place = f"{self.source}: [profiles]: columns.{name}.file"
+                raise InputError(f"{place}: this key is required")
+            return Column(file, mapped.forecast, mapped.base_mw, mapped.over(profiles))
+        offered = self._offered(profiles)
+        if profiles.file is None or not matches(name, offered):
+            where = f" in {profiles.file}" if profiles.file else ""
+            hint = suggestion(name, offered) if offered else "give a file under [profiles]"
+            raise InputError(f"{self.users[name]}: there is no profile {name!r}{where}; {hint}")
+        return Column(profiles.file, name, None, profiles.over())
+
+    def _offered(self, profiles: Profiles) -> list[str]:
+        """The profiles that are given, whether or not anything follows them."""
+        names = [*profiles.values, *profiles.columns]
+        if profiles.file is not None:
+            names += self._reader.table(profiles.file, profiles.over(), self.users).value_names
+        return names
+
+    def _check_gmm(self, gmm: Gmm, faults: Faults) -> None:
+        place = f"{self.source}: [uncertainty]: gmm"
+        if self.check_units:
+            faults.add(*(f"{place}: {fault}" for fault in mixture_faults(gmm.mixture())))
+        for name in gmm.profiles:
+            if self.profiles is not None and not matches(name, self.users):
+                known = dict.fromkeys([*self.users, *self._offered(self.profiles)])
+                self.notes.append(f"The gmm has errors of {name!r}, but nothing follows it.")
+                if not matches(name, known):
+                    hint = suggestion(name, known)
+                    faults.add(f"{place}.profiles: there is no profile {name!r}; {hint}")
+
+    def _read_history(self, errors: ErrorSource) -> None:
+        place, profiles = f"{self.source}: [uncertainty]", list(self.uncertain)
+        faults, series = Faults(), {}
+        for name in errors.columns:
+            if not matches(name, self.users):
+                hint = suggestion(name, self.users)
+                faults.add(f"{place}: columns.{name}: nothing follows this profile; {hint}")
+        for name in profiles:
+            with faults:
+                pair = read_pair(self._reader, errors, name, profiles, place)
+                for key, found in zip(history_columns([name]), pair, strict=False):
+                    self._check_size(name, found)
+                    series[key] = found.values
+        faults.raise_any()
+        if isinstance(errors.history, Path) and not errors.columns:
+            place = str(errors.history)
+        if not profiles:
+            self.notes.append("Nothing follows a profile, so there are no forecast errors.")
+            return
+        if not series:
+            raise InputError(f"{place}: none of the columns {', '.join(history_columns(profiles))}")
+        for name in profiles:
+            if f"{name}_actual" not in series:
+                logger.warning("%s: no history of %r, so it is taken to be certain", place, name)
+        self.history, note = join(series, self._times[0], self._reader.step, place)
+        self.notes.append(note)
+
+    def _check_size(self, profile: str, found: Found) -> None:
+        if self.check_units and profile in self.uncertain:
+            values = found.values.to_numpy(float)
+            if fault := profile_fault(values, renewable=self.uncertain[profile]):
+                raise InputError(f"{found.place}: {fault}")
+            if found.headed_as_power:
+                raise InputError(
+                    f"{found.place}: its heading has a unit of power where per unit is expected; "
+                    f"give its base_mw under `columns`, or, {WAIVER}"
+                )

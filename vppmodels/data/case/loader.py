@@ -1,0 +1,171 @@
+"""From a case file to a `Case`, and from a `Case` to a `Plant`."""
+
+from collections import Counter
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from vppmodels.data.case.file import Draft, read_draft
+from vppmodels.data.case.forecasts import Forecasts
+from vppmodels.data.case.placement import feeder_of, placed, port_faults
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.case.plausibility import Scale
+from vppmodels.data.case.schema import Case, Profiles
+from vppmodels.data.ders.der import Der, Phase
+from vppmodels.data.ders.load import Load
+from vppmodels.data.horizon import Horizon
+from vppmodels.errors import InputError
+from vppmodels.io.faults import Faults
+from vppmodels.network import Feeder
+
+
+def load_case(path: str | PathLike[str]) -> Case:
+    """Read and validate a case file. Its feeder and series are read by `build_plant`.
+
+    Raises:
+        InputError: With every fault of the case, including those of the files that it names.
+    """
+    faults = Faults()
+    draft = read_draft(Path(path), faults)
+    if faults.found:
+        _Assembly(draft, faults).check()
+    faults.raise_any()
+    return draft.case
+
+
+def build_plant(case: Case) -> Plant:
+    """Read a case's feeder and series, place its devices and fit its errors.
+
+    The plant's `uncertainty.history` is the table that was read, in per unit.
+
+    Raises:
+        InputError: With every fault that was found.
+    """
+    faults = Faults()
+    assembly = _Assembly(Draft(case), faults)
+    assembly.check()
+    faults.raise_any()
+    return assembly.plant()
+
+
+class _Assembly:
+    """Reads what a case refers to. Each step goes as far as the faults before it allow."""
+
+    def __init__(self, draft: Draft, faults: Faults) -> None:
+        self.draft, self.case, self.faults = draft, draft.case, faults
+        self.source = draft.case._origin.file
+        self.devices: list[Der | Load] = [*self.case.ders, *self.case.loads]
+        self.feeder: Feeder | None = None
+
+    def check(self) -> None:
+        self.faults.add(*self._name_faults())
+        if self.case.network is not None:
+            with self.faults:
+                self.feeder = feeder_of(self.case.network)
+        if self.feeder or (self.case.network is None and "network" not in self.draft.broken):
+            self.faults.add(*self._device_faults())
+        if "time" not in self.draft.broken:
+            self.forecasts = self._forecasts()
+            before = len(self.faults.found)
+            self.forecasts.read(self.faults)
+            if len(self.faults.found) == before and "profiles" not in self.draft.broken:
+                self.faults.add(*self._horizon_faults(self.forecasts.horizon()))
+
+    def plant(self) -> Plant:
+        case, uncertainty, notes = self.case, self.case.uncertainty, list(self.forecasts.notes)
+        if uncertainty is not None and uncertainty.gmm is None:
+            as_read = {"history": self.forecasts.history, "columns": {}}
+            uncertainty = uncertainty.model_copy(update=as_read)
+        if self.feeder is None and any(device.bus for device in self.devices):
+            notes.append("The case has no [network], so the devices' buses are ignored.")
+        if self.feeder and any(load.bus is None for load in case.loads):
+            notes.append(f"Loads without a bus are at the PCC, bus {self.feeder.pcc_bus}.")
+        return Plant(
+            name=case.name,
+            horizon=self.forecasts.horizon(),
+            ders=tuple(placed(der, self.feeder) for der in case.ders),
+            loads=tuple(placed(load, self.feeder) for load in case.loads),
+            feeder=self.feeder,
+            network=case.network,
+            uncertainty=uncertainty,
+            mixtures=self.forecasts.mixtures(),
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+    def _place(self, device: Der | Load) -> str:
+        if isinstance(device, Load):
+            return f"{self.source}: load {device.name!r}"
+        return f"{self.case._origin.ders.get(device.name, self.source)}: der {device.name!r}"
+
+    def _name_faults(self) -> Iterator[str]:
+        names = [(d.name, isinstance(d, Load), self._place(d)) for d in self.devices]
+        names += [(str(k["name"]), "p_mw" in k, at) for at, k in self.draft.rejected if "name" in k]
+        counts = Counter(name[:2] for name in names)
+        for name, is_load, place in names:
+            if (count := counts.pop((name, is_load), 1)) > 1:
+                yield f"{place}: name: duplicate, used {count} times; each needs its own name"
+
+    def _device_faults(self) -> Iterator[str]:
+        scale = Scale(self.feeder, self.case.ders, self.case.loads)
+        for device in self.devices:
+            found: list[str] = []
+            if self.feeder:
+                is_load = isinstance(device, Load)
+                found += port_faults(self.feeder, device.bus, device.phases, is_load=is_load)
+            if self.case.check_units and not found:
+                found += scale.faults(placed(device, self.feeder))
+            yield from (f"{self._place(device)}: {fault}" for fault in found)
+        if self.feeder is None:
+            return
+        for place, keys in self.draft.rejected:
+            bus = None if keys.get("bus") is None else str(keys["bus"])
+            phases = keys["phases"] if isinstance(keys.get("phases"), list) else []
+            valid = [phase for phase in phases if phase in get_args(Phase)]
+            for fault in port_faults(self.feeder, bus, valid, is_load="p_mw" in keys):
+                yield f"{place}: {fault}"
+
+    def _horizon_faults(self, horizon: Horizon) -> Iterator[str]:
+        """What DERs find wrong with the periods and their profiles."""
+        for der in self.case.ders:
+            try:
+                der.power_limits(horizon)
+                der.coupling_excess(np.zeros(len(horizon)), horizon)
+            except InputError as error:
+                file = self.case._origin.ders.get(der.name, self.source)
+                yield from (f"{file}: {fault}" for fault in error.faults)
+
+    def _profile_users(self) -> dict[str, str]:
+        """For each profile that the case follows, the first place that names it."""
+        users: dict[str, str] = {}
+        for device in self.devices:
+            names = device.profile_names if isinstance(device, Der) else (device.profile,)
+            for name in names:
+                if name is not None:
+                    users.setdefault(name, f"{self._place(device)}: profile")
+        if self.case.network and self.case.network.load_profile is not None:
+            users.setdefault(
+                self.case.network.load_profile, f"{self.source}: [network]: load_profile"
+            )
+        for place, keys in self.draft.rejected:
+            if isinstance(keys.get("profile"), str):
+                users.setdefault(keys["profile"], f"{place}: profile")
+        return users
+
+    def _uncertain_profiles(self) -> dict[str, bool]:
+        """The profiles whose errors matter, and whether a renewable follows each."""
+        loads = [load.profile for load in self.case.loads]
+        loads.append(self.case.network.load_profile if self.case.network else None)
+        ders = {der.error_profile: der.renewable for der in self.case.ders}
+        kinds = ders | {name: False for name in loads if name not in ders}
+        return {name: renewable for name, renewable in kinds.items() if name is not None}
+
+    def _forecasts(self) -> Forecasts:
+        case = self.case
+        profiles = None if "profiles" in self.draft.broken else case.profiles or Profiles()
+        users, uncertain = self._profile_users(), self._uncertain_profiles()
+        return Forecasts(
+            self.source, case.time, profiles, case.uncertainty, users, uncertain, case.check_units
+        )

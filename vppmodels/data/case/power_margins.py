@@ -1,0 +1,92 @@
+"""The rows that keep active power in reserve against forecast errors, (43)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vppmodels.arrays import Floats
+from vppmodels.data.case.plant import Plant
+from vppmodels.uncertainty import Mixture
+
+POWER_ROW_NAMES = (
+    "available renewable power",
+    "upward margin of the dispatchable DERs",
+    "downward margin of the DERs",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class PowerMargins:
+    """Three rows `matrix @ x <= bounds(confidence)` in MW, named in `POWER_ROW_NAMES`.
+
+    With `R` = renewable forecasts + Quant(1 - confidence | renewable errors - load errors):
+
+    renewable output     <= max(R, 0)
+    dispatchable output  <= its maximum - max(-R, 0)
+    total output         >= its minimum + Quant(confidence | -load errors)
+
+    The second row replaces the negative renewable output that (43) asks for at night. A plant
+    with nothing dispatchable cannot hold a reserve that the weather does not give it, so it
+    keeps the margins of the highest confidence that it can.
+    """
+
+    matrix: Floats
+    renewable_range: Floats
+    dispatchable_range: Floats
+    errors: Floats
+    mixture: Mixture | None
+    downward: bool
+
+    @classmethod
+    def of(cls, plant: Plant, period: int) -> PowerMargins:
+        """The rows of one period."""
+        renewable = np.array([der.renewable for der in plant.ders], dtype=bool)
+        phases = np.repeat(renewable, [len(der.connections) for der in plant.ders])
+        on_p = np.array([phases, ~phases, -np.ones(len(phases))], dtype=float)
+        limits = np.array(plant.power_limits)[:, :, period]
+        from_renewables, from_loads = plant.error_power(period)
+        return cls(
+            matrix=np.hstack([on_p, np.zeros_like(on_p)]),
+            renewable_range=limits[:, renewable].sum(axis=1),
+            dispatchable_range=limits[:, ~renewable].sum(axis=1),
+            errors=np.array([-from_renewables - from_loads, from_loads]),
+            mixture=plant.mixtures[period] if plant.mixtures else None,
+            downward=plant.uncertainty is not None and plant.uncertainty.downward_margin,
+        )
+
+    def bounds(self, confidence: float) -> Floats:
+        """The right-hand sides; infinite in a deterministic study."""
+        if self.mixture is None:
+            return np.full(3, np.inf)
+        bounds = self._bounds(self.mixture, confidence)
+        if np.ptp(self.dispatchable_range) > 0:
+            return bounds
+        if bounds[0] + self.dispatchable_range[1] + bounds[2] < 0:
+            bounds = self._bounds(self.mixture, self._highest_held(self.mixture))
+        bounds[1] = np.inf
+        bounds[2] = max(bounds[2], -bounds[0] - self.dispatchable_range[1])
+        return bounds
+
+    def _bounds(self, mixture: Mixture, confidence: float) -> Floats:
+        shortage, surplus = mixture.quantile(self.errors, confidence)
+        least, forecast = self.renewable_range
+        spare = forecast - least - shortage
+        floor = least + self.dispatchable_range[0] + max(surplus, 0.0)
+        return np.array(
+            [
+                min(least + max(spare, 0.0), forecast),
+                self.dispatchable_range[1] - max(-spare, 0.0),
+                -floor if self.downward else np.inf,
+            ]
+        )
+
+    def _highest_held(self, mixture: Mixture) -> float:
+        low, high = 1e-9, 1 - 1e-9
+        for _ in range(36):
+            middle = (low + high) / 2
+            bounds = self._bounds(mixture, middle)
+            held = bounds[0] + self.dispatchable_range[1] + bounds[2] >= 0
+            low, high = (middle, high) if held else (low, middle)
+        return low

@@ -1,0 +1,205 @@
+"""A case: the tables of a case file, as objects that can also be built in Python."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import pandas as pd
+from pydantic import Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
+
+from vppmodels.data.case.network import Network
+from vppmodels.data.ders.der import Der
+from vppmodels.data.ders.kinds import known_kinds
+from vppmodels.data.ders.load import Load
+from vppmodels.data.model import InputModel
+from vppmodels.errors import InputError
+from vppmodels.io.dialect import Dialect, ZoneName
+from vppmodels.io.names import suggestion
+from vppmodels.uncertainty import Mixture
+
+CASE_FORMAT = 1
+MAX_PERIODS = 10_000
+MAX_DEVICES = 50_000
+
+
+class Time(InputModel):
+    """The periods of the study. `timezone` is the zone of every time that states none."""
+
+    start: datetime
+    periods: int = Field(ge=1, le=MAX_PERIODS)
+    step_minutes: float = Field(default=60, ge=1 / 60, le=1440)
+    timezone: ZoneName | None = None
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _from_iso(cls, start: Any) -> datetime:
+        try:
+            text = start.isoformat() if isinstance(start, date) else start.strip()
+            moment = datetime.fromisoformat(text)
+        except (AttributeError, TypeError, ValueError):
+            raise ValueError(f'{start!r} is not a time such as "2022-06-21T00:00:00Z"') from None
+        if not 1900 <= moment.year < 2200:
+            raise ValueError(f"the year {moment.year} is not between 1900 and 2199")
+        return moment
+
+
+class _Mapped(InputModel, Dialect):
+    """Columns of a file that may be in MW: `base_mw` is 1 per unit, or a column that holds it."""
+
+    file: Path | None = None
+    base_mw: float | str | None = None
+
+    @field_validator("base_mw")
+    @classmethod
+    def _positive(cls, base: float | str | None) -> float | str | None:
+        if isinstance(base, float) and base <= 0:
+            raise ValueError(f"must be above 0, not {base:g}")
+        return base
+
+
+class ForecastColumn(_Mapped):
+    """Where a profile's forecast is. `file` and the dialect default to those of `Profiles`."""
+
+    forecast: str
+
+
+class HistoryColumns(_Mapped):
+    """Where a profile's past is. `file` defaults to the `history`, `actual_file` to `file`."""
+
+    forecast: str
+    actual: str
+    actual_file: Path | None = None
+
+
+class Profiles(InputModel, Dialect):
+    """Per-unit forecasts by profile name.
+
+    Each comes from `values`, one number a period; else from its entry in `columns`; else from the
+    column of its name in `file`.
+    """
+
+    file: Path | None = None
+    columns: dict[str, ForecastColumn] = Field(default_factory=dict)
+    values: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _from_table(cls, values: Any) -> Any:
+        return values.to_dict("list") if isinstance(values, pd.DataFrame) else values
+
+
+class Gmm(InputModel):
+    """A Gaussian mixture of forecast errors (actual - forecast, per unit) for all periods."""
+
+    profiles: tuple[str, ...] = Field(min_length=1)
+    weights: tuple[float, ...]
+    means: tuple[tuple[float, ...], ...]
+    covariances: tuple[tuple[tuple[float, ...], ...], ...]
+
+    @model_validator(mode="after")
+    def _refuse_faults(self) -> Self:
+        try:
+            self.mixture()
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return self
+
+    def mixture(self) -> Mixture:
+        """The distribution."""
+        return Mixture(**self.model_dump())
+
+
+class Risk(InputModel):
+    """The probability with which a limit of each kind may be broken, in place of 1 - confidence."""
+
+    voltage_high: float | None = Field(default=None, gt=0, lt=1)
+    voltage_low: float | None = Field(default=None, gt=0, lt=1)
+    current: float | None = Field(default=None, gt=0, lt=1)
+    power: float | None = Field(default=None, gt=0, lt=1)
+
+
+class ErrorSource(InputModel, Dialect):
+    """Forecast errors: a given `gmm`, or a fit to a `history` and the `columns` mapped by profile.
+
+    The share `holdout` of the history's days is kept out of the fit, to be tested on.
+    """
+
+    history: Path | pd.DataFrame | None = None
+    columns: dict[str, HistoryColumns] = Field(default_factory=dict)
+    gmm: Gmm | None = None
+    holdout: float = Field(default=0.2, ge=0, le=0.5)
+    max_components: int = Field(default=4, ge=1, le=20)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        fitted = self.history is not None or bool(self.columns)
+        if fitted and self.gmm:
+            raise ValueError("gmm: give a history or a gmm, not both")
+        if not fitted and not self.gmm:
+            raise ValueError(
+                "history: give a history or a gmm; omit [uncertainty] for a deterministic study"
+            )
+        return self
+
+
+class Uncertainty(ErrorSource):
+    """Forecast errors, and the confidence with which each limit must hold under them."""
+
+    confidence: float = Field(default=0.8, gt=0, lt=1)
+    risk: Risk = Risk()
+    downward_margin: bool = True
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a case was written, for messages. It takes no part in comparing cases.
+
+    `ders` gives by name the file and line of each DER that was read from a table.
+    """
+
+    file: str = field(default="case", compare=False)
+    ders: Mapping[str, str] = field(default_factory=dict, compare=False)
+
+
+class Case(InputModel):
+    """A virtual power plant over a horizon. Without `network` it is one lossless bus.
+
+    `check_units = False` lets through values that look like kW, or like MW in place of per unit.
+    """
+
+    format: Literal[1] = 1
+    name: str = "case"
+    time: Time
+    network: Network | None = None
+    profiles: Profiles | None = None
+    uncertainty: Uncertainty | None = None
+    check_units: bool = True
+    ders: tuple[SerializeAsAny[Der], ...] = Field(
+        default=(), validation_alias="der", max_length=MAX_DEVICES
+    )
+    loads: tuple[Load, ...] = Field(default=(), validation_alias="load", max_length=MAX_DEVICES)
+
+    _origin: Origin = PrivateAttr(default=Origin())
+
+    @field_validator("ders", mode="before")
+    @classmethod
+    def _by_kind(cls, ders: Any) -> Any:
+        if not isinstance(ders, list | tuple):
+            return ders
+        return [kind_of(der)(**der) if isinstance(der, dict) else der for der in ders]
+
+
+def kind_of(keys: Mapping[str, Any]) -> type[Der]:
+    """The data class that a DER's key `kind` names; `ValueError` if there is none."""
+    kinds = known_kinds()
+    if "kind" not in keys:
+        raise ValueError(f"kind: this key is required; {suggestion('', kinds)}")
+    if not isinstance(kind := keys["kind"], str) or kind not in kinds:
+        raise ValueError(
+            f"kind: {kind!r} is unknown; {suggestion(str(kind), kinds)} "
+            "(a kind of your own is loaded with --kinds FILE.py)"
+        )
+    return kinds[kind]

@@ -1,0 +1,1 @@
+"""An offer as data, and its file."""

@@ -1,0 +1,1 @@
+"""A transmission system: its files, its checks and its schedule."""
