@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy import sparse
 
 from vppmodels.arrays import Complexes, Ints
 from vppmodels.network.injections import GROUND, Injections
+from vppmodels.network.shapes import Shape
 
 BALANCED = "abc"
 GeneratorKind = Literal["chp", "pv", "wind", "storage"]
@@ -30,22 +31,43 @@ class Meters(NamedTuple):
     matrix: sparse.csr_array
 
 
+class Rating(NamedTuple):
+    """What a metered current is rated at; `amps` is infinite without a rating, NaN if unknown.
+
+    `element` is the branch in messages, and `names` are those that a case may use. A rating that
+    is not `stated` is the default of the file's program.
+    """
+
+    element: str
+    names: tuple[str, ...]
+    amps: float
+    stated: bool = True
+
+
 @dataclass(frozen=True)
 class Bus:
     """A bus: the state index of each node, and the pair of nodes behind each usable phase.
 
-    A bus that has no supply has neither; its nodes are at `GROUND`.
+    A bus that has no supply has neither; its nodes are at `GROUND`. `kv` is its nominal voltage,
+    line to line, the limits are those that the file states for it, and `title` is a second name.
     """
 
     name: str
     nodes: Mapping[str, int]
     connections: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     default_phases: tuple[str, ...] = ()
+    kv: float | None = None
+    v_min_pu: float | None = None
+    v_max_pu: float | None = None
+    title: str | None = None
 
 
 @dataclass(frozen=True)
 class FileGenerator:
-    """A generator or battery of the network file, with what a DER in its place needs to know."""
+    """A generator or battery of the network file, with what a DER in its place needs to know.
+
+    It can give `p_max_mw` times the feeder's shape `profile`. The fields are keys of its kind.
+    """
 
     name: str
     kind: GeneratorKind
@@ -61,6 +83,52 @@ class FileGenerator:
     e_min_mwh: float | None = None
     charge_efficiency: float | None = None
     discharge_efficiency: float | None = None
+    profile: str | None = None
+
+
+class Conditions(NamedTuple):
+    """The loading on which a feeder's controls settle.
+
+    Attributes:
+        multiples: By `Element.label`, the multiples of its active and of its reactive power. An
+            element that is not listed is off.
+        injections: Further constant power, in MVA.
+        source: The multiple of the source's voltage.
+        hour: The time of day, for controls that follow the clock.
+    """
+
+    multiples: Mapping[str, tuple[float, float]]
+    injections: Mapping[Port, complex]
+    source: float = 1.0
+    hour: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The passive network with its controls in some positions; see `Feeder` for the fields.
+
+    `settled` is false if the controls were still moving when they were stopped.
+    """
+
+    positions: Mapping[str, float]
+    matrix: sparse.csc_array
+    currents: Meters
+    unrated: Meters
+    settled: bool = True
+
+
+class Controls(Protocol):
+    """A file's regulators, tap changers and switched capacitors. It must pickle."""
+
+    def settle(self, conditions: Sequence[Conditions]) -> list[Setting]:
+        """Where they come to rest under each loading, every time from the file's own positions.
+
+        The settings have the feeder's nodes and meters. Equal positions give the same object.
+        """
+
+
+def _no_meters() -> Meters:
+    return Meters((), sparse.csr_array((0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +138,10 @@ class Feeder:
     The state holds the node voltages, then the current exported through each conductor of the
     source. It solves `matrix @ state = drive + injected currents`. Voltages are in p.u. of each
     node's base and powers in MVA; a balanced network has one node a bus, with the whole power.
+
+    `currents` are in parts of their rating, and the `unrated` ones in amperes; `ratings` has an
+    entry for each of the first and then each of the second. `positions` are those that `matrix`
+    has for the devices under `controls`: a tap's step, or the steps of a capacitor that are in.
     """
 
     name: str
@@ -85,6 +157,12 @@ class Feeder:
     floating_nodes: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
     generators: tuple[FileGenerator, ...] = ()
     notes: tuple[str, ...] = ()
+    unrated: Meters = field(default_factory=_no_meters)
+    ratings: tuple[Rating, ...] = ()
+    shapes: Mapping[str, Shape] = field(default_factory=dict)
+    source_shape: str | None = None  # multiplies the source's voltage
+    positions: Mapping[str, float] = field(default_factory=dict)
+    controls: Controls | None = None
 
     @property
     def buses(self) -> tuple[str, ...]:

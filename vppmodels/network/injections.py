@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vppmodels.arrays import Bools, Complexes, Floats, Ints
 
@@ -35,6 +36,18 @@ class VoltageLaw(NamedTuple):
     dropout: float = 0.0
 
 
+class Element(NamedTuple):
+    """A load or generator of the file: `label` in messages, and the `names` that a case may use.
+
+    Its active and its reactive power each follow one of the feeder's `shapes`, or none.
+    """
+
+    label: str = ""
+    names: tuple[str, ...] = ()
+    p_shape: str | None = None
+    q_shape: str | None = None
+
+
 class Term(NamedTuple):
     """Power injected between two nodes, in MVA at the voltage `rated`, in p.u. of the nodes."""
 
@@ -45,6 +58,7 @@ class Term(NamedTuple):
     law: VoltageLaw = VoltageLaw()
     is_load: bool = False  # follows the load profile
     is_generator: bool = False  # listed in `Feeder.generators`
+    element: Element = Element()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +72,7 @@ class Injections:
     laws: Floats
     is_load: Bools
     is_generator: Bools
+    elements: NDArray[np.object_]
 
     @classmethod
     def of(cls, terms: Iterable[Term]) -> Self:
@@ -71,6 +86,7 @@ class Injections:
             np.array([term.law for term in kept], float).reshape(-1, len(VoltageLaw._fields)).T,
             np.array([term.is_load for term in kept], bool),
             np.array([term.is_generator for term in kept], bool),
+            np.fromiter((term.element for term in kept), object, len(kept)),
         )
 
     def select(self, keep: Bools) -> Self:
