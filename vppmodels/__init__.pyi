@@ -36,6 +36,7 @@ from .data.case.check import check_case as check_case
 from .data.case.example import write_example as write_example
 from .data.case.init import init_case as init_case
 from .data.case.loader import load_case as load_case
+from .data.case.market import Market as Market
 from .data.case.network import Network as Network
 from .data.case.plant import Plant as Plant
 from .data.case.schema import Case as Case

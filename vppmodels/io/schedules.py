@@ -63,15 +63,29 @@ def read_prices(
     as ``EUR/MWh``. A price per kWh is converted. Other arguments are as for `read_schedule`.
     """
     dialect = dialect or Dialect()
+    table, name, factor = _price_table(path, column, dialect)
+    prices = _by_period(table, [name], periods, dialect, small=False)[name]
+    return (prices * factor).rename("price_per_mwh")
+
+
+def read_price_series(
+    path: str | PathLike[str], *, column: str | None = None, dialect: Dialect | None = None
+) -> pd.Series:
+    """All prices per MWh of a table, by the UTC start of each interval."""
+    dialect = dialect or Dialect()
+    table, name, factor = _price_table(path, column, dialect)
+    return (TimeTable.of(table, dialect).values([name])[name] * factor).rename("price_per_mwh")
+
+
+def _price_table(
+    path: str | PathLike[str], column: str | None, dialect: Dialect
+) -> tuple[Table, str, float]:
     expect = ("period", *TIME_NAMES, *([column] if column else _PRICE_NAMES))
     table = read_table(path, expect=expect, dialect=dialect)
     name = table.names[table.position(column)] if column else _price_column(table)
-    prices = _by_period(table, [name], periods, dialect, small=False)[name]
     heading = table.heading(name).lower()
     cents = re.search(r"(?<![a-z])(c|ct|cents?|p|¢)( ?/ ?|_per_|_)[km]wh", heading)
-    return (prices / (stated_unit(heading) or Unit()).mega / (100 if cents else 1)).rename(
-        "price_per_mwh"
-    )
+    return table, name, 1 / (stated_unit(heading) or Unit()).mega / (100 if cents else 1)
 
 
 def _is_reactive(name: str) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vppmodels.data.case.market import Market
 from vppmodels.data.case.schema import (
     CASE_FORMAT,
     Case,
@@ -32,6 +33,7 @@ _SECTIONS: dict[str, type[InputModel]] = {
     "network": Network,
     "profiles": Profiles,
     "uncertainty": Uncertainty,
+    "market": Market,
 }
 _REVERSED_PHASES = {"ba": "ab", "cb": "bc", "ac": "ca"}
 
@@ -48,6 +50,7 @@ class _Top(InputModel):
     network: Any = None
     profiles: Any = None
     uncertainty: Any = None
+    market: Any = None
     der: Any = None
     load: Any = None
 
@@ -75,6 +78,7 @@ def read_draft(path: Path, faults: Faults) -> Draft:
         keys["der_file"] = {"file": keys["der_file"]}
     for table in ("der_file", "network", "profiles", "uncertainty"):
         resolve_paths(keys.get(table), path.parent)
+    resolve_paths(keys.get("market"), path.parent, ("history", "prices"))
     faults.add(*_take_misplaced(keys, path))
     top = validate(_Top, keys, str(path), faults) or _Top()
     keys.setdefault("time", {})

@@ -64,6 +64,11 @@ class Forecasts:
             elif self.uncertainty is not None:
                 self._read_history(self.uncertainty)
 
+    @property
+    def has_periods(self) -> bool:
+        """Whether `[time]` could be read, so that there is a `horizon`."""
+        return hasattr(self, "_times")
+
     def horizon(self) -> Horizon:
         """The periods and their forecasts."""
         profiles = {name: values.to_numpy(float) for name, values in self._forecast.items()}

@@ -10,6 +10,7 @@ import numpy as np
 
 from vppmodels.data.case.file import Draft, read_draft
 from vppmodels.data.case.forecasts import Forecasts
+from vppmodels.data.case.market import Market, read_market
 from vppmodels.data.case.placement import feeder_of, placed, port_faults
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.case.plausibility import Scale
@@ -73,6 +74,10 @@ class _Assembly:
             self.forecasts.read(self.faults)
             if len(self.faults.found) == before and "profiles" not in self.draft.broken:
                 self.faults.add(*self._horizon_faults(self.forecasts.horizon()))
+            if self.forecasts.has_periods:
+                with self.faults:
+                    market, horizon = self.case.market or Market(), self.forecasts.horizon()
+                    self.market = read_market(market, horizon, self.forecasts.notes)
 
     def plant(self) -> Plant:
         case, uncertainty, notes = self.case, self.case.uncertainty, list(self.forecasts.notes)
@@ -93,6 +98,7 @@ class _Assembly:
             uncertainty=uncertainty,
             mixtures=self.forecasts.mixtures(),
             notes=tuple(dict.fromkeys(notes)),
+            market=self.market,
         )
 
     def _place(self, device: Der | Load) -> str:

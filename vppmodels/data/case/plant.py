@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from vppmodels.arrays import Floats
+from vppmodels.data.case.market import MarketPrices
 from vppmodels.data.case.network import Network
 from vppmodels.data.case.schema import Uncertainty
 from vppmodels.data.ders.der import Der
@@ -40,6 +41,7 @@ class Plant:
     uncertainty: Uncertainty | None = None
     mixtures: tuple[Mixture, ...] = ()
     notes: tuple[str, ...] = ()
+    market: MarketPrices = field(default_factory=MarketPrices)
 
     @cached_property
     def der_phases(self) -> list[tuple[str, str]]:

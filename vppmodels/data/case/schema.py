@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
+from vppmodels.data.case.market import Market
 from vppmodels.data.case.network import Network
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.kinds import known_kinds
@@ -176,6 +177,7 @@ class Case(InputModel):
     network: Network | None = None
     profiles: Profiles | None = None
     uncertainty: Uncertainty | None = None
+    market: Market | None = None
     check_units: bool = True
     ders: tuple[SerializeAsAny[Der], ...] = Field(
         default=(), validation_alias="der", max_length=MAX_DEVICES
