@@ -95,12 +95,14 @@ class Conditions(NamedTuple):
         injections: Further constant power, in MVA.
         source: The multiple of the source's voltage.
         hour: The time of day, for controls that follow the clock.
+        start: The positions that they move from; the file's own by default.
     """
 
     multiples: Mapping[str, tuple[float, float]]
     injections: Mapping[Port, complex]
     source: float = 1.0
     hour: float = 0.0
+    start: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +123,7 @@ class Controls(Protocol):
     """A file's regulators, tap changers and switched capacitors. It must pickle."""
 
     def settle(self, conditions: Sequence[Conditions]) -> list[Setting]:
-        """Where they come to rest under each loading, every time from the file's own positions.
+        """Where they come to rest under each loading, whatever the loading before it.
 
         The settings have the feeder's nodes and meters. Equal positions give the same object.
         """

@@ -13,7 +13,7 @@ from vppmodels.arrays import Bools, Complexes, Floats, Ints
 from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.network.feeder import Feeder, Meters, Port, single_bus
 from vppmodels.network.impedance import Response
-from vppmodels.network.injections import GROUND
+from vppmodels.network.injections import GROUND, Scaling
 from vppmodels.network.legs import Legs, compact
 from vppmodels.network.loadflow import TOLERANCE_PU, LoadFlow
 
@@ -46,28 +46,57 @@ class Grid:
     """A feeder and the ports where power is injected; without a feeder, a lossless single bus.
 
     The inputs are `[p of each port (MW), q of each port (Mvar), load_scale]`. Ports inject
-    constant power and may repeat; `load_scale` multiplies the file's loads.
+    constant power and may repeat; `load_scale` multiplies the file's loads. With a `scaling`, the
+    file's elements follow several such scales in its place.
     """
 
     def __init__(
-        self, feeder: Feeder | None, ports: Sequence[Port], *, current_limits: bool = True
+        self,
+        feeder: Feeder | None,
+        ports: Sequence[Port],
+        *,
+        current_limits: bool = True,
+        scaling: Scaling | None = None,
     ) -> None:
         self.feeder = feeder
         self.ports = tuple(ports)
         self.current_limits = current_limits
         data = feeder or single_bus()
-        self._legs = Legs(data, _connections(feeder, self.ports))
+        loads = np.where(data.injections.is_load, 0, -1)
+        self._scaling = scaling or Scaling(loads, loads, 1)
+        self._legs = Legs(data, _connections(feeder, self.ports), self._scaling)
         self._load_flow = LoadFlow(data, self._legs)
         unlimited = Meters((), sparse.csr_array((0, len(data.drive))))
         volts, amps = data.voltages, data.currents if current_limits else unlimited
         self.voltage_names, self.current_names = volts.names, amps.names
         self._voltmeter, self._ammeter = (compact(m.matrix.astype(complex)) for m in (volts, amps))
+        self._rated_ammeter = self._ammeter
+        self._adjustment: tuple[float, Floats | None] = (1.0, None)
         self._source_voltages = data.source_voltages.toarray()
         self._across_legs = compact(self._legs.incidence.astype(complex))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Sparse factors cannot be pickled.
-        return partial(Grid, current_limits=self.current_limits), (self.feeder, self.ports)
+        build = partial(Grid, current_limits=self.current_limits, scaling=self._scaling)
+        return build, (self.feeder, self.ports), self._adjustment
+
+    def __setstate__(self, adjustment: tuple[float, Floats | None]) -> None:
+        source, ratings = self._adjustment = adjustment
+        self._load_flow, self._ammeter = self._load_flow.with_source(source), self._rated_ammeter
+        if ratings is not None:
+            self._ammeter = compact(
+                sparse.csr_array(sparse.diags_array(1 / ratings) @ self._ammeter)
+            )
+
+    def adjusted(self, source: float = 1.0, ratings: Floats | None = None) -> "Grid":
+        """The grid under multiples of the feeder's source voltage and of each of its ratings.
+
+        It shares this grid's factorisation. A rating that is infinite has a loading of 0.
+        """
+        other = object.__new__(Grid)
+        vars(other).update(vars(self))
+        other.__setstate__((source, ratings))
+        return other
 
     def solve(
         self, inputs: ArrayLike, start: Flow | None = None, *, tolerance: float = TOLERANCE_PU
@@ -123,7 +152,7 @@ class Grid:
         return Sensitivity(self, flow, voltages, response)
 
     def _checked(self, rows: Floats) -> Floats:
-        expected = 2 * len(self.ports) + 1
+        expected = 2 * len(self.ports) + self._scaling.scales
         if rows.ndim != 2 or rows.shape[1] != expected:
             raise ValueError(f"expected {expected} inputs a load flow, got shape {rows.shape}")
         return rows
@@ -142,7 +171,7 @@ class Sensitivity:
         self._grid = grid
         self._response = response
         self._leg_voltages = leg_voltages
-        self._loads = grid._legs.file_power(np.abs(leg_voltages))[0]
+        self._loads = grid._legs.power_by_scale(np.abs(leg_voltages))
         self._voltage_turn = (grid._voltmeter @ flow.state).conj() / flow.voltage
         self._pcc_voltages = grid._source_voltages @ flow.state
         self._pcc_currents = flow.state[-len(self._pcc_voltages) :]
@@ -150,7 +179,7 @@ class Sensitivity:
     def along(self, directions: Floats) -> tuple[Floats, Complexes, Complexes]:
         """The change of voltage, loading and PCC power for each column of changes of the inputs."""
         grid = self._grid
-        power = grid._legs.port_power(directions) + self._loads * directions[-1]
+        power = grid._legs.port_power(directions) + self._loads @ directions[2 * len(grid.ports) :]
         state = self._response.forward((power / self._leg_voltages).conj())
         voltage = (self._voltage_turn[:, None] * (grid._voltmeter @ state)).real
         pcc = self._pcc_voltages @ state[-len(self._pcc_voltages) :].conj()

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from vppmodels.arrays import Bools, Complexes, Floats, Ints
 
@@ -46,6 +47,14 @@ class Element(NamedTuple):
     names: tuple[str, ...] = ()
     p_shape: str | None = None
     q_shape: str | None = None
+
+
+class Scaling(NamedTuple):
+    """For each term, which of `scales` inputs multiplies its `p` and its `q`; -1 for none."""
+
+    p: Ints
+    q: Ints
+    scales: int
 
 
 class Term(NamedTuple):
@@ -92,6 +101,15 @@ class Injections:
     def select(self, keep: Bools) -> Self:
         """The terms marked in `keep`."""
         return type(self)(*(getattr(self, field.name)[..., keep] for field in fields(self)))
+
+    def by_scale(self, scaling: Scaling) -> tuple[sparse.csr_array, Complexes]:
+        """`matrix` and `fixed`, where the terms' nominal powers are `matrix @ scales + fixed`."""
+        count, scales = len(self.power), np.concatenate([scaling.p, scaling.q])
+        parts = np.concatenate([self.power.real, 1j * self.power.imag])
+        terms, scaled = np.tile(np.arange(count), 2), scales >= 0
+        entries = parts[scaled], (terms[scaled], scales[scaled])
+        fixed = np.where(scaled, 0, parts).reshape(2, count).sum(axis=0)
+        return sparse.csr_array(entries, (count, scaling.scales)), fixed
 
     def constant_power_band(self) -> tuple[Floats, Floats]:
         """For each term, the node voltages between which its power is nominal; may be empty."""

@@ -1,13 +1,14 @@
 """The current injected at each leg, a pair of nodes with loads, generators or ports."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from vppmodels.arrays import Complexes, Floats, Ints
 from vppmodels.network.feeder import Feeder, incidence
+from vppmodels.network.injections import Scaling
 
 _DENSE_ENTRIES = 20_000  # below this a dense product beats the overhead of a sparse one
 
@@ -18,6 +19,14 @@ def compact(matrix: sparse.sparray) -> Any:
     return rows.toarray() if rows.shape[0] * rows.shape[1] <= _DENSE_ENTRIES else rows
 
 
+class Demand(NamedTuple):
+    """The power of the `ports` by leg, the nominal one of the file's `terms`, and both by leg."""
+
+    ports: Complexes
+    terms: Complexes
+    nominal: Complexes
+
+
 class Legs:
     """Wye and delta injections in one form. Arrays have a row a leg and a column a sample.
 
@@ -25,7 +34,7 @@ class Legs:
     it joins the network matrix, and the leg injects its current back.
     """
 
-    def __init__(self, feeder: Feeder, ports: Sequence[tuple[int, int]]) -> None:
+    def __init__(self, feeder: Feeder, ports: Sequence[tuple[int, int]], scaling: Scaling) -> None:
         terms = self._terms = feeder.injections
         pairs = np.concatenate(
             [np.column_stack([terms.plus, terms.minus]), np.array(ports, np.intp).reshape(-1, 2)]
@@ -38,11 +47,15 @@ class Legs:
         def gather(legs: Ints, values: Complexes) -> sparse.csr_array:
             return sparse.csr_array((values, (legs, np.arange(len(legs)))), (self.count, len(legs)))
 
-        loads = gather(self._leg_of_term, terms.power * terms.is_load)
-        others = gather(self._leg_of_term, terms.power * ~terms.is_load)
-        self._loads, self._others = compact(loads), compact(others)
-        self._nominal_loads = loads.sum(axis=1)[:, None]
-        self._nominal_others = others.sum(axis=1)[:, None]
+        of_terms = gather(self._leg_of_term, np.ones(len(terms.power), complex))
+        scaled, fixed = terms.by_scale(scaling)
+        self._of_terms, self._scaled, self._fixed = (
+            compact(of_terms),
+            compact(scaled),
+            fixed[:, None],
+        )
+        self._nominal_scaled = compact(of_terms @ scaled)
+        self._nominal_fixed = of_terms @ self._fixed
         self.from_ports = compact(gather(self._leg_of_port, np.ones(len(ports), complex)))
 
         lowest, highest = terms.constant_power_band()
@@ -53,41 +66,53 @@ class Legs:
         floating = np.isin(unique, feeder.floating_nodes)
         anchored = floating[:, 0] != floating[:, 1]
         anchored |= np.isin(unique, _without_admittance(feeder)).any(axis=1)
-        self.anchor = -(loads @ terms.rated**-2).conj()[:, None] * anchored[:, None]
+        loads = of_terms @ (terms.power * terms.is_load / terms.rated**2)
+        self.anchor = -loads.conj()[:, None] * anchored[:, None]
         self._anchored = bool(self.anchor.any())
 
     def port_power(self, inputs: Floats) -> Complexes:
-        """The power of the ports at each leg, for columns `[p, q, load_scale]`."""
+        """The power of the ports at each leg, for columns `[p, q, scales]`."""
         ports = len(self._leg_of_port)
-        return np.asarray(self.from_ports @ (inputs[:ports] + 1j * inputs[ports:-1]))
+        return np.asarray(self.from_ports @ (inputs[:ports] + 1j * inputs[ports : 2 * ports]))
 
-    def file_power(self, magnitude: Floats) -> tuple[Complexes, Complexes]:
-        """The power of the file's loads, unscaled, and that of its other injections."""
+    def demand(self, inputs: Floats) -> Demand:
+        """What columns `[p, q, scales]` ask of the legs."""
+        ports, scales = self.port_power(inputs), inputs[2 * len(self._leg_of_port) :]
+        nominal = ports + self._nominal_scaled @ scales + self._nominal_fixed
+        return Demand(ports, self._scaled @ scales + self._fixed, nominal)
+
+    def power_by_scale(self, magnitude: Floats) -> Any:
+        """The matrix of each leg's power for 1 of each scale, at one column of voltages."""
         if self._is_constant(magnitude):
-            return self._nominal_loads, self._nominal_others
-        multiples = self._terms.multiples(magnitude[self._leg_of_term].T).T
-        return self._loads @ multiples, self._others @ multiples
+            return self._nominal_scaled
+        return self._of_terms @ (self._scaled * self._multiples(magnitude))
 
-    def currents(self, voltages: Complexes, ports: Complexes, load_scale: Floats) -> Complexes:
+    def currents(self, voltages: Complexes, demand: Demand) -> Complexes:
         """The current that each leg injects at these voltages."""
-        loads, others = self.file_power(np.abs(voltages))
-        injected: Complexes = ((loads * load_scale + (others + ports)) / voltages).conj()
+        injected: Complexes = (self._power(np.abs(voltages), demand) / voltages).conj()
         return injected + self.anchor * voltages if self._anchored else injected
 
-    def derivatives(
-        self, voltages: Complexes, ports: Complexes, load_scale: Floats
-    ) -> tuple[Complexes, Complexes]:
+    def derivatives(self, voltages: Complexes, demand: Demand) -> tuple[Complexes, Complexes]:
         """`alpha` and `beta` in `d currents = alpha dw + beta conj(dw)`, for one column."""
         magnitude = np.abs(voltages)
-        loads, others = self.file_power(magnitude)
-        beta = -((loads * load_scale + others + ports) / voltages**2).conj()
+        beta = -(self._power(magnitude, demand) / voltages**2).conj()
         alpha = self.anchor
         if not self._is_constant(magnitude):
             slopes = self._terms.slopes(magnitude[self._leg_of_term].T).T
-            rate = (self._loads @ slopes * load_scale + self._others @ slopes).conj()
+            rate = (self._of_terms @ (demand.terms * slopes)).conj()
             alpha = alpha + rate / (2 * magnitude)
             beta = beta + rate / (2 * magnitude) * voltages / voltages.conj()
         return alpha[:, 0], beta[:, 0]
+
+    def _power(self, magnitude: Floats, demand: Demand) -> Complexes:
+        if self._is_constant(magnitude):
+            return demand.nominal
+        return demand.ports + np.asarray(
+            self._of_terms @ (demand.terms * self._multiples(magnitude))
+        )
+
+    def _multiples(self, magnitude: Floats) -> Floats:
+        return self._terms.multiples(magnitude[self._leg_of_term].T).T
 
     def _is_constant(self, magnitude: Floats) -> bool:
         return bool(((magnitude > self._lowest) & (magnitude <= self._highest)).all())

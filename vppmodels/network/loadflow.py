@@ -1,5 +1,7 @@
 """The multi-phase load flow: a fixed-point iteration, then Newton's method where that stalls."""
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 
@@ -40,6 +42,14 @@ class LoadFlow:
                 "impedance, or a winding that is connected to nothing"
             ) from error
         self._idle = self.network.idle_voltages[:, None]
+        self._idle_state = self.network.idle_state[:, None]
+
+    def with_source(self, multiple: float) -> "LoadFlow":
+        """The same factors, under a multiple of the file's source voltage."""
+        other = copy(self)
+        other._idle = multiple * self.network.idle_voltages[:, None]
+        other._idle_state = multiple * self.network.idle_state[:, None]
+        return other
 
     def voltages(self, currents: Complexes) -> Complexes:
         """The voltage across each leg."""
@@ -47,12 +57,11 @@ class LoadFlow:
 
     def states(self, currents: Complexes) -> Complexes:
         """The feeder's state."""
-        return self.network.idle_state[:, None] + self.network.states(currents)
+        return self._idle_state + self.network.states(currents)
 
     def tangent(self, inputs: Floats, voltages: Complexes) -> Response:
         """The exact response of the state to extra leg currents, at one operating point."""
-        ports = self._legs.port_power(inputs)
-        return self.network.loaded(*self._legs.derivatives(voltages, ports, inputs[-1]))
+        return self.network.loaded(*self._legs.derivatives(voltages, self._legs.demand(inputs)))
 
     def solve(
         self, inputs: Floats, start: Complexes | None, tolerance: float
@@ -80,12 +89,12 @@ class LoadFlow:
     def _iterate(
         self, inputs: Floats, voltages: Complexes, tolerance: float
     ) -> tuple[Complexes, Bools]:
-        ports, load_scale = self._legs.port_power(inputs), inputs[-1]
+        demand = self._legs.demand(inputs)
         # On a small network an iteration costs less than its acceleration.
         accelerated = inputs.shape[1] == 1 and not isinstance(self.network, DenseImpedance)
         history: list[tuple[Complexes, Complexes]] = []
         for _ in range(_FIXED_POINT_STEPS):
-            currents = self._legs.currents(voltages, ports, load_scale)
+            currents = self._legs.currents(voltages, demand)
             voltages, previous = self.voltages(currents), voltages
             change = np.abs(voltages - previous)
             if not (change >= tolerance).any():
@@ -115,15 +124,15 @@ class LoadFlow:
         return currents, reached
 
     def _newton(self, inputs: Floats, voltages: Complexes) -> Complexes | None:
-        ports, load_scale = self._legs.port_power(inputs), inputs[-1]
-        currents = self._legs.currents(voltages, ports, load_scale)
+        demand = self._legs.demand(inputs)
+        currents = self._legs.currents(voltages, demand)
         size, least, setbacks = np.inf, np.inf, 0
         for _ in range(_NEWTON_STEPS):
             voltages = self.voltages(currents)
-            mismatch = self._legs.currents(voltages, ports, load_scale) - currents
+            mismatch = self._legs.currents(voltages, demand) - currents
             if not np.isfinite(mismatch).all():
                 return None
-            alpha, beta = self._legs.derivatives(voltages, ports, load_scale)
+            alpha, beta = self._legs.derivatives(voltages, demand)
             try:
                 move = self._legs.incidence @ self.network.loaded(alpha, beta).forward(mismatch)
             except RuntimeError:
