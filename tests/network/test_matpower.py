@@ -69,7 +69,7 @@ def test_the_solution_meets_the_power_balance_in_the_converted_units(tmp_path):
         ("5 7 1.0 2.0", "5 7 0 0", "impedance of zero"),
         ("7 1 900", "7 1", "equal length"),
         ("7 1 900", "7 3 900", "several sources"),
-        ("0.98 30 1", "0.98 30 0", "no source supplies the load at bus '9'"),
+        ("0.98 30 1", "0.98 30 0", "no source supplies load 9 at bus '9'"),
     ],
 )
 def test_refusals(tmp_path, old, new, words):

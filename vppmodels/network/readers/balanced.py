@@ -16,29 +16,66 @@ from vppmodels.network.feeder import (
     FileGenerator,
     Meters,
     Port,
+    Rating,
     incidence,
     widened,
     with_source,
 )
 from vppmodels.network.grid import Grid
-from vppmodels.network.injections import GROUND, Injections, Term, VoltageLaw
+from vppmodels.network.injections import GROUND, Element, Injections, Term, VoltageLaw
 from vppmodels.network.readers import supply
 from vppmodels.network.readers.limits import MAX_NODES
+from vppmodels.network.shapes import Shape
 
 _CONTROL_ROUNDS = 30
 _CONTROL_TOLERANCE_PU = 1e-9
+# Files write 0 and 2, or the like, for a bus without limits.
+_LEAST_LIMIT_PU, _GREATEST_LIMIT_PU = 0.5, 1.5
 
 
 class Device(NamedTuple):
     """Power injected at a bus, in MVA at 1 p.u., that follows `voltage ** exponent`."""
 
-    label: str
+    element: Element
     bus: str
     power: complex
     exponent: float = 0.0
     is_load: bool = False
     generator: FileGenerator | None = None
     held_voltage: float | None = None
+
+    @property
+    def label(self) -> str:
+        """Its name in messages."""
+        return self.element.label
+
+
+class Ammeter(NamedTuple):
+    """A row of `BalancedNetwork.ends`, which `scale` turns into parts of the rating or amperes."""
+
+    name: str
+    row: int
+    scale: float
+    rating: Rating
+
+
+def amperes(kv: float) -> float:
+    """The current of 1 MVA at a nominal voltage; NaN if that is unknown."""
+    return 1e3 / (3**0.5 * kv) if kv > 0 else np.nan
+
+
+def described_bus(name: str, kv: float, low: float, high: float, title: str | None) -> Bus:
+    """A bus without its nodes, and without the numbers that only fill a column."""
+    if low >= high:  # a voltage that an optimal power flow is to hold
+        low = high = np.nan
+    return Bus(
+        name,
+        {},
+        kv=float(kv) if kv > 0 else None,
+        v_min_pu=float(low) if _LEAST_LIMIT_PU < low < _GREATEST_LIMIT_PU else None,
+        v_max_pu=float(high) if _LEAST_LIMIT_PU < high < _GREATEST_LIMIT_PU else None,
+        title=title,
+    )
 
 
 @dataclass
@@ -50,9 +87,12 @@ class BalancedNetwork:
     node_of: Mapping[str, int]
     sources: Mapping[str, tuple[str, complex]]  # the bus and voltage of each source
     devices: list[Device]
-    currents: Meters
+    buses: list[Bus]  # from `described_bus`
+    ends: sparse.csr_array  # the current into each branch at its first end, then at its second
+    ammeters: list[Ammeter]
     notes: list[str] = field(default_factory=list)
     inner_nodes: Mapping[str, int] = field(default_factory=dict)  # of equivalents; not buses
+    shapes: Mapping[str, Shape] = field(default_factory=dict)
 
 
 def balanced_feeder(name: str, network: BalancedNetwork, pcc: str | None) -> Feeder:
@@ -71,20 +111,27 @@ def balanced_feeder(name: str, network: BalancedNetwork, pcc: str | None) -> Fee
     )
     nodes = node_of | {name: int(renumbered[node]) for name, node in network.inner_nodes.items()}
     devices = [device for device in network.devices if nodes[device.bus] != GROUND]
-    amps = network.currents.matrix[:, kept]
-    rated = np.flatnonzero(abs(amps).sum(axis=1))
+    ends = widened(network.ends[:, kept], len(drive))
+    live = np.diff(ends.indptr) > 0
+    rated, unrated = (
+        [a for a in network.ammeters if live[a.row] and np.isinf(a.rating.amps) == without]
+        for without in (False, True)
+    )
     feeder = Feeder(
         name,
         pcc_bus,
         matrix,
         drive,
         source_voltages,
-        tuple(_bus(bus, node) for bus, node in node_of.items()),
+        tuple(_buses(network.buses, node_of)),
         Injections.of(_terms(devices, nodes)),
         _voltmeters(node_of, node_of[pcc_bus], len(drive)),
-        Meters(tuple(network.currents.names[k] for k in rated), widened(amps[rated], len(drive))),
+        _meters(rated, ends),
         generators=tuple(device.generator for device in devices if device.generator),
         notes=(*network.notes, *notes),
+        unrated=_meters(unrated, ends),
+        ratings=tuple(ammeter.rating for ammeter in (*rated, *unrated)),
+        shapes=network.shapes,
     )
     return _with_voltages_held(feeder, devices, nodes)
 
@@ -142,16 +189,43 @@ def _supplied_part(network: BalancedNetwork, pcc: str | None) -> tuple[str, Ints
     return pcc_bus, np.flatnonzero(part == part[pcc_node]), notes
 
 
-def _bus(name: str, node: int) -> Bus:
+def _meters(ammeters: list[Ammeter], ends: sparse.csr_array) -> Meters:
+    scales = sparse.diags_array(np.array([ammeter.scale for ammeter in ammeters]))
+    rows = ends[np.array([ammeter.row for ammeter in ammeters], np.intp)]
+    return Meters(tuple(ammeter.name for ammeter in ammeters), sparse.csr_array(scales @ rows))
+
+
+def _buses(buses: list[Bus], node_of: Mapping[str, int]) -> Iterator[Bus]:
+    """The buses at their nodes. Those that switches join share their narrowest limits."""
+    joined: dict[int, list[Bus]] = {}
+    for bus in buses:
+        joined.setdefault(node_of[bus.name], []).append(bus)
+    for bus in buses:
+        node = node_of[bus.name]
+        group = [bus] if node == GROUND else joined[node]
+        low = max((other.v_min_pu for other in group if other.v_min_pu), default=None)
+        high = min((other.v_max_pu for other in group if other.v_max_pu), default=None)
+        yield _at_node(replace(bus, v_min_pu=low, v_max_pu=high), node)
+
+
+def _at_node(bus: Bus, node: int) -> Bus:
     if node == GROUND:
-        return Bus(name, {BALANCED: GROUND})
-    return Bus(name, {BALANCED: node}, {BALANCED: (node, GROUND)}, (BALANCED,))
+        return replace(bus, nodes={BALANCED: GROUND})
+    across = {BALANCED: (node, GROUND)}
+    return replace(bus, nodes={BALANCED: node}, connections=across, default_phases=(BALANCED,))
 
 
 def _terms(devices: list[Device], node_of: Mapping[str, int]) -> Iterator[Term]:
     for device in devices:
-        law, replaceable = VoltageLaw(device.exponent), device.generator is not None
-        yield Term(node_of[device.bus], GROUND, device.power, 1.0, law, device.is_load, replaceable)
+        yield Term(
+            node_of[device.bus],
+            GROUND,
+            device.power,
+            law=VoltageLaw(device.exponent),
+            is_load=device.is_load,
+            is_generator=device.generator is not None,
+            element=device.element,
+        )
 
 
 def _voltmeters(node_of: Mapping[str, int], pcc_node: int, size: int) -> Meters:
@@ -171,7 +245,7 @@ def _with_voltages_held(feeder: Feeder, devices: list[Device], node_of: dict[str
         return feeder
     held = list(holding.values())
     meters = Meters(("",) * len(held), incidence([(n, GROUND) for n in holding], len(feeder.drive)))
-    buses = tuple(_bus(device.bus, node) for node, device in holding.items())
+    buses = tuple(_at_node(Bus(device.bus, {}), node) for node, device in holding.items())
     ports = [Port(bus.name, BALANCED) for bus in buses]
     grid = Grid(replace(feeder, voltages=meters, bus_table=buses), ports)
     labels = supply.listed([device.label for device in held])

@@ -9,10 +9,17 @@ import pandas as pd
 from scipy import sparse
 
 from vppmodels.errors import InputError
-from vppmodels.network.feeder import BALANCED, Feeder, FileGenerator, Meters, incidence
-from vppmodels.network.injections import GROUND
-from vppmodels.network.readers import supply
-from vppmodels.network.readers.balanced import BalancedNetwork, Device, balanced_feeder
+from vppmodels.network.feeder import Feeder, Rating, incidence
+from vppmodels.network.injections import GROUND, Element
+from vppmodels.network.readers import der_limits, supply
+from vppmodels.network.readers.balanced import (
+    Ammeter,
+    BalancedNetwork,
+    Device,
+    amperes,
+    balanced_feeder,
+    described_bus,
+)
 from vppmodels.network.readers.matlab import COLUMNS, read_tables
 
 _HOLDS_VOLTAGE, _REFERENCE, _ISOLATED = 2, 3, 4
@@ -29,7 +36,7 @@ def read_matpower(path: Path, pcc: str | None) -> Feeder:
     closed = branches[
         (branches.BR_STATUS > 0) & branches[["F_BUS", "T_BUS"]].isin(live).all(axis=1)
     ]
-    admittance, currents = _matrices(buses, closed, node_of, float(case["baseMVA"]))
+    admittance, ends = _matrices(buses, closed, node_of, float(case["baseMVA"]))
     idle = len(generators) - len(running) + len(branches) - len(closed) + len(buses) - len(live)
     network = BalancedNetwork(
         str(path),
@@ -37,7 +44,9 @@ def read_matpower(path: Path, pcc: str | None) -> Feeder:
         node_of,
         dict(_sources(buses, running)),
         list(_devices(buses.loc[live], running)),
-        currents,
+        [described_bus(b.Index, b.BASE_KV, b.VMIN, b.VMAX, None) for b in buses.itertuples()],
+        ends,
+        list(_ammeters(buses, closed)),
         [supply.OUT_OF_SERVICE.format(idle)] if idle else [],
     )
     return balanced_feeder(path.name, network, pcc)
@@ -74,8 +83,8 @@ def _checked_tables(path: Path, case: dict[str, Any]) -> list[pd.DataFrame]:
 
 def _matrices(
     buses: pd.DataFrame, branches: pd.DataFrame, node_of: dict[str, int], base_mva: float
-) -> tuple[sparse.csr_array, Meters]:
-    """The admittance matrix of MATPOWER's pi model on 1 MVA, and the rated currents."""
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The admittance matrix of MATPOWER's pi model on 1 MVA, and the branches' currents."""
     near, far = (
         incidence([(node_of[bus], GROUND) for bus in branches[field]], len(buses))
         for field in ("F_BUS", "T_BUS")
@@ -90,18 +99,26 @@ def _matrices(
     tap = branches.TAP.replace(0, 1) * np.exp(1j * np.radians(branches.SHIFT))
     ends = row(own / tap.abs() ** 2, -series / np.conj(tap)), row(-series / tap, own)
     shunts = sparse.diags_array((buses.GS + 1j * buses.BS).to_numpy())
-    rated = branches.RATE_A > 0
-    differs = (branches.BR_B != 0) | (tap != 1)
-    names, meters = [], []
-    for end, field, kept in ((0, "F_BUS", rated), (1, "T_BUS", rated & differs)):
-        chosen = branches[kept]
-        meters.append(sparse.diags_array(1 / chosen.RATE_A.to_numpy()) @ ends[end][kept.to_numpy()])
-        names += [
-            f"branch {index + 1} ({b.F_BUS}-{b.T_BUS}) at bus {b[field]}"
-            for index, b in chosen.iterrows()
-        ]
     admittance = sparse.csr_array(near.T @ ends[0] + far.T @ ends[1] + shunts)
-    return admittance, Meters(tuple(names), sparse.vstack(meters, format="csr"))
+    return admittance, sparse.vstack(ends, format="csr")
+
+
+def _ammeters(buses: pd.DataFrame, branches: pd.DataFrame) -> Iterator[Ammeter]:
+    """`RATE_A` as a current at 1 p.u.; at both ends, where they differ."""
+    kv = buses.BASE_KV.to_dict()
+    for end in (0, 1):
+        for row, branch in enumerate(branches.itertuples(), start=end * len(branches)):
+            if end and not (branch.BR_B or branch.SHIFT or branch.TAP not in (0, 1)):
+                continue
+            bus, span = (branch.F_BUS, branch.T_BUS)[end], f"{branch.F_BUS}-{branch.T_BUS}"
+            label = f"branch {branch.Index + 1} ({span})"
+            names = (f"branch {branch.Index + 1}", f"branch.{branch.Index + 1}", span, label)
+            name, unit = f"{label} at bus {bus}", amperes(kv[bus])
+            if 0 < branch.RATE_A < np.inf:
+                rating = Rating(label, names, unit * branch.RATE_A)
+                yield Ammeter(name, row, 1 / branch.RATE_A, rating)
+            elif np.isfinite(unit):
+                yield Ammeter(name, row, unit, Rating(label, names, np.inf))
 
 
 def _sources(
@@ -114,22 +131,19 @@ def _sources(
 
 def _devices(buses: pd.DataFrame, generators: pd.DataFrame) -> Iterator[Device]:
     for bus in buses.itertuples():
-        yield Device("the load", bus.Index, -complex(bus.PD, bus.QD), is_load=True)
+        load = Element(f"load {bus.Index}", (f"load {bus.Index}", f"load.{bus.Index}"))
+        yield Device(load, bus.Index, -complex(bus.PD, bus.QD), is_load=True)
     kinds = buses.BUS_TYPE[generators.GEN_BUS].to_numpy()
     is_source = (kinds == _REFERENCE) & ~generators.GEN_BUS.duplicated().to_numpy()
     for unit, kind in zip(generators[~is_source].itertuples(), kinds[~is_source], strict=True):
         label, power = f"gen {unit.Index + 1}", complex(unit.PG, unit.QG)
-        p_max = max(unit.PMAX if np.isfinite(unit.PMAX) else 0.0, unit.PG)
-        apparent = max(p_max, abs(power))
-        q_min, q_max = (q if abs(q) < apparent else None for q in (unit.QMIN, unit.QMAX))
-        p_min = min(max(unit.PMIN, 0.0), p_max)
-        der = FileGenerator(
-            label, "chp", unit.GEN_BUS, (BALANCED,), p_max, apparent, p_min, q_min, q_max
-        )
+        stated = map(der_limits.limit, (unit.PMIN, unit.PMAX, unit.QMIN, unit.QMAX))
         yield Device(
-            label,
+            Element(label, (label, label.replace(" ", "."))),
             unit.GEN_BUS,
             power,
-            generator=der if p_max > 0 and unit.PG >= 0 else None,
+            generator=der_limits.generator(
+                label, "chp", unit.GEN_BUS, power, der_limits.Stated(*stated)
+            ),
             held_voltage=unit.VG if kind == _HOLDS_VOLTAGE else None,
         )

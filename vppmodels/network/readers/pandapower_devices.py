@@ -1,116 +1,108 @@
 """The loads, generators and batteries in the tables of a pandapower net."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from vppmodels.arrays import Floats
-from vppmodels.network.feeder import BALANCED, FileGenerator
+from vppmodels.network.injections import Element
+from vppmodels.network.readers import der_limits
 from vppmodels.network.readers.balanced import Device
+from vppmodels.network.readers.der_limits import Stated, kind_in, limit
+from vppmodels.network.readers.pandapower_profiles import Course, Profiles
+from vppmodels.network.readers.pandapower_tables import Net, in_service, label, names, number
 
-_WORDS_OF_KIND: dict[Literal["pv", "wind"], tuple[str, ...]] = {
-    "pv": ("pv", "solar", "photovolt"),
-    "wind": ("wind", "wp", "wka"),
-}
-
-
-def in_service(net: Any, kind: str) -> pd.DataFrame:
-    """The rows of a table that are in service, on a bus that is."""
-    table = net[kind]
-    active = table.in_service.astype(bool)
-    if "bus" in table:
-        active &= table.bus.isin(net.bus.index[net.bus.in_service.astype(bool)])
-    return table[active]
+_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "sn_mva")
+_SELF_DISCHARGE = "self-discharge_percent_per_day"  # only SimBench has this column
 
 
-def column(table: pd.DataFrame, name: str, default: float) -> Floats:
-    """An optional column of numbers."""
-    values = np.asarray(pd.to_numeric(table.get(name, np.nan), errors="coerce"), float)
-    return np.broadcast_to(np.where(np.isnan(values), default, values), len(table))
-
-
-def label(kind: str, table: pd.DataFrame, index: int) -> str:
-    """An element as messages name it: `line 3 (Line 4-5)`."""
-    name = table.at[index, "name"] if "name" in table else None
-    return f"{kind} {index} ({name})" if isinstance(name, str) and name else f"{kind} {index}"
-
-
-def devices(net: Any) -> Iterator[Device]:
+def devices(net: Net, profiles: Profiles) -> Iterator[Device]:
     """Every injection that is in service, with `scaling` applied."""
     for kind, read in READERS.items():
-        table = in_service(net, kind)
+        table = in_service(net, kind).rename(columns={_SELF_DISCHARGE: "self_discharge"})
         for row in table.itertuples():
-            yield from read(Device(label(kind, table, row.Index), str(row.bus), 0j), row)
+            p, q = (profiles.courses.get((kind, row.Index, x)) for x in ("p_mw", "q_mvar"))
+            element = Element(
+                label(kind, table, row.Index),
+                names(kind, table, row.Index),
+                p.shape if p else None,
+                q.shape if q else None,
+            )
+            yield from read(Device(element, str(row.bus), 0j), row, p)
 
 
-def _load(device: Device, row: Any) -> Iterator[Device]:
+def _load(device: Device, row: Any, _: Course | None) -> Iterator[Device]:
     rest = -complex(row.p_mw, row.q_mvar) * row.scaling
     whole, device = rest, device._replace(is_load=True)
     for exponent, letter in ((2, "z"), (1, "i")):
-        p_share, q_share = (_number(row, f"const_{letter}_{x}_percent") or 0.0 for x in "pq")
+        p_share, q_share = (number(row, f"const_{letter}_{x}_percent") or 0.0 for x in "pq")
         if part := complex(whole.real * p_share, whole.imag * q_share) / 100:
             rest -= part
             yield device._replace(power=part, exponent=exponent)
     yield device._replace(power=rest)
 
 
-def _motor(device: Device, row: Any) -> Iterator[Device]:
+def _motor(device: Device, row: Any, _: Course | None) -> Iterator[Device]:
     p = row.pn_mech_mw * row.loading_percent / row.efficiency_percent * row.scaling
     yield device._replace(power=-complex(p, p * np.tan(np.arccos(row.cos_phi))), is_load=True)
 
 
-def _ward(device: Device, row: Any) -> Iterator[Device]:
+def _ward(device: Device, row: Any, _: Course | None) -> Iterator[Device]:
     yield device._replace(power=-complex(row.ps_mw, row.qs_mvar))
 
 
-def _extended_ward(device: Device, row: Any) -> Iterator[Device]:
-    yield from _ward(device, row)
+def _extended_ward(device: Device, row: Any, _: Course | None) -> Iterator[Device]:
+    yield from _ward(device, row, None)
     yield device._replace(bus=device.label, held_voltage=row.vm_pu)
 
 
-def _static_generator(device: Device, row: Any) -> Iterator[Device]:
-    power = complex(row.p_mw, row.q_mvar) * row.scaling
-    yield device._replace(power=power, generator=_as_der(device, row, power))
+def _static_generator(device: Device, row: Any, course: Course | None) -> Iterator[Device]:
+    yield _generating(device, row, complex(row.p_mw, row.q_mvar) * row.scaling, course)
 
 
-def _generator(device: Device, row: Any) -> Iterator[Device]:
+def _generator(device: Device, row: Any, course: Course | None) -> Iterator[Device]:
     if not row.slack:
-        power = complex(row.p_mw * row.scaling)
-        generator = _as_der(device, row, power)
-        yield device._replace(power=power, generator=generator, held_voltage=row.vm_pu)
+        device = device._replace(held_voltage=row.vm_pu)
+        yield _generating(device, row, complex(row.p_mw * row.scaling), course)
 
 
-def _storage(device: Device, row: Any) -> Iterator[Device]:
+def _storage(device: Device, row: Any, _: Course | None) -> Iterator[Device]:
     power = -complex(row.p_mw, row.q_mvar) * row.scaling
-    limits = [abs(_number(row, field) or 0.0) for field in ("p_mw", "min_p_mw", "max_p_mw")]
-    apparent = max(_number(row, "sn_mva") or 0.0, abs(power), *limits)
-    energy = _number(row, "max_e_mwh") or None
-    floor = _number(row, "min_e_mwh") or 0.0
-    state = _number(row, "soc_percent")
-    stored = max(floor, energy * min(state, 100) / 100) if energy and state is not None else None
-    generator = FileGenerator(
-        device.label,
-        "storage",
-        device.bus,
-        (BALANCED,),
-        max(limits[1:]) or apparent,
-        apparent,
-        e_max_mwh=energy,
-        e_min_mwh=floor,
-        e_initial_mwh=stored,
-    )
-    yield device._replace(power=power, generator=generator if apparent > 0 else None)
+    # pandapower counts charging as positive.
+    p_min, p_max, q_min, q_max = (None if x is None else 0.0 - x for x in _stated(row)[:4])
+    stated = Stated(p_max, p_min, q_max, q_min, _stated(row).rating)
+    energy = limit(number(row, "max_e_mwh")) or None
+    leak = number(row, "self_discharge")
+    if leak is not None and stated.rating and not stated.p_min:
+        # SimBench's P limits describe its study cases, in which no battery charges.
+        stated = stated._replace(p_min=None, p_max=None) if energy else Stated()
+    unit = der_limits.battery(device.label, device.bus, power, stated)
+    if unit:
+        floor = min(max(number(row, "min_e_mwh") or 0.0, 0.0), energy or 0.0)
+        state = number(row, "soc_percent")
+        efficiency = number(row, "efficiency_percent") or None
+        if efficiency and efficiency > 1:  # SimBench writes 0.95 for 95 %
+            efficiency = min(efficiency / 100, 1.0)
+        unit = replace(
+            unit,
+            e_max_mwh=energy,
+            e_min_mwh=floor,
+            e_initial_mwh=max(floor, energy * min(state, 100) / 100)
+            if energy and state is not None
+            else None,
+            charge_efficiency=efficiency,
+            discharge_efficiency=efficiency,
+        )
+    yield device._replace(power=power, generator=unit)
 
 
-def _asymmetric_load(device: Device, row: Any) -> Iterator[Device]:
+def _asymmetric_load(device: Device, row: Any, _: Course | None) -> Iterator[Device]:
     yield device._replace(power=-_phase_sum(row), is_load=True)
 
 
-def _asymmetric_generator(device: Device, row: Any) -> Iterator[Device]:
-    power = _phase_sum(row)
-    yield device._replace(power=power, generator=_as_der(device, row, power))
+def _asymmetric_generator(device: Device, row: Any, course: Course | None) -> Iterator[Device]:
+    yield _generating(device, row, _phase_sum(row), course)
 
 
 def _phase_sum(row: Any) -> complex:
@@ -118,34 +110,22 @@ def _phase_sum(row: Any) -> complex:
     return complex(sum(phases) * row.scaling)
 
 
-def _as_der(device: Device, row: Any, power: complex) -> FileGenerator | None:
-    """A renewable can produce what it does in the file, any other unit up to its rating."""
-    text = f"{row.type} {row.name}".lower()
-    kinds = (kind for kind, words in _WORDS_OF_KIND.items() if any(w in text for w in words))
-    renewable = next(kinds, None)
-    rating = _number(row, "sn_mva") or 0.0
-    limit = None if renewable else _number(row, "max_p_mw")
-    p_max = max(limit or 0.0, power.real) or rating
-    if p_max <= 0 or power.real < 0:
-        return None
-    q_min, q_max = _number(row, "min_q_mvar"), _number(row, "max_q_mvar")
-    apparent = max(rating, p_max, abs(power))
-    return FileGenerator(
-        device.label,
-        renewable or "chp",
-        device.bus,
-        (BALANCED,),
-        p_max,
-        apparent,
-        p_min_mw=None if renewable else min(max(_number(row, "min_p_mw") or 0.0, 0.0), p_max),
-        q_min_mvar=q_min if q_min is not None and abs(q_min) < apparent else None,
-        q_max_mvar=q_max if q_max is not None and abs(q_max) < apparent else None,
-    )
+def _generating(device: Device, row: Any, power: complex, course: Course | None) -> Device:
+    """The device with the DER that may take its place."""
+    kind = kind_in(*(getattr(row, field, "") for field in ("type", "profile", "name")))
+    # SimBench's unnamed renewables are the generation of a whole grid below, mostly PV.
+    kind = kind or ("pv" if course and course.renewable else "chp")
+    stated = _stated(row)
+    if course:
+        stated = stated._replace(p_max=power.real)
+    unit = der_limits.generator(device.label, kind, device.bus, power, stated)
+    if unit and course:
+        unit = replace(unit, profile=course.shape)
+    return device._replace(power=power, generator=unit)
 
 
-def _number(row: Any, field: str) -> float | None:
-    value = getattr(row, field, None)
-    return None if value is None or pd.isna(value) else float(value)
+def _stated(row: Any) -> Stated:
+    return Stated(*(limit(number(row, field)) for field in _LIMITS))
 
 
 READERS = {

@@ -17,7 +17,7 @@ from vppmodels.network.readers.limits import read_source
 _TABLE_OPTIONS = ("orient", "dtype", "is_multiindex", "is_multicolumn", "index_name", "index_names")
 _PLAIN_PACKAGES = ("builtins", "numpy")
 _IGNORED_PACKAGES = ("pandapower", "pandas", "geopandas", "shapely", "networkx", "geojson")
-_NOT_NEEDED = ("controller", "output_writer", "profiles")
+_NOT_NEEDED = ("controller", "output_writer")
 
 
 class _RefusedError(Exception):

@@ -3,8 +3,6 @@
 import copy
 import warnings
 from collections.abc import Iterator
-from math import sqrt
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +11,23 @@ from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower.makeYbus import makeYbus
 from scipy import sparse
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Ints
 from vppmodels.errors import InputError
-from vppmodels.network.feeder import Feeder, Meters
+from vppmodels.network.feeder import Bus, Feeder
 from vppmodels.network.injections import GROUND
 from vppmodels.network.readers import supply
-from vppmodels.network.readers.balanced import BalancedNetwork, balanced_feeder
-from vppmodels.network.readers.pandapower_devices import READERS, column, devices, in_service, label
-
-Net = Any  # pandapower.pandapowerNet
+from vppmodels.network.readers.balanced import BalancedNetwork, balanced_feeder, described_bus
+from vppmodels.network.readers.pandapower_devices import READERS, devices
+from vppmodels.network.readers.pandapower_profiles import read_profiles
+from vppmodels.network.readers.pandapower_ratings import ammeters, separate_rated_switches
+from vppmodels.network.readers.pandapower_tables import (
+    Net,
+    column,
+    in_service,
+    label,
+    tables,
+    title,
+)
 
 _BRANCH_BUSES = {
     "line": ("from_bus", "to_bus"),
@@ -40,9 +46,11 @@ def read_net(net: Net, pcc: str | None, *, file: str, name: str) -> Feeder:
         supply.choose_pcc(file, {}, pcc)
     net = copy.deepcopy(net)
     try:
-        admittance, ends, row_of = _matrices(net)
-        currents = _ammeters(net, ends, row_of)
-        injected = list(devices(net))
+        notes = [*_notes(net), *separate_rated_switches(net)]
+        admittance, ends, rows = _matrices(net)
+        currents = list(ammeters(net, ends, rows))
+        profiles = read_profiles(net)
+        injected = list(devices(net, profiles))
     except Exception as error:  # pandapower reports bad data in many types
         raise InputError(
             f"{file}: pandapower cannot build this network ({type(error).__name__}: {error}); "
@@ -52,9 +60,30 @@ def read_net(net: Net, pcc: str | None, *, file: str, name: str) -> Feeder:
     nodes = np.where((nodes < admittance.shape[0]) & net.bus.in_service, nodes, GROUND)
     node_of = dict(zip(map(str, net.bus.index), nodes.tolist(), strict=True))
     inner = dict(_inner_nodes(net, admittance.shape[0]))
-    notes = list(_notes(net))
-    network = BalancedNetwork(file, admittance, node_of, sources, injected, currents, notes, inner)
+    network = BalancedNetwork(
+        file,
+        admittance,
+        node_of,
+        sources,
+        injected,
+        list(_buses(net)),
+        ends,
+        currents,
+        notes + profiles.notes,
+        inner,
+        profiles.shapes,
+    )
     return balanced_feeder(name, network, pcc)
+
+
+def _buses(net: Net) -> Iterator[Bus]:
+    """Each bus with its own limits, or the narrower ones of a generator there."""
+    table, machines = net.bus, in_service(net, "gen")
+    low, high = np.array(column(table, "min_vm_pu")), np.array(column(table, "max_vm_pu"))
+    np.fmax.at(low, table.index.get_indexer(machines.bus), column(machines, "min_vm_pu"))
+    np.fmin.at(high, table.index.get_indexer(machines.bus), column(machines, "max_vm_pu"))
+    for index, kv, least, most in zip(table.index, table.vn_kv, low, high, strict=True):
+        yield described_bus(str(index), kv, least, most, title(table, index))
 
 
 def _inner_nodes(net: Net, size: int) -> Iterator[tuple[str, int]]:
@@ -65,15 +94,9 @@ def _inner_nodes(net: Net, size: int) -> Iterator[tuple[str, int]]:
         yield label("xward", net.xward, index), node if node < size else GROUND
 
 
-def _tables(net: Net) -> Iterator[tuple[str, pd.DataFrame]]:
-    for kind, table in net.items():
-        if isinstance(table, pd.DataFrame) and not kind.startswith(("res_", "_")):
-            yield kind, table
-
-
 def _check_tables(net: Net, file: str) -> None:
     faults = []
-    for kind, table in _tables(net):
+    for kind, table in tables(net):
         if kind not in _SUPPORTED and "in_service" in table:
             faults += [
                 f"{file}: {label(kind, table, index)} is not supported; replace it with loads or "
@@ -110,7 +133,7 @@ def _sources(net: Net) -> Iterator[tuple[str, tuple[str, complex]]]:
             yield f"gen {index}", (str(machine.bus), complex(machine.vm_pu))
 
 
-def _matrices(net: Net) -> tuple[sparse.csr_array, list[sparse.csr_array], Floats]:
+def _matrices(net: Net) -> tuple[sparse.csr_array, sparse.csr_array, dict[str, Ints]]:
     """The admittance matrix and those of the two branch ends, on 1 MVA, and each branch's row."""
     options = {
         "calculate_voltage_angles": True,
@@ -131,41 +154,11 @@ def _matrices(net: Net) -> tuple[sparse.csr_array, list[sparse.csr_array], Float
         matrices = makeYbus(base, internal["bus"], internal["branch"])
     admittance, *ends = (sparse.csr_array(matrix) * base for matrix in matrices)
     active = internal["internal"]["branch_is"]
-    return admittance, ends, np.where(active, np.cumsum(active) - 1, -1)
-
-
-def _ammeters(net: Net, ends: list[sparse.csr_array], row_of: Floats) -> Meters:
-    names, parts = [], [sparse.csr_array((0, ends[0].shape[1]), dtype=complex)]
-    for kind, block, end, field, rating in _ratings(net):
-        table = net[kind]
-        share = column(table, "max_loading_percent", 100.0) / 100
-        limit = rating * np.where(share > 0, share, 1.0) * net.bus.vn_kv[table[field]].to_numpy()
-        rows = row_of[net._pd2ppc_lookups["branch"][kind][0] + block * len(table) :][: len(table)]
-        kept = (rows >= 0) & (limit > 0) & np.isfinite(limit)
-        if (kind, end) == ("line", 1):
-            charging = np.abs((ends[0] + ends[1]).sum(axis=1))
-            kept[kept] = charging[rows[kept]] > supply.CHARGING_SHARE * limit[kept]
-        parts.append(sparse.diags_array(1 / limit[kept]) @ ends[end][rows[kept]])
-        names += [
-            f"{label(kind, table, index)} at bus {bus}" for index, bus in table[field][kept].items()
-        ]
-    return Meters(tuple(names), sparse.vstack(parts, format="csr"))
-
-
-def _ratings(net: Net) -> Iterator[tuple[str, int, int, str, Floats]]:
-    """Table, block of its branches, branch end, bus column, and rating in MVA per kV."""
-    if len(line := net.line):
-        rating = sqrt(3) * (line.max_i_ka * line.df * line.parallel).to_numpy(float)
-        yield "line", 0, 0, "from_bus", rating
-        yield "line", 0, 1, "to_bus", rating
-    if len(trafo := net.trafo):
-        for end, side in enumerate(("hv", "lv")):
-            rating = trafo.sn_mva * trafo.df * trafo.parallel / trafo[f"vn_{side}_kv"]
-            yield "trafo", 0, end, f"{side}_bus", rating.to_numpy(float)
-    if len(trafo := net.trafo3w):
-        for block, side in enumerate(("hv", "mv", "lv")):
-            rating = trafo[f"sn_{side}_mva"] / trafo[f"vn_{side}_kv"]
-            yield "trafo3w", block, min(block, 1), f"{side}_bus", rating.to_numpy(float)
+    first = np.cumsum(active) - 1
+    both = np.where(active, [first, first + active.sum()], -1)
+    spans = {"switch": (0, 0)} | net._pd2ppc_lookups["branch"]
+    rows = {kind: both[:, start:stop] for kind, (start, stop) in spans.items()}
+    return admittance, sparse.vstack(ends, format="csr"), rows
 
 
 def _notes(net: Net) -> Iterator[str]:
@@ -184,7 +177,7 @@ def _notes(net: Net) -> Iterator[str]:
             )
     idle = sum(
         len(table) - len(in_service(net, kind))
-        for kind, table in _tables(net)
+        for kind, table in tables(net)
         if "in_service" in table and kind != "controller"
     )
     if idle:
