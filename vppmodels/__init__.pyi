@@ -34,7 +34,9 @@ from .case_studies.uc.study import compute_uc as compute_uc
 from .data.case.bundled import as_plant as as_plant
 from .data.case.check import check_case as check_case
 from .data.case.example import write_example as write_example
+from .data.case.formulation import Formulation as Formulation
 from .data.case.init import init_case as init_case
+from .data.case.limit import Limit as Limit
 from .data.case.loader import load_case as load_case
 from .data.case.market import Market as Market
 from .data.case.network import Network as Network

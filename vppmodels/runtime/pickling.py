@@ -1,4 +1,4 @@
-"""Pickles a task so that a worker can run it, though it has never seen the user's DER kinds."""
+"""Pickles a task so that a worker can run it, though it has never seen the user's own code."""
 
 import pickle
 import sys
@@ -11,9 +11,9 @@ from typing import Any
 
 import cloudpickle
 
-from vppmodels.blocks.der.contract import DerData
-from vppmodels.blocks.der.registry import register_der, registration_of
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.ders.der import Der
+from vppmodels.data.ders.registry import Registration, registration
 
 
 def pack(value: object) -> bytes:
@@ -22,35 +22,37 @@ def pack(value: object) -> bytes:
     packer = _Packer(buffer)
     try:
         packer.dump(value)
-        packer.dump(list(packer.kinds.items()))
+        packer.dump(list(packer.kinds))
     finally:
         for module in packer.by_value:
             cloudpickle.unregister_pickle_by_value(module)
     return buffer.getvalue()
 
 
-def unpack(parcel: bytes) -> Any:
+def unpack(payload: bytes) -> Any:
     """The value that was packed, with its DER kinds registered in this process."""
-    unpacker = pickle.Unpickler(BytesIO(parcel))
+    unpacker = pickle.Unpickler(BytesIO(payload))
     value = unpacker.load()
-    for data_class, block_class in unpacker.load():
-        _register(data_class, block_class)
+    for kind in unpacker.load():
+        _register(kind)
     return value
 
 
 class _Packer(cloudpickle.Pickler):
     def __init__(self, file: BytesIO) -> None:
         super().__init__(file)
-        self.kinds: dict[type[Der], type[DerData]] = {}
+        self.kinds: dict[Registration, None] = {}
         self.by_value: list[ModuleType] = []
 
     def reducer_override(self, obj: object) -> Any:
-        if isinstance(obj, Der):
-            data_class, block_class = registration_of(obj)
-            for owner in (*type(obj).__mro__, *block_class.__mro__):
+        if isinstance(obj, Der) and (kind := registration(obj)):
+            for owner in (*type(obj).__mro__, *kind.block_class.__mro__):
                 self._carry(owner.__module__)
-            if not _is_installed(block_class.__module__):
-                self.kinds[data_class] = block_class
+            if not _is_installed(kind.block_class.__module__):
+                self.kinds[kind] = None
+        elif isinstance(obj, Formulation):
+            for owner in obj.code():
+                self._carry(owner.__module__)
         return super().reducer_override(obj)
 
     def _carry(self, name: str) -> None:
@@ -71,5 +73,5 @@ def _is_installed(module: str) -> bool:
 
 
 @cache
-def _register(data_class: type[Der], block_class: type[DerData]) -> None:
-    register_der(data_class)(block_class)
+def _register(kind: Registration) -> None:
+    kind.register(kind.data_class)(kind.block_class)

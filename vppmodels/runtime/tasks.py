@@ -43,10 +43,10 @@ def run_tasks(
     if executor is None:
         with one_thread():
             return [task(item) for item in track(items, label, len(items))]
-    parcel = pack(task)
+    payload = pack(task)
     jobs: list[Job[Result]] = []
     try:
-        jobs.extend(_submit(executor, parcel, item) for item in items)
+        jobs.extend(_submit(executor, payload, item) for item in items)
         return [job.result() for job in track(jobs, label, len(jobs))]
     finally:
         for job in jobs:
@@ -58,15 +58,15 @@ def start(task: Callable[[], Result], executor: Executor) -> Job[Result]:
     return _submit(executor, pack(task))
 
 
-def _submit(executor: Executor, parcel: bytes, *arguments: object) -> Job[Any]:
+def _submit(executor: Executor, payload: bytes, *arguments: object) -> Job[Any]:
     with _lost_workers_explained():
-        return Job(executor.submit(run_parcel, parcel, pack(arguments)))
+        return Job(executor.submit(run_packed, payload, pack(arguments)))
 
 
-def run_parcel(parcel: bytes, arguments: bytes) -> bytes:
+def run_packed(payload: bytes, arguments: bytes) -> bytes:
     """What a worker does: unpack a task, run it, and pickle its result."""
     with _ONE_AT_A_TIME, hide_progress(), one_thread():
-        return bytes(cloudpickle.dumps(_unpacked(parcel)(*unpack(arguments))))
+        return bytes(cloudpickle.dumps(_unpacked(payload)(*unpack(arguments))))
 
 
 # The tasks of a study share a plant, whose network is then factorised once on each worker.

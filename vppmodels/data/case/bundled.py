@@ -1,11 +1,14 @@
 """The bundled cases, and the forms in which a study accepts a case."""
 
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.loader import build_plant, load_case
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.case.schema import Case
+from vppmodels.errors import InputError
 
 BUNDLED = Path(str(files("vppmodels.case_studies"))) / "bundled"
 BUNDLED_CASES = {
@@ -23,6 +26,14 @@ def as_case(case: Case | Path | str) -> Case:
     return load_case(BUNDLED_CASES.get(str(case), case))
 
 
-def as_plant(case: CaseLike) -> Plant:
-    """The plant of a case. Pass it to several studies to read and fit only once."""
-    return case if isinstance(case, Plant) else build_plant(as_case(case))
+def as_plant(case: CaseLike, formulation: Formulation | None = None) -> Plant:
+    """The plant of a case. Pass it to several studies to read and fit only once.
+
+    A `formulation` replaces the plant's own, and stays with it.
+    """
+    if not isinstance(formulation, Formulation | None):
+        raise InputError("formulation: give a Formulation, as in Formulation(extend=function)")
+    plant = case if isinstance(case, Plant) else build_plant(as_case(case))
+    if formulation is None or formulation is plant.formulation:
+        return plant
+    return replace(plant, formulation=formulation)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import Market
 from vppmodels.data.case.schema import (
     CASE_FORMAT,
@@ -35,6 +36,7 @@ _SECTIONS: dict[str, type[InputModel]] = {
     "uncertainty": Uncertainty,
     "market": Market,
 }
+_LISTS = ("der", "load", "limit")
 _REVERSED_PHASES = {"ba": "ab", "cb": "bc", "ac": "ca"}
 
 
@@ -53,6 +55,7 @@ class _Top(InputModel):
     market: Any = None
     der: Any = None
     load: Any = None
+    limit: Any = None
 
 
 @dataclass
@@ -98,6 +101,7 @@ def read_draft(path: Path, faults: Faults) -> Draft:
         check_units=top.check_units,
         ders=tuple(_devices("der", rows, rejected, faults)),
         loads=tuple(_devices("load", loads, rejected, faults)),
+        limits=tuple(_limits(keys, path, faults)),
         **sections,  # type: ignore[arg-type]
     )
     case._origin = Origin(str(path), {str(der.get("name")): place for place, der in rows})
@@ -112,11 +116,18 @@ def _take_misplaced(keys: dict[str, Any], path: Path) -> Iterator[str]:
             del keys[key]
             yield f"{path}: {key}: this key belongs under {' or '.join(homes)}"
     tables = [keys.get(name) for name in _SECTIONS]
-    tables += [keys[n][-1] for n in ("der", "load") if isinstance(keys.get(n), list) and keys[n]]
+    tables += [keys[n][-1] for n in _LISTS if isinstance(keys.get(n), list) and keys[n]]
     for table in tables:
         for key in ("der_file", "check_units"):
             if isinstance(table, dict) and table.pop(key, None) is not None:
                 yield f"{path}: {key}: this key belongs at the top, before the first table"
+
+
+def _limits(keys: dict[str, Any], path: Path, faults: Faults) -> Iterator[Limit]:
+    for number, given in enumerate(entries(keys, "limit", path, faults), 1):
+        label = repr(str(given["name"])) if given.get("name") else f"number {number}"
+        if limit := validate(Limit, given, f"{path}: limit {label}", faults):
+            yield limit
 
 
 def _devices(

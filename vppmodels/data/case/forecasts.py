@@ -33,7 +33,8 @@ class Forecasts:
         profiles: The forecasts; None if that table is faulty and has been reported.
         uncertainty: The errors; None in a deterministic study.
         users: For each profile that is followed, a place that names it.
-        uncertain: For each profile whose errors matter, whether a renewable follows it.
+        uncertain: For each profile whose errors matter, whether a renewable follows it; None
+            if it may have any unit, and need not have errors.
         check_units: Whether to refuse values that cannot be per unit.
         notes: What the user should know of the reading.
         history: The complete periods of the history, in per unit.
@@ -44,7 +45,7 @@ class Forecasts:
     profiles: Profiles | None
     uncertainty: ErrorSource | None
     users: Mapping[str, str]
-    uncertain: Mapping[str, bool]
+    uncertain: Mapping[str, bool | None]
     check_units: bool = True
     notes: list[str] = field(default_factory=list, init=False)
     history: pd.DataFrame = field(default_factory=pd.DataFrame, init=False)
@@ -175,8 +176,9 @@ class Forecasts:
         faults.raise_any()
         if isinstance(errors.history, Path) and not errors.columns:
             place = str(errors.history)
-        if not profiles:
-            self.notes.append("Nothing follows a profile, so there are no forecast errors.")
+        if not series and all(kind is None for kind in self.uncertain.values()):
+            why = "No profile has a history" if profiles else "Nothing follows a profile"
+            self.notes.append(f"{why}, so there are no forecast errors.")
             return
         if not series:
             raise InputError(f"{place}: none of the columns {', '.join(history_columns(profiles))}")
@@ -187,9 +189,9 @@ class Forecasts:
         self.notes.append(note)
 
     def _check_size(self, profile: str, found: Found) -> None:
-        if self.check_units and profile in self.uncertain:
+        if self.check_units and (renewable := self.uncertain.get(profile)) is not None:
             values = found.values.to_numpy(float)
-            if fault := profile_fault(values, renewable=self.uncertain[profile]):
+            if fault := profile_fault(values, renewable=renewable):
                 raise InputError(f"{found.place}: {fault}")
             if found.headed_as_power:
                 raise InputError(

@@ -62,7 +62,7 @@ class _Assembly:
         self.feeder: Feeder | None = None
 
     def check(self) -> None:
-        self.faults.add(*self._name_faults())
+        self.faults.add(*self._name_faults(), *self._limit_faults())
         if self.case.network is not None:
             with self.faults:
                 self.feeder = feeder_of(self.case.network)
@@ -99,6 +99,7 @@ class _Assembly:
             mixtures=self.forecasts.mixtures(),
             notes=tuple(dict.fromkeys(notes)),
             market=self.market,
+            limits=case.limits,
         )
 
     def _place(self, device: Der | Load) -> str:
@@ -113,6 +114,14 @@ class _Assembly:
         for name, is_load, place in names:
             if (count := counts.pop((name, is_load), 1)) > 1:
                 yield f"{place}: name: duplicate, used {count} times; each needs its own name"
+
+    def _limit_faults(self) -> Iterator[str]:
+        ders = {der.name for der in self.case.ders}
+        ders |= {str(keys.get("name")) for _, keys in self.draft.rejected}
+        periods = None if "time" in self.draft.broken else self.case.time.periods
+        for limit in self.case.limits:
+            for fault in limit.faults(ders, periods):
+                yield f"{self.source}: limit {limit.name!r}: {fault}"
 
     def _device_faults(self) -> Iterator[str]:
         scale = Scale(self.feeder, self.case.ders, self.case.loads)
@@ -160,12 +169,16 @@ class _Assembly:
                 users.setdefault(keys["profile"], f"{place}: profile")
         return users
 
-    def _uncertain_profiles(self) -> dict[str, bool]:
-        """The profiles whose errors matter, and whether a renewable follows each."""
+    def _uncertain_profiles(self) -> dict[str, bool | None]:
+        """The profiles whose errors matter: True if a renewable follows one, False if a load does.
+
+        None where only other DERs do, whose profile may have any unit and need not have errors.
+        """
         loads = [load.profile for load in self.case.loads]
         loads.append(self.case.network.load_profile if self.case.network else None)
-        ders = {der.error_profile: der.renewable for der in self.case.ders}
-        kinds = ders | {name: False for name in loads if name not in ders}
+        kinds: dict[str | None, bool | None] = {der.error_profile: None for der in self.case.ders}
+        kinds |= dict.fromkeys(loads, False)
+        kinds |= {der.error_profile: True for der in self.case.ders if der.renewable}
         return {name: renewable for name, renewable in kinds.items() if name is not None}
 
     def _forecasts(self) -> Forecasts:

@@ -10,15 +10,19 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from vppmodels.arrays import Floats
+from vppmodels.data.case.error_models import given_models, named_models
+from vppmodels.data.case.formulation import Formulation
+from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import MarketPrices
 from vppmodels.data.case.network import Network
 from vppmodels.data.case.schema import Uncertainty
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.load import Load
+from vppmodels.data.ders.registry import error_mw
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.network import Feeder, Grid, Port
-from vppmodels.uncertainty import Mixture
+from vppmodels.uncertainty import ErrorModel, Mixture
 
 LIMIT_KINDS = ("voltage_high", "voltage_low", "current", "power")
 
@@ -29,7 +33,7 @@ class Plant:
 
     Its decisions in a period are the set-points `x = [p, q]`, one entry of each half for every
     DER phase, in the order of `der_phases`. `mixtures` has one error mixture a period, or is
-    empty in a deterministic study.
+    empty in a deterministic study. `formulation` goes with the plant to every study and worker.
     """
 
     name: str
@@ -42,6 +46,15 @@ class Plant:
     mixtures: tuple[Mixture, ...] = ()
     notes: tuple[str, ...] = ()
     market: MarketPrices = field(default_factory=MarketPrices)
+    limits: tuple[Limit, ...] = ()
+    formulation: Formulation = field(default_factory=Formulation)
+
+    @cached_property
+    def errors(self) -> tuple[ErrorModel, ...]:
+        """The error model that the margins of each period come from; empty without errors."""
+        if self.formulation.errors is not None:
+            return given_models(self.formulation.errors, self)
+        return named_models(self.uncertainty, self.horizon, self.mixtures)
 
     @cached_property
     def der_phases(self) -> list[tuple[str, str]]:
@@ -123,16 +136,23 @@ class Plant:
     def error_inputs(self, period: int) -> tuple[Floats, Floats]:
         """How a per-unit error of each profile moves the grid's inputs: renewables, and loads.
 
-        A renewable whose forecast is 0 has no error.
+        Every DER that is no renewable counts with the loads.
         """
         names = self.mixtures[period].profiles if self.mixtures else ()
         renewables, loads = np.zeros((2, len(self.input_matrix), len(names)))
         for column, name in enumerate(names):
             loads[:, column] = self._load_inputs(name)
-            for der, phases in zip(self.ders, self.der_slices, strict=True):
-                if der.error_profile == name and self.horizon.profile(name)[period] > 0:
-                    renewables[phases, column] = der.p_max_mw / len(der.connections)
+        for der, phases, mw in self._der_errors:
+            if der.error_profile in names:
+                moved = (renewables if der.renewable else loads)[:, names.index(der.error_profile)]
+                moved[phases] = mw[period] / len(der.connections)
+                moved[self._port_count :][phases] = der.mvar_per_mw * moved[phases]
         return renewables, loads
+
+    @cached_property
+    def _der_errors(self) -> list[tuple[Der, slice, Floats]]:
+        pairs = zip(self.ders, self.der_slices, strict=True)
+        return [(der, at, error_mw(der, self.horizon)) for der, at in pairs if der.error_profile]
 
     def error_power(self, period: int) -> tuple[Floats, Floats]:
         """MW injected by a per-unit error of each profile: by renewables, and by loads."""

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
+from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import Market
 from vppmodels.data.case.network import Network
 from vppmodels.data.ders.der import Der
@@ -147,11 +148,21 @@ class ErrorSource(InputModel, Dialect):
 
 
 class Uncertainty(ErrorSource):
-    """Forecast errors, and the confidence with which each limit must hold under them."""
+    """Forecast errors, and the confidence with which each limit must hold under them.
+
+    `margins` are quantiles of the mixture, of the history itself, or Cantelli's bound.
+    """
 
     confidence: float = Field(default=0.8, gt=0, lt=1)
     risk: Risk = Risk()
     downward_margin: bool = True
+    margins: Literal["gmm", "empirical", "moment"] = "gmm"
+
+    @model_validator(mode="after")
+    def _empirical_has_history(self) -> Self:
+        if self.margins == "empirical" and self.gmm:
+            raise ValueError("margins: 'empirical' needs a history, not a gmm")
+        return self
 
 
 @dataclass(frozen=True)
@@ -183,6 +194,7 @@ class Case(InputModel):
         default=(), validation_alias="der", max_length=MAX_DEVICES
     )
     loads: tuple[Load, ...] = Field(default=(), validation_alias="load", max_length=MAX_DEVICES)
+    limits: tuple[Limit, ...] = Field(default=(), validation_alias="limit", max_length=MAX_DEVICES)
 
     _origin: Origin = PrivateAttr(default=Origin())
 

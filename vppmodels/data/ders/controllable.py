@@ -44,9 +44,19 @@ class ControllableLoad(Der):
     def profile_names(self) -> tuple[str, ...]:
         return () if self.profile is None else (self.profile,)
 
+    @property
+    def error_profile(self) -> str | None:
+        return self.profile
+
+    def error_mw(self, horizon: Horizon) -> Floats:
+        return np.full(len(horizon), -self.demand_mw)
+
+    @property
+    def mvar_per_mw(self) -> float:
+        return math.tan(math.acos(self.power_factor))
+
     def own_chart(self) -> Polygon:
-        slope = math.tan(math.acos(self.power_factor))
-        return Polygon.hull([(0.0, 0.0), (self.p_min_mw, slope * self.p_min_mw)])
+        return Polygon.hull([(0.0, 0.0), (self.p_min_mw, self.mvar_per_mw * self.p_min_mw)])
 
 
 class ProfiledLoad(ControllableLoad):

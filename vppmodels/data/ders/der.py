@@ -107,8 +107,23 @@ class Der(InputModel):
 
     @property
     def error_profile(self) -> str | None:
-        """The profile whose forecast error, times `p_max_mw`, changes its output."""
+        """The profile whose forecast error changes its output, by `error_mw`."""
         return None
+
+    def error_mw(self, horizon: Horizon) -> Floats:
+        """The MW that a per-unit error of `error_profile` adds to its output, in each period.
+
+        A source has none while its forecast is 0. A kind that only consumes is scaled by
+        `p_min_mw`, and a store whose inflow follows the profile by that inflow.
+        """
+        if self.p_max_mw <= 0:
+            return np.full(len(horizon), self.p_min_mw)
+        return np.where(horizon.profile(self.error_profile) > 0, self.p_max_mw, 0.0)
+
+    @property
+    def mvar_per_mw(self) -> float:
+        """The reactive power that comes with each MW of forecast error."""
+        return 0.0
 
     def own_chart(self) -> Polygon:
         """The chart of its kind, before the P and Q limits cut it."""

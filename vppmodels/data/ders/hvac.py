@@ -43,6 +43,11 @@ class Hvac(ControllableLoad):
         """1 if consumption raises the temperature, and -1 if it lowers it."""
         return 1 if self.mode == "heating" else -1
 
+    def error_mw(self, horizon: Horizon) -> Floats:
+        """What it takes to hold the indoor temperature against an error in the outdoor one."""
+        kelvin_per_mw = self.kelvin_per_mwh * self.time_constant_hours
+        return np.full(len(horizon), self.direction * self.outdoor_swing_c / kelvin_per_mw)
+
     def outdoor_temperature(self, horizon: Horizon) -> Floats:
         """The outdoor temperature of each period, degrees Celsius."""
         if isinstance(self.outdoor_c, tuple) and len(self.outdoor_c) != len(horizon):
