@@ -39,7 +39,9 @@ from .data.case.init import init_case as init_case
 from .data.case.limit import Limit as Limit
 from .data.case.loader import load_case as load_case
 from .data.case.market import Market as Market
+from .data.case.network import BranchRating as BranchRating
 from .data.case.network import Network as Network
+from .data.case.network import VoltageLimit as VoltageLimit
 from .data.case.plant import Plant as Plant
 from .data.case.schema import Case as Case
 from .data.case.schema import ForecastColumn as ForecastColumn

@@ -36,5 +36,12 @@ def verify(
                 f"{worst['single_limit']:.1%}, any limit in {worst['any_limit']:.1%}, "
                 f"and the schedule is not held in {worst['not_held']:.1%}."
             )
+    if acting := summary.get("controls_acting"):
+        common.say(
+            f"With the controls acting, they move in {len(acting['periods_moved'])} period(s). The "
+            f"PCC changes by up to {acting['pcc_change_mva']:.3g} MVA, and voltages are up to "
+            f"{acting['acting_voltage_excess_pu']:.4f} p.u. outside their limits "
+            f"({acting['held_voltage_excess_pu']:.4f} with the controls held)."
+        )
     common.save(result, out)
     refuse_unmet(result.dispatch, out)

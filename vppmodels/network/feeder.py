@@ -84,6 +84,7 @@ class FileGenerator:
     charge_efficiency: float | None = None
     discharge_efficiency: float | None = None
     profile: str | None = None
+    self_discharge_per_hour: float | None = None
 
 
 class Conditions(NamedTuple):
@@ -175,6 +176,16 @@ class Feeder:
     def load_mva(self) -> complex:
         """The nominal consumption of the file's loads, which the load profile scales."""
         return complex(0 - self.injections.power[self.injections.is_load].sum())
+
+    @property
+    def has_voltage_limits(self) -> bool:
+        """Whether the file states a limit for any bus."""
+        return any((bus.v_min_pu, bus.v_max_pu) != (None, None) for bus in self.bus_table)
+
+    @property
+    def source_pu(self) -> float:
+        """The voltage behind the source's impedance."""
+        return float(np.abs(self.drive[-self.source_voltages.shape[0] :]).mean())
 
     @cached_property
     def _by_name(self) -> dict[str, Bus]:

@@ -26,22 +26,30 @@ class Shape:
     values: Floats
     origin: Literal["day", "year"] | pd.Timestamp = "day"
 
+    @property
+    def span(self) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The times from and to which it runs; None if it repeats."""
+        if isinstance(self.origin, str):
+            return None
+        first, last = ((self.origin + _HOUR * hour).round("s") for hour in self.hours[[0, -1]])
+        return first, last
+
     def means(self, starts: pd.DatetimeIndex, length_hours: float) -> Floats:
         """The mean over each period; `starts` are in the zone of the study's clock."""
         begin = self._hours_at(starts)
         end = begin + length_hours
         missing = np.isnan(self.values)
-        if isinstance(self.origin, pd.Timestamp) and (
+        if (span := self.span) and (
             begin.min() < self.hours[0] - _SLACK_HOURS or end.max() > self.hours[-1] + _SLACK_HOURS
         ):
-            first, last = (self.origin + _HOUR * hour for hour in self.hours[[0, -1]])
+            first, last = span
             raise InputError(
-                f"it runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, and the study "
+                f"they run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, and the study "
                 f"from {starts[0]:%Y-%m-%d %H:%M} for {len(starts) * length_hours:g} hours"
             )
         gaps = self._integral(missing * 1.0, begin, end) > _SLACK_HOURS
         if gaps.any():
-            raise InputError(f"it has no value for {starts[gaps.argmax()]:%Y-%m-%d %H:%M}")
+            raise InputError(f"one has no value for {starts[gaps.argmax()]:%Y-%m-%d %H:%M}")
         means = self._integral(np.where(missing, 0.0, self.values), begin, end) / length_hours
         return np.round(means, 10)  # a difference of sums leaves crumbs where it should be 0
 

@@ -1,9 +1,11 @@
 """Progress bars on standard error, shown only inside `show_progress`."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from datetime import timedelta
 from typing import Any, TypeVar
 
 from rich.console import Console
@@ -11,18 +13,41 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 Item = TypeVar("Item")
 
+# A log gets a line this often while something moves, and every sixth time while nothing does.
+_LOG_SECONDS, _QUIET_LINES = 5.0, 6
 _DISPLAY: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
 @contextmanager
 def show_progress() -> Iterator[None]:
-    """Show a bar for every loop that is tracked inside this context."""
+    """Show a bar for every loop that is tracked inside this context.
+
+    A file cannot redraw a bar, so it gets a line every few seconds instead.
+    """
     label = TextColumn("{task.description}", markup=False)
     columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     console = Console(stderr=True)
     display = Progress(*columns, console=console, redirect_stdout=False, redirect_stderr=False)
+    done = threading.Event()
+    if not console.is_interactive:
+        threading.Thread(target=_log, args=(display, done), daemon=True).start()
     with display, _displaying(display):
-        yield
+        try:
+            yield
+        finally:
+            done.set()
+
+
+def _log(display: Progress, done: threading.Event) -> None:
+    file, start, last, quiet = display.console.file, display.get_time(), None, 0
+    while not done.wait(_LOG_SECONDS):
+        running = [task for task in display.tasks if task.completed != task.total]
+        state = "; ".join(f"{t.description} {t.completed:.0f}/{t.total or 0:.0f}" for t in running)
+        quiet = 0 if state != last else (quiet + 1) % _QUIET_LINES
+        if not quiet:
+            elapsed = timedelta(seconds=round(display.get_time() - start))
+            print(f"[{elapsed}] {state or 'working'}", file=file, flush=True)
+        last = state
 
 
 def hide_progress() -> AbstractContextManager[None]:

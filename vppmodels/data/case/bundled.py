@@ -36,4 +36,6 @@ def as_plant(case: CaseLike, formulation: Formulation | None = None) -> Plant:
     plant = case if isinstance(case, Plant) else build_plant(as_case(case))
     if formulation is None or formulation is plant.formulation:
         return plant
-    return replace(plant, formulation=formulation)
+    changed = replace(plant, formulation=formulation)
+    vars(changed)["feeder_day"] = plant.feeder_day  # its controls need not settle again
+    return changed

@@ -1,12 +1,13 @@
 """Validates a case and describes what was read."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from vppmodels.data.case.bundled import CaseLike, as_plant
-from vppmodels.data.case.idle import base_case_notes
+from vppmodels.data.case.idle import feeder_notes
 from vppmodels.data.case.plant import Plant
 
 _ROWS_SHOWN = 60
@@ -63,7 +64,7 @@ def check_case(case: CaseLike) -> CaseCheck:
         {"profile": name, "min": values.min(), "mean": values.mean(), "max": values.max()}
         for name, values in plant.horizon.profiles.items()
     ]
-    notes = (*(plant.feeder.notes if plant.feeder else ()), *plant.notes, *base_case_notes(plant))
+    notes = (*(plant.feeder.notes if plant.feeder else ()), *plant.notes, *feeder_notes(plant))
     return CaseCheck(
         plant, _ders(plant), _loads(plant), pd.DataFrame(profiles), _errors(plant), notes
     )
@@ -83,8 +84,7 @@ def _overview(plant: Plant) -> list[str]:
             f"Network: {feeder.name}, {len(feeder.buses)} buses, PCC at bus {feeder.pcc_bus!r}, "
             f"loads of {feeder.load_mva.real:.4g} MW and {feeder.load_mva.imag:.4g} Mvar"
             + (f" times profile {network.load_profile!r}" if network.load_profile else ""),
-            f"Limits: {network.v_min_pu:g}-{network.v_max_pu:g} p.u. on "
-            f"{len(plant.grid.voltage_names)} voltages; {len(plant.grid.current_names)} currents",
+            f"Limits: {_bands(plant)}; {len(plant.grid.current_names)} currents",
         ]
     if not plant.mixtures:
         return [*lines, "Uncertainty: none"]
@@ -92,6 +92,13 @@ def _overview(plant: Plant) -> list[str]:
     components = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
     confidences = ", ".join(f"{kind} {value:g}" for kind, value in plant.confidences().items())
     return [*lines, f"Uncertainty: {components} Gaussian(s) a period; confidence {confidences}"]
+
+
+def _bands(plant: Plant) -> str:
+    stated = plant.feeder_day.stated if plant.feeder_day else None
+    counts = Counter(zip(stated.v_min, stated.v_max, strict=True)) if stated else Counter()
+    bands = [f"{low:g}-{high:g} p.u. on {n} voltages" for (low, high), n in counts.most_common()]
+    return ", ".join(bands) or "no voltages"
 
 
 def _ders(plant: Plant) -> pd.DataFrame:

@@ -8,10 +8,10 @@ from typing import Any
 
 from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import Market
+from vppmodels.data.case.network import Network
 from vppmodels.data.case.schema import (
     CASE_FORMAT,
     Case,
-    Network,
     Origin,
     Profiles,
     Time,

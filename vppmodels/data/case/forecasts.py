@@ -17,6 +17,7 @@ from vppmodels.io.dialect import zone_named
 from vppmodels.io.faults import Faults
 from vppmodels.io.names import look_up, matches, suggestion
 from vppmodels.io.resampling import resample_whole
+from vppmodels.network.shapes import Shape
 from vppmodels.uncertainty import Mixture, fit_errors
 from vppmodels.uncertainty.history import history_columns, split_history
 
@@ -36,6 +37,7 @@ class Forecasts:
         uncertain: For each profile whose errors matter, whether a renewable follows it; None
             if it may have any unit, and need not have errors.
         check_units: Whether to refuse values that cannot be per unit.
+        shapes: The network file's own profiles, for those that `profiles` does not give.
         notes: What the user should know of the reading.
         history: The complete periods of the history, in per unit.
     """
@@ -47,6 +49,7 @@ class Forecasts:
     users: Mapping[str, str]
     uncertain: Mapping[str, bool | None]
     check_units: bool = True
+    shapes: Mapping[str, Shape] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list, init=False)
     history: pd.DataFrame = field(default_factory=pd.DataFrame, init=False)
 
@@ -109,6 +112,9 @@ class Forecasts:
         spare = [name for name in profiles.values if not matches(name, self.users)]
         for name in (*self.users, *spare):
             with faults:
+                if name in self.shapes and not matches(name, self._offered(profiles)):
+                    self._forecast[name] = self._shape_of(name)
+                    continue
                 found = self._forecast_of(name, profiles)
                 self._check_size(name, found)
                 self._forecast[name] = found.values
@@ -128,6 +134,19 @@ class Forecasts:
         means = resample_whole(frame, self._times, self._reader.step, str(column.file))
         return found._replace(values=means[column.name])
 
+    def _shape_of(self, name: str) -> pd.Series:
+        zone = self._reader.timezone
+        clock = self._times.tz_convert(
+            zone_named(zone) if zone else self.time.start.tzinfo or "UTC"
+        )
+        try:
+            return pd.Series(
+                self.shapes[name].means(clock, self.time.step_minutes / 60), self._times
+            )
+        except InputError as error:
+            place = f"{self.source}: [time]: the network file's profiles do not cover it"
+            raise InputError(f"{place}: {error}") from None
+
     def _column_of(self, name: str, profiles: Profiles) -> Column:
         if (mapped := look_up(name, profiles.columns)) is not None:
             if (file := mapped.file or profiles.file) is None:
@@ -137,6 +156,7 @@ class Forecasts:
         offered = self._offered(profiles)
         if profiles.file is None or not matches(name, offered):
             where = f" in {profiles.file}" if profiles.file else ""
+            offered += self.shapes
             hint = suggestion(name, offered) if offered else "give a file under [profiles]"
             raise InputError(f"{self.users[name]}: there is no profile {name!r}{where}; {hint}")
         return Column(profiles.file, name, None, profiles.over())
@@ -182,9 +202,9 @@ class Forecasts:
             return
         if not series:
             raise InputError(f"{place}: none of the columns {', '.join(history_columns(profiles))}")
-        for name in profiles:
-            if f"{name}_actual" not in series:
-                logger.warning("%s: no history of %r, so it is taken to be certain", place, name)
+        if certain := [repr(name) for name in profiles if f"{name}_actual" not in series]:
+            names, verb = ", ".join(certain), "it is" if len(certain) == 1 else "they are"
+            logger.warning("%s: no history of %s, so %s taken to be certain", place, names, verb)
         self.history, note = join(series, self._times[0], self._reader.step, place)
         self.notes.append(note)
 

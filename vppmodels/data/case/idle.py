@@ -1,65 +1,234 @@
-"""The limits that a feeder breaks before any DER has moved."""
+"""What a feeder does before any DER has moved: where its controls stand, and what it breaks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from vppmodels.arrays import Floats
+from vppmodels.data.case.feeder_day import FeederDay
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import LoadFlowError
 from vppmodels.network import Flow, Grid
 
-_SHOWN = 3
-_ROUNDING = 5e-5
+_SHOWN, _LISTED = 3, 10
+_ROUNDING = 5e-5  # an excess that four decimals would not show
+_KINDS = {
+    "voltage_low": "lower voltage limit at",
+    "voltage_high": "upper voltage limit at",
+    "current": "current limit of",
+}
+_COLUMNS = ["period", "time", "kind", "limit", "stated", "idle", "relaxed_to"]
 
 
-def broken_voltages(grid: Grid, flow: Flow, v_min: float, v_max: float) -> list[str]:
-    """A phrase for each of the two voltage limits that a load flow breaks."""
-    names, levels = grid.voltage_names, flow.voltage
-    return [
-        *_worst(
-            names, v_min - levels, levels, f"the lower voltage limit of {v_min:g} p.u.", "{:.4f}"
-        ),
-        *_worst(
-            names, levels - v_max, levels, f"the upper voltage limit of {v_max:g} p.u.", "{:.4f}"
-        ),
+def control_positions(plant: Plant) -> pd.DataFrame:
+    """Each tap's step and each switched capacitor's steps in, by period: `controls.csv`."""
+    day = plant.feeder_day
+    rows = [
+        (period, time, name, position)
+        for period, time in enumerate(plant.horizon.times)
+        for name, position in (day.positions(period) if day else {}).items()
     ]
+    return pd.DataFrame(rows, columns=["period", "time", "control", "position"])
 
 
-def broken_currents(grid: Grid, flow: Flow) -> list[str]:
-    """A phrase on the ratings that a load flow exceeds, if it does."""
-    loading = np.abs(flow.loading)
-    return _worst(grid.current_names, loading - 1, loading, "current ratings", "{:.0%}")
+def relaxed_limits(plant: Plant) -> pd.DataFrame:
+    """The limits that gave way, by period: `relaxed_limits.csv`.
+
+    Voltages are in p.u. and currents in parts of the rating. `relaxed_to` is NaN for a limit that
+    is lifted.
+    """
+    day, rows = plant.feeder_day, []
+    if day is not None and day.network.relax_broken_limits:
+        for period, time in enumerate(plant.horizon.times):
+            rows += [(period, time, *row) for row in _relaxed(day, period)]
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def base_case_notes(plant: Plant) -> list[str]:
-    """What the feeder breaks with the DERs idle, in the periods of least and most load."""
-    if plant.network is None:
+def _relaxed(day: FeederDay, period: int) -> Iterator[tuple[str, str, float, float, float]]:
+    flow, limits = day.idle_flows[period], day.limits[period]
+    if isinstance(flow, LoadFlowError):
+        return
+    voltages, currents = day.feeder.voltages.names, _current_names(day)
+    sides = [
+        (voltages, day.stated.v_min, flow.voltage, limits.v_min),
+        (voltages, day.stated.v_max, flow.voltage, limits.v_max),
+        (currents, np.ones(len(flow.loading)), np.abs(flow.loading), limits.ratings),
+    ]
+    for (kind, words), (names, stated, idle, held) in zip(_KINDS.items(), sides, strict=True):
+        for at in np.flatnonzero(held != stated):
+            value = held[at] if np.isfinite(held[at]) else np.nan
+            yield kind, f"{words} {names[at]}", stated[at], idle[at], value
+
+
+def _current_names(day: FeederDay) -> list[str]:
+    names = (*day.feeder.currents.names, *day.feeder.unrated.names)
+    rated = zip(day.stated.limited, day.stated.ratings, strict=True)
+    default = " (a default of {:.4g} A, which the file does not state)"
+    return [names[at] + ("" if own.stated else default.format(own.amps)) for at, own in rated]
+
+
+def feeder_files(plant: Plant) -> dict[str, pd.DataFrame]:
+    """The result files on the feeder's day, where there is something to list."""
+    files = {"controls.csv": control_positions(plant), "relaxed_limits.csv": relaxed_limits(plant)}
+    return {name: table for name, table in files.items() if len(table)}
+
+
+def feeder_summary(plant: Plant) -> dict[str, Any]:
+    """The key `network` of `summary.json`, where there is something to list."""
+    positions, relaxed = control_positions(plant), relaxed_limits(plant)
+    if plant.network is None or (positions.empty and relaxed.empty):
+        return {}
+    by_control = positions.groupby("control", sort=False)["position"]
+    return {
+        "network": {
+            "controls": plant.network.controls,
+            "positions": {name: steps.tolist() for name, steps in by_control},
+            "relaxed_limits": relaxed["limit"].unique().tolist(),
+        }
+    }
+
+
+def feeder_notes(plant: Plant) -> list[str]:
+    """What a user should know of the feeder's controls and limits over the day."""
+    if (day := plant.feeder_day) is None:
         return []
-    limits, idle = plant.network, np.zeros(2 * len(plant.der_phases))
-    grid = Grid(plant.feeder, plant.grid.ports)  # with the ratings, even if the case ignores them
-    ports = len(grid.ports)
-    inputs = [plant.inputs(period, idle) for period in range(len(plant.horizon))]
-    file_load = plant.feeder.load_mva.real if plant.feeder else 0.0
-    loads = [file_load * row[-1] - row[:ports].sum() for row in inputs]
-    notes = []
-    for period in sorted({int(np.argmin(loads)), int(np.argmax(loads))}):
-        opening = f"With the DERs idle in {plant.horizon.label(period)}"
-        try:
-            flow = grid.solve(inputs[period])
-        except LoadFlowError as error:
-            notes.append(f"{opening}: {error}.")
-            continue
-        ignored = "" if limits.current_limits else " (ignored, as current_limits = false)"
-        broken = broken_voltages(grid, flow, limits.v_min_pu, limits.v_max_pu)
-        broken += [text + ignored for text in broken_currents(grid, flow)]
-        notes += [f"{opening}, the base case already breaks {text}." for text in broken]
+    notes = [*_unused_notes(day), *_control_notes(plant, day), *_relaxed_notes(plant)]
+    flows = dict(enumerate(day.idle_flows))
+    solved = {t: flow for t, flow in flows.items() if isinstance(flow, Flow)}
+    for period in [t for t in flows if t not in solved][:1]:
+        notes.append(f"With the DERs idle in {plant.horizon.label(period)}: {flows[period]}.")
+    by_import = sorted(solved, key=lambda period: solved[period].pcc.real)
+    for period in sorted({*by_import[:1], *by_import[-1:]}):
+        opening = f"With the DERs idle in {plant.horizon.label(period)}, the base case already"
+        broken = [*_broken(day, period), *_ignored_ratings(day, period)]
+        notes += [f"{opening} breaks {text}." for text in broken]
     return notes
 
 
+def _unused_notes(day: FeederDay) -> Iterator[str]:
+    feeder, network = day.feeder, day.network
+    if feeder.shapes and not network.file_profiles:
+        yield "The file's own profiles are not followed; file_profiles = true would follow them."
+    if feeder.has_voltage_limits and not network.file_voltage_limits:
+        yield "The file's own voltage limits are not used; file_voltage_limits = true would."
+    defaults = list({own.element: None for own in day.stated.ratings if not own.stated})
+    if defaults and network.current_limits:
+        yield (
+            f"The file states no rating for {_few(defaults)}, so its program's default is the "
+            "limit; give theirs in [[network.rating]], or set default_ratings = false."
+        )
+
+
+def _control_notes(plant: Plant, day: FeederDay) -> Iterator[str]:
+    table = control_positions(plant)
+    if table.empty:
+        return
+    spans = table.groupby("control", sort=False)["position"].agg(["min", "max"])
+    listed = [
+        f"{name} at {low:g}" if low == high else f"{name} from {low:g} to {high:g}"
+        for name, low, high in spans.itertuples()
+    ]
+    how = "are held as in the file" if day.network.controls == "held" else "settle in each period"
+    yield f"Taps and switched capacitors {how}: {_few(listed, _LISTED)}."
+    if hunting := [str(t) for t, own in enumerate(day.settings) if own and not own.settled]:
+        yield f"The controls were still moving when they were stopped in periods {_few(hunting)}."
+
+
+def _relaxed_notes(plant: Plant) -> Iterator[str]:
+    table = relaxed_limits(plant)
+    table = table.assign(excess=(table["idle"] - table["stated"]).abs())
+    for kind, rows in table.groupby("kind", sort=False):
+        periods = rows["limit"].value_counts()
+        worst = rows.sort_values("excess", ascending=False, kind="stable").drop_duplicates("limit")
+        for row in worst.head(_LISTED).itertuples():
+            state = f"{row.idle:.0%}" if kind == "current" else f"{row.idle:.4f} p.u."
+            how = "lifted" if np.isnan(row.relaxed_to) else "relaxed to its idle value"
+            stated = "" if kind == "current" else f" of {row.stated:g} p.u."
+            yield (
+                f"The {row.limit.replace(' at ', stated + ' at ', 1)} is broken with the DERs "
+                f"idle, at worst at {state}; it is {how} in {periods[row.limit]} period(s)."
+            )
+        if len(worst) > _LISTED:
+            yield (
+                f"{len(worst) - _LISTED} more such limits are relaxed; the results list them all "
+                "in relaxed_limits.csv."
+            )
+
+
+def infeasibility_hint(plant: Plant, period: int) -> str:
+    """Sentences on what in the feeder, and not in the DERs, may make a period infeasible."""
+    day = plant.feeder_day
+    if day is None or not (broken := _broken(day, period)):
+        return ""
+    if moves := _controls_would_help(day, period):
+        return (
+            " The cause is that the regulator taps and switched capacitors are held where the "
+            f'file leaves them; with controls = "period" they would move: {moves}.'
+        )
+    if day.network.relax_broken_limits:
+        return ""
+    return (
+        f" With the DERs idle the feeder already breaks {'; and '.join(broken)}. "
+        "relax_broken_limits = true under [network] relaxes those limits alone."
+    )
+
+
+def _controls_would_help(day: FeederDay, period: int) -> str:
+    """The moves of held controls that would bring the idle feeder nearer to its voltage band."""
+    held = day.idle_flows[period]
+    if day.feeder.controls is None or day.settings[period] or isinstance(held, LoadFlowError):
+        return ""
+    (setting,) = day.settle([period], day.idle[[period]])
+    free = day.grid_under(period, setting).solve_many(day.idle[[period]])
+    low, high, _ = day.limits[period]
+    before, after = (np.maximum(v - high, low - v).max() for v in (held.voltage, free.voltage))
+    helps = before > 0 and after < before - _ROUNDING
+    return describe_moves(day.positions(period), setting.positions) if helps else ""
+
+
+def describe_moves(
+    before: Mapping[str, float], after: Mapping[str, float], shown: int = _SHOWN
+) -> str:
+    """The controls whose positions differ."""
+    moved = [name for name in after if after[name] != before[name]]
+    return _few([f"{name} from {before[name]:g} to {after[name]:g}" for name in moved], shown)
+
+
+def _broken(day: FeederDay, period: int) -> list[str]:
+    """A phrase for each kind of limit in force that the idle feeder breaks."""
+    flow, (low, high, ratings) = day.idle_flows[period], day.limits[period]
+    if isinstance(flow, LoadFlowError):
+        return []
+    names, levels, loading = day.feeder.voltages.names, flow.voltage, np.abs(flow.loading)
+    phrases = []
+    for side, band, excess in (("lower", low, low - levels), ("upper", high, levels - high)):
+        for limit in np.unique(band[excess > _ROUNDING]):
+            what = f"the {side} voltage limit of {limit:g} p.u."
+            phrases += _worst(names, excess * (band == limit), levels, what, "{:.4f}")
+    return phrases + _overloads(day, loading, ratings)
+
+
+def _ignored_ratings(day: FeederDay, period: int) -> list[str]:
+    if day.network.current_limits:
+        return []
+    feeder = day.stated.rated(day.feeder, day.settings[period])
+    grid = Grid(feeder, day.ports, scaling=day.profiles.scaling).adjusted(day.source[period])
+    phrases = _overloads(day, np.abs(grid.solve(day.idle[period]).loading), 1.0)
+    return [f"{text} (ignored, as current_limits = false)" for text in phrases]
+
+
+def _overloads(day: FeederDay, loading: Floats, ratings: Floats | float) -> list[str]:
+    return _worst(_current_names(day), loading - ratings, loading, "current ratings", "{:.0%}")
+
+
 def _worst(names: Sequence[str], excess: Floats, values: Floats, what: str, form: str) -> list[str]:
-    count = int((excess > _ROUNDING).sum())
-    worst = np.argsort(-excess, kind="stable")[: min(count, _SHOWN)]
-    places = ", ".join(f"{names[at]} at {form.format(values[at])}" for at in worst)
-    more = f" and {count - _SHOWN} more" if count > _SHOWN else ""
-    return [f"{what}: {places}{more}"] if count else []
+    worst = np.argsort(-excess, kind="stable")[: int((excess > _ROUNDING).sum())]
+    places = [f"{names[at]} at {form.format(values[at])}" for at in worst]
+    return [f"{what}: {_few(places)}"] if places else []
+
+
+def _few(items: Sequence[str], shown: int = _SHOWN) -> str:
+    more = f" and {len(items) - shown} more" if len(items) > shown else ""
+    return ", ".join(items[:shown]) + more

@@ -1,38 +1,36 @@
 """A first case for a user's feeder, which runs without editing."""
 
 import json
-import math
 import os
 import textwrap
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from vppmodels.blocks.network.ac_limits import AcLimits
-from vppmodels.case_studies.common.operating import compile_fleet
-from vppmodels.case_studies.pfr.ac_search import AcSearch
-from vppmodels.data.case.idle import broken_currents, broken_voltages
-from vppmodels.data.case.linear import central_point
+from vppmodels.data.case.example_ders import example_ders
+from vppmodels.data.case.feeder_profiles import FeederProfiles
+from vppmodels.data.case.idle import feeder_notes
 from vppmodels.data.case.loader import build_plant
 from vppmodels.data.case.network import Network
-from vppmodels.data.case.schema import Case
-from vppmodels.errors import InputError
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.case.schema import Case, Origin, Time
+from vppmodels.data.validation import validate
+from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.io.atomic import write_together
-from vppmodels.network import Feeder, Flow, Grid, Port, read_feeder
-from vppmodels.network.feeder import FileGenerator, GeneratorKind
+from vppmodels.io.faults import Faults
+from vppmodels.network import Feeder, read_feeder
+from vppmodels.network.feeder import FileGenerator
 
-_TIME = {"start": "2024-06-21T12:00:00Z", "periods": 1, "step_minutes": 60}
-_ROOM_PU = 0.005  # kept between a widened limit and the base case
-_EXAMPLE_SHARE = 0.15  # of the feeder's load, for each example DER
-_EXAMPLE_RISE_PU = 0.04  # the most that an example DER may move its own voltage
-_EXAMPLE_RANKS: dict[GeneratorKind, float] = {"pv": 0.85, "storage": 0.6, "chp": 0.35}
+_NOON = "2024-06-21T12:00:00Z"
+_NEW_YEAR = "2023-01-01T00:00:00"  # where undated profiles begin; that year has their 8,760 hours
+_DAY_MINUTES = 1440
 _BATTERY_HOURS = 2.0
 _NEXT_STEPS = """
-# For a whole day, raise `periods`, give the forecasts, and name them in `load_profile`
-# under [network] and in `profile` of each pv and wind DER:
+# Forecasts of your own, for `load_profile` or `load_profiles` above and a DER's `profile`:
 # [profiles]
 # file = "forecast.csv"      # column `time`, then one column a profile, per unit
 # [uncertainty]
@@ -55,93 +53,111 @@ def init_case(
     *,
     pcc: str | None = None,
     overwrite: bool = False,
+    start: datetime | str | None = None,
+    periods: int | None = None,
+    step_minutes: float | None = None,
 ) -> NewCase:
-    """Write `case.toml` for one period of a network file, which stays where it is.
+    """Write `case.toml` for a network file, which stays where it is.
 
-    The file's generators and batteries become DERs; if it has none, three examples are added.
-    Limits that the file's own load flow breaks are relaxed.
+    A file with profiles gives its first whole day, hourly, and any other one period, unless
+    `start`, `periods` or `step_minutes` say otherwise. The file's generators and batteries become
+    DERs; if it has none, examples are added. The file's voltage limits hold, and a limit that is
+    broken with the DERs idle is relaxed alone. The case is read back before it is written.
 
     Raises:
         InputError: If the file cannot be read, or another `case.toml` exists, unless `overwrite`.
+        LoadFlowError: If the feeder cannot carry its load in some period.
     """
     source, path = Path(feeder), Path(folder) / "case.toml"
     read = read_feeder(source, pcc=pcc)
-    grid = Grid(read, ())
-    flow = grid.solve([1.0])
-    ders = [_der_keys(read, unit) for unit in read.generators or _examples(read)]
-    network = Network(feeder=read, fixed_generation=not read.generators)
-    network, notes = _relaxed(network, grid, flow, "The base case")
-    if read.generators and (reached := _least_infeasible(network, ders)):
-        network, more = _relaxed(network, *reached, "The best dispatch of the DERs")
-        notes += more
-    notes += [*_der_notes(read), *read.notes]
-    keys = network.model_dump(
-        include={"v_min_pu", "v_max_pu", "current_limits", "fixed_generation"}
-    )
-    keys = {"file": _reference(source, path.parent), "pcc": pcc} | keys
-    content = _case_text(source.stem, keys, ders, notes).encode()
+    time = _time(read, start, periods, step_minutes)
+    try:
+        keys, notes = _working_case(read, time, read.generators)
+    except LoadFlowError:
+        if not read.generators:
+            raise
+        keys, notes = _working_case(read, time, ())
+    keys["network"] = {"file": _reference(source, path.parent), "pcc": pcc} | keys["network"]
+    content = _case_text(source.stem, keys, notes).encode()
     if path.is_file() and path.read_bytes() != content and not overwrite:
         raise InputError(f"{path}: exists and differs; choose another folder, or use --force")
     write_together(path.parent, {path.name: content})
     return NewCase(path, tuple(notes))
 
 
-def _relaxed(network: Network, grid: Grid, flow: Flow, what: str) -> tuple[Network, list[str]]:
-    """Limits that a load flow meets, and what was changed for it."""
-    low, high = flow.voltage.min(initial=1.0), flow.voltage.max(initial=1.0)
-    changes: dict[str, Any] = {}
-    if low < network.v_min_pu:
-        changes["v_min_pu"] = max(math.floor(100 * (low - _ROOM_PU)) / 100, 0.0)
-    if high > network.v_max_pu:
-        changes["v_max_pu"] = math.ceil(100 * (high + _ROOM_PU)) / 100
-    broken = broken_voltages(grid, flow, network.v_min_pu, network.v_max_pu)
-    notes = [f"{what} already breaks {text}." for text in broken]
-    notes += [f"So {key} is {value:g} here; set your own." for key, value in changes.items()]
-    for text in broken_currents(grid, flow):
-        changes["current_limits"] = False
-        notes += [
-            f"{what} already breaks {text}.",
-            "So current_limits is false here; correct the ratings and turn it on. "
-            "(OpenDSS gives an unrated line 400 A.)",
-        ]
-    return network.model_copy(update=changes), notes
+def _followed(feeder: Feeder) -> list[str]:
+    """The file's profiles that something follows."""
+    names = FeederProfiles.of(feeder, Network(feeder=feeder, file_profiles=True)).names
+    names += (feeder.source_shape, *(unit.profile for unit in feeder.generators))
+    return [name for name in dict.fromkeys(names) if name is not None]
 
 
-def _least_infeasible(network: Network, ders: list[dict[str, Any]]) -> tuple[Grid, Flow] | None:
-    """The best load flow, if the DERs cannot meet the limits as the file's generators do."""
-    case = Case.model_validate(
-        {"time": _TIME, "network": network, "der": ders, "check_units": False}
+def _time(
+    feeder: Feeder, start: datetime | str | None, periods: int | None, step_minutes: float | None
+) -> dict[str, Any]:
+    """The keys of `[time]`."""
+    shapes = [feeder.shapes[name] for name in _followed(feeder)]
+    spans = [span for shape in shapes if (span := shape.span)]
+    step, day = 60 if step_minutes is None else step_minutes, pd.Timedelta(minutes=_DAY_MINUTES)
+    first, length = _NEW_YEAR if shapes else _NOON, day
+    if spans:
+        begin, end = max(begin for begin, _ in spans), min(end for _, end in spans)
+        begin = begin.ceil("D") if begin.ceil("D") + day <= end else begin
+        first, length = begin.isoformat(), min(day, end - begin) if start is None else day
+    if periods is None:
+        periods = (
+            max(int(length / pd.Timedelta(minutes=1) // step), 1) if shapes and step > 0 else 1
+        )
+    keys = {"start": first if start is None else start, "periods": periods, "step_minutes": step}
+    faults = Faults()
+    time = validate(Time, keys, "init", faults)
+    faults.raise_any()
+    assert time is not None
+    start = time.start.isoformat().replace("+00:00", "Z")
+    return keys | {"start": start, "step_minutes": int(step) if step % 1 == 0 else step}
+
+
+def _working_case(
+    feeder: Feeder, time: dict[str, Any], units: tuple[FileGenerator, ...]
+) -> tuple[dict[str, Any], list[str]]:
+    """The keys of a case with these of the file's generators as DERs, and the notes on it."""
+    # A PV plant without a forecast would shine at night.
+    examples = (unit for unit in example_ders(feeder) if unit.kind != "pv" or time["periods"] == 1)
+    network = Network(feeder=feeder).model_dump(include={"v_min_pu", "v_max_pu", "current_limits"})
+    network |= {
+        "fixed_generation": not units,
+        "controls": "period" if feeder.controls else None,
+        "file_profiles": bool(_followed(feeder)) or None,
+        "file_voltage_limits": feeder.has_voltage_limits or None,
+        "relax_broken_limits": True,
+    }
+    keys: dict[str, Any] = {
+        "time": time,
+        "network": {key: value for key, value in network.items() if value is not None},
+        "der": [_der_keys(feeder, unit) for unit in units or examples],
+    }
+    notes = list(_der_notes(feeder, units))
+    try:
+        plant = _plant(feeder, keys)
+    except InputError as error:
+        keys["check_units"] = False
+        plant = _plant(feeder, keys)
+        notes.append(f"check_units is false, to keep the file's own value: {error.faults[0]}.")
+    for period, flow in enumerate(plant.feeder_day.idle_flows if plant.feeder_day else ()):
+        if isinstance(flow, LoadFlowError):
+            raise LoadFlowError(f"{plant.horizon.label(period)}: {flow}")
+    return keys, [*notes, *feeder_notes(plant), *feeder.notes]
+
+
+def _plant(feeder: Feeder, keys: dict[str, Any]) -> Plant:
+    faults = Faults()
+    case = validate(
+        Case, keys | {"network": keys["network"] | {"feeder": feeder}}, feeder.name, faults
     )
-    plant = build_plant(case)
-    search = AcSearch(compile_fleet(plant, period=0), AcLimits(plant, 0, None), "highs")
-    best = search.least_excess(central_point(plant, 0))
-    return None if best is None or best.is_feasible else (plant.grid, best.point.flow)
-
-
-def _examples(feeder: Feeder) -> Iterator[FileGenerator]:
-    """Three DERs spread along the feeder, on buses with the most phases."""
-    most = max(len(feeder.phases(bus)) for bus in feeder.buses)
-    buses = [bus for bus in feeder.buses if len(feeder.phases(bus)) == most]
-    buses = [bus for bus in buses if bus != feeder.pcc_bus] or buses
-    sample = [buses[at] for at in np.unique(np.linspace(0, len(buses) - 1, 30).astype(int))]
-    rises = _voltage_rises(feeder, sample)
-    by_weakness = np.argsort(rises, kind="stable")
-    for kind, rank in _EXAMPLE_RANKS.items():
-        at = by_weakness[int(rank * len(sample))]
-        size = _EXAMPLE_SHARE * abs(feeder.load_mva) or 1.0
-        size = float(f"{min(size, _EXAMPLE_RISE_PU / max(rises[at], 1e-9)):.2g}")
-        yield FileGenerator(f"example_{kind}", kind, sample[at], (), size, 1.1 * size)
-
-
-def _voltage_rises(feeder: Feeder, buses: list[str]) -> list[float]:
-    """The most that 1 MVA at each bus moves any voltage."""
-    ports = [Port(bus, phase) for bus in buses for phase in feeder.phases(bus)]
-    grid = Grid(feeder, ports, current_limits=False)
-    shares = np.array([[port.bus == bus for bus in buses] for port in ports], float)
-    directions = np.vstack([np.kron(np.eye(2), shares / shares.sum(0)), np.zeros(2 * len(buses))])
-    flow = grid.solve(np.append(np.zeros(2 * len(ports)), 1.0))
-    by_p, by_q = np.hsplit(grid.linearise(flow).along(directions)[0], 2)
-    return list(np.hypot(by_p, by_q).max(axis=0, initial=0.0))
+    faults.raise_any()
+    assert case is not None
+    case._origin = Origin(feeder.name)
+    return build_plant(case)
 
 
 def _der_keys(feeder: Feeder, unit: FileGenerator) -> dict[str, Any]:
@@ -158,17 +174,24 @@ def _der_keys(feeder: Feeder, unit: FileGenerator) -> dict[str, Any]:
     }
 
 
-def _der_notes(feeder: Feeder) -> Iterator[str]:
+def _der_notes(feeder: Feeder, units: tuple[FileGenerator, ...]) -> Iterator[str]:
     if not feeder.generators:
-        yield "The file has no generators, so three example DERs were added; replace them."
-        return
-    yield (
-        f"The file's {len(feeder.generators)} generators and batteries are DERs here, and "
-        "fixed_generation = false takes them out of the network. A renewable may produce what it "
-        "does in the file. Units of unknown kind are chp, and costs are 0."
-    )
-    if any(unit.kind == "storage" and not unit.e_max_mwh for unit in feeder.generators):
+        yield "The file has no generators, so example DERs were added; replace them."
+    elif not units:
+        yield (
+            "The feeder has no load flow without its generators, so they stay as in the file, and "
+            "example DERs were added; replace them."
+        )
+    else:
+        yield (
+            f"The file's {len(units)} generators and batteries are DERs here, and fixed_generation "
+            "= false takes them out of the network. A renewable may produce what it does in the "
+            "file. Units of unknown kind are chp, and costs are 0."
+        )
+    if any(unit.kind == "storage" and not unit.e_max_mwh for unit in units):
         yield f"Batteries without a capacity were given {_BATTERY_HOURS:g} hours."
+    if names := _followed(feeder):
+        yield f"Each element follows its own profile of the file; there are {len(names)}."
 
 
 def _reference(feeder: Path, folder: Path) -> str:
@@ -179,18 +202,18 @@ def _reference(feeder: Path, folder: Path) -> str:
     return feeder.as_posix()
 
 
-def _case_text(
-    name: str, network: dict[str, Any], ders: list[dict[str, Any]], notes: list[str]
-) -> str:
+def _case_text(name: str, keys: dict[str, Any], notes: list[str]) -> str:
     printable = ("".join(c if c.isprintable() else " " for c in note) for note in notes)
     comments = [
         textwrap.fill(n, 98, initial_indent="# ", subsequent_indent="#   ") for n in printable
     ]
     tables = [
-        toml_table("\n".join(comments), {"format": 1, "name": name}),
-        toml_table("[time]", _TIME),
-        toml_table("[network]", network) + _NEXT_STEPS,
-        *(toml_table("[[der]]", der) for der in ders),
+        toml_table(
+            "\n".join(comments), {"format": 1, "name": name, "check_units": keys.get("check_units")}
+        ),
+        toml_table("[time]", keys["time"]),
+        toml_table("[network]", keys["network"]) + _NEXT_STEPS,
+        *(toml_table("[[der]]", der) for der in keys["der"]),
     ]
     return "\n".join(tables)
 

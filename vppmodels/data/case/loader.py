@@ -1,16 +1,19 @@
 """From a case file to a `Case`, and from a `Case` to a `Plant`."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
+from vppmodels.data.case.feeder_limits import FeederLimits
+from vppmodels.data.case.feeder_profiles import FeederProfiles, profile_users
 from vppmodels.data.case.file import Draft, read_draft
 from vppmodels.data.case.forecasts import Forecasts
 from vppmodels.data.case.market import Market, read_market
+from vppmodels.data.case.network import Network
 from vppmodels.data.case.placement import feeder_of, placed, port_faults
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.case.plausibility import Scale
@@ -21,6 +24,8 @@ from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.io.faults import Faults
 from vppmodels.network import Feeder
+
+_SOURCE_PU = 0.5, 1.5  # beyond these it is in kV or per cent
 
 
 def load_case(path: str | PathLike[str]) -> Case:
@@ -49,7 +54,9 @@ def build_plant(case: Case) -> Plant:
     assembly = _Assembly(Draft(case), faults)
     assembly.check()
     faults.raise_any()
-    return assembly.plant()
+    plant = assembly.plant()
+    _ = plant.feeder_day  # so that a fault of the controls is raised now
+    return plant
 
 
 class _Assembly:
@@ -60,12 +67,14 @@ class _Assembly:
         self.source = draft.case._origin.file
         self.devices: list[Der | Load] = [*self.case.ders, *self.case.loads]
         self.feeder: Feeder | None = None
+        self.feeder_profiles: FeederProfiles | None = None
 
     def check(self) -> None:
         self.faults.add(*self._name_faults(), *self._limit_faults())
         if self.case.network is not None:
             with self.faults:
                 self.feeder = feeder_of(self.case.network)
+                self._check_network(self.case.network, self.feeder)
         if self.feeder or (self.case.network is None and "network" not in self.draft.broken):
             self.faults.add(*self._device_faults())
         if "time" not in self.draft.broken:
@@ -101,6 +110,14 @@ class _Assembly:
             market=self.market,
             limits=case.limits,
         )
+
+    def _check_network(self, network: Network, feeder: Feeder) -> None:
+        faults = Faults()
+        with faults:
+            self.feeder_profiles = FeederProfiles.of(feeder, network)
+        with faults:
+            FeederLimits.of(feeder, network)
+        self.faults.add(*(f"{self.source}: [network]: {fault}" for fault in faults.found))
 
     def _place(self, device: Der | Load) -> str:
         if isinstance(device, Load):
@@ -143,7 +160,14 @@ class _Assembly:
                 yield f"{place}: {fault}"
 
     def _horizon_faults(self, horizon: Horizon) -> Iterator[str]:
-        """What DERs find wrong with the periods and their profiles."""
+        """What DERs find wrong with the periods and their profiles, and a source's slip of unit."""
+        if self.case.network and (name := self.case.network.source_profile):
+            low, high = _SOURCE_PU
+            if odd := [pu for pu in horizon.profile(name) if not low <= pu <= high]:
+                yield (
+                    f"{self.source}: [network]: source_profile: {name!r} has {odd[0]:g}, but it "
+                    f"is the source's voltage in p.u., from {low:g} to {high:g}"
+                )
         for der in self.case.ders:
             try:
                 der.power_limits(horizon)
@@ -160,31 +184,52 @@ class _Assembly:
             for name in names:
                 if name is not None:
                     users.setdefault(name, f"{self._place(device)}: profile")
-        if self.case.network and self.case.network.load_profile is not None:
-            users.setdefault(
-                self.case.network.load_profile, f"{self.source}: [network]: load_profile"
-            )
+        if network := self.case.network:
+            followed = list(profile_users(network, self.feeder_profiles))
+            own = self.feeder.source_shape if self.feeder and network.file_profiles else None
+            if source := network.source_profile or own:
+                followed.append((source, "source_profile"))
+            for name, key in followed:
+                users.setdefault(name, f"{self.source}: [network]: {key}")
+        for name in self.case.uncertainty.shared.values() if self.case.uncertainty else ():
+            users.setdefault(name, f"{self.source}: [uncertainty]: shared")
         for place, keys in self.draft.rejected:
             if isinstance(keys.get("profile"), str):
                 users.setdefault(keys["profile"], f"{place}: profile")
         return users
 
-    def _uncertain_profiles(self) -> dict[str, bool | None]:
+    def _uncertain_profiles(self, users: Iterable[str]) -> dict[str, bool | None]:
         """The profiles whose errors matter: True if a renewable follows one, False if a load does.
 
         None where only other DERs do, whose profile may have any unit and need not have errors.
         """
         loads = [load.profile for load in self.case.loads]
-        loads.append(self.case.network.load_profile if self.case.network else None)
+        if self.case.network:
+            loads += [name for name, _ in profile_users(self.case.network, self.feeder_profiles)]
         kinds: dict[str | None, bool | None] = {der.error_profile: None for der in self.case.ders}
         kinds |= dict.fromkeys(loads, False)
         kinds |= {der.error_profile: True for der in self.case.ders if der.renewable}
-        return {name: renewable for name, renewable in kinds.items() if name is not None}
+        try:
+            series = self.case.uncertainty.series_of(users) if self.case.uncertainty else {}
+        except InputError as error:
+            series = {}
+            self.faults.add(f"{self.source}: [uncertainty]: {error}")
+        return {series.get(n, n): renewable for n, renewable in kinds.items() if n is not None}
 
     def _forecasts(self) -> Forecasts:
         case = self.case
         profiles = None if "profiles" in self.draft.broken else case.profiles or Profiles()
-        users, uncertain = self._profile_users(), self._uncertain_profiles()
+        users = self._profile_users()
+        uncertain = self._uncertain_profiles(users)
+        own = case.network is not None and case.network.file_profiles
+        shapes = self.feeder.shapes if self.feeder and own else {}
         return Forecasts(
-            self.source, case.time, profiles, case.uncertainty, users, uncertain, case.check_units
+            self.source,
+            case.time,
+            profiles,
+            case.uncertainty,
+            users,
+            uncertain,
+            case.check_units,
+            shapes,
         )

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.data.case.error_models import given_models, named_models
+from vppmodels.data.case.feeder_day import FeederDay
+from vppmodels.data.case.feeder_profiles import FeederProfiles
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import MarketPrices
@@ -66,23 +69,35 @@ class Plant:
         """Where each DER's phases lie in `der_phases`."""
         return _slices(self.ders)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Controls settle once, here: a worker may lack the network file and its program.
+        return vars(self) | {"feeder_day": self.feeder_day}
+
     @cached_property
+    def feeder_day(self) -> FeederDay | None:
+        """The feeder's controls and limits in each period; None on a single bus."""
+        if self.feeder is None or (profiles := self._feeder_profiles) is None:
+            return None
+        idle = self._forecast_inputs + self._idle_set_points() @ self.input_matrix.T
+        reach = np.zeros(len(self._ports))
+        for der, phases in zip(self.ders, self.der_slices, strict=True):
+            reach[phases] = der.rating_mva / len(der.connections)
+        return FeederDay(
+            self.feeder, self._network, profiles, self._ports, self.horizon, idle, reach
+        )
+
+    @property
     def grid(self) -> Grid:
-        """The network, with a port for each DER phase and then each load phase."""
-        devices: list[Der | Load] = [*self.ders, *self.loads]
-        ports = [Port(d.bus or "", phase) for d in devices for phase in d.connections]
-        limits = self.network is None or self.network.current_limits
-        return Grid(self.feeder, ports, current_limits=limits)
+        """The network as in its file, with a port for each DER phase and then each load phase."""
+        return self.feeder_day.grid() if self.feeder_day else self._single_bus
 
     def grid_at(self, period: int) -> Grid:
         """`grid` as it stands in a period. Its ports and the names of its limits never change."""
-        return self.grid
+        return self.feeder_day.grid_at(period) if self.feeder_day else self._single_bus
 
     def voltage_band(self, period: int) -> tuple[Floats, Floats]:
         """Least and greatest voltage in a period, p.u., in the order of `grid.voltage_names`."""
-        count, network = len(self.grid.voltage_names), self.network
-        low, high = (network.v_min_pu, network.v_max_pu) if network else (0.0, np.inf)
-        return np.full(count, low), np.full(count, high)
+        return self.feeder_day.limits[period][:2] if self.feeder_day else (np.zeros(0), np.zeros(0))
 
     @cached_property
     def power_limits(self) -> tuple[Floats, Floats]:
@@ -94,8 +109,8 @@ class Plant:
     @cached_property
     def input_matrix(self) -> Floats:
         """How the grid's inputs change with the set-points."""
-        count, ports = len(self.der_phases), self._port_count
-        matrix = np.zeros((2 * ports + 1, 2 * count))
+        count, ports = len(self.der_phases), len(self._ports)
+        matrix = np.zeros((2 * ports + len(self._scale_profiles), 2 * count))
         matrix[:count, :count] = matrix[ports : ports + count, count:] = np.eye(count)
         return matrix
 
@@ -128,25 +143,27 @@ class Plant:
 
     def inputs(self, period: int, set_points: Floats) -> Floats:
         """The grid's inputs at forecast load; the last axis of `set_points` is `x`."""
-        fixed = self._load_inputs(None).copy()
-        for name in self._load_profiles:
-            fixed += self._load_inputs(name) * self.horizon.profile(name)[period]
-        return np.asarray(fixed + set_points @ self.input_matrix.T)
+        return np.asarray(self._forecast_inputs[period] + set_points @ self.input_matrix.T)
 
     def error_inputs(self, period: int) -> tuple[Floats, Floats]:
         """How a per-unit error of each profile moves the grid's inputs: renewables, and loads.
 
-        Every DER that is no renewable counts with the loads.
+        Every DER that is no renewable counts with the loads. Of the profiles that share another's
+        error, a DER's takes it as it is, and a load's in proportion to the two forecasts.
         """
         names = self.mixtures[period].profiles if self.mixtures else ()
         renewables, loads = np.zeros((2, len(self.input_matrix), len(names)))
-        for column, name in enumerate(names):
-            loads[:, column] = self._load_inputs(name)
+        generation = self._feeder_profiles.generation if self._feeder_profiles else ()
+        for name, inputs in self._load_inputs.items():
+            if (series := self._error_series.get(name, name)) in names:
+                own, shared = (self.horizon.profile(of)[period] for of in (name, series))
+                share = 1.0 if name == series else own / shared if shared else 0.0
+                loads[:, names.index(series)] += inputs * (own > 0 if name in generation else share)
         for der, phases, mw in self._der_errors:
-            if der.error_profile in names:
-                moved = (renewables if der.renewable else loads)[:, names.index(der.error_profile)]
+            if (series := self._error_series.get(der.error_profile, der.error_profile)) in names:
+                moved = (renewables if der.renewable else loads)[:, names.index(series)]
                 moved[phases] = mw[period] / len(der.connections)
-                moved[self._port_count :][phases] = der.mvar_per_mw * moved[phases]
+                moved[len(self._ports) :][phases] = der.mvar_per_mw * moved[phases]
         return renewables, loads
 
     @cached_property
@@ -156,31 +173,64 @@ class Plant:
 
     def error_power(self, period: int) -> tuple[Floats, Floats]:
         """MW injected by a per-unit error of each profile: by renewables, and by loads."""
-        weights = np.zeros(len(self.input_matrix))
-        weights[: self._port_count] = 1.0
-        weights[-1] = 0.0 if self.feeder is None else -self.feeder.load_mva.real
+        weights, ports = np.zeros(len(self.input_matrix)), len(self._ports)
+        weights[:ports] = 1.0
+        if self._feeder_profiles is not None:
+            weights[2 * ports :] = self._feeder_profiles.injected_mw
         renewables, loads = self.error_inputs(period)
         return weights @ renewables, weights @ loads
 
     @cached_property
-    def _port_count(self) -> int:
-        return len(self.der_phases) + sum(len(load.connections) for load in self.loads)
+    def _error_series(self) -> dict[Any, str]:
+        return self.uncertainty.series_of(self.horizon.profiles) if self.uncertainty else {}
 
     @cached_property
-    def _load_profiles(self) -> list[str]:
-        names = [load.profile for load in self.loads]
-        names.append(self.network.load_profile if self.network else None)
-        return sorted({name for name in names if name is not None})
+    def _ports(self) -> list[Port]:
+        devices: list[Der | Load] = [*self.ders, *self.loads]
+        return [Port(d.bus or "", phase) for d in devices for phase in d.connections]
 
-    def _load_inputs(self, profile: str | None) -> Floats:
-        """The grid's inputs from the loads that follow a profile, at 1 per unit."""
-        ports, first = self._port_count, len(self.der_phases)
-        inputs = np.zeros(2 * ports + 1)
+    @cached_property
+    def _single_bus(self) -> Grid:
+        return Grid(None, self._ports)
+
+    @property
+    def _network(self) -> Network:
+        return self.network or Network(feeder=self.feeder)
+
+    @cached_property
+    def _feeder_profiles(self) -> FeederProfiles | None:
+        return None if self.feeder is None else FeederProfiles.of(self.feeder, self._network)
+
+    @property
+    def _scale_profiles(self) -> tuple[str | None, ...]:
+        return self._feeder_profiles.names if self._feeder_profiles else (None,)
+
+    def _idle_set_points(self) -> Floats:
+        """By period, each DER as near to no output as its own limits let it be."""
+        x, count = np.zeros((len(self.horizon), self.input_matrix.shape[1])), len(self.der_phases)
+        outputs = np.clip(0.0, *self.power_limits)
+        for der, phases, p in zip(self.ders, self.der_slices, outputs, strict=True):
+            q = np.clip(0.0, *der.capability().q_range)
+            x[:, phases] = p[:, None] / len(der.connections)
+            x[:, count:][:, phases] = q / len(der.connections)
+        return x
+
+    @cached_property
+    def _forecast_inputs(self) -> Floats:
+        profiles = np.array([self.horizon.profile(name) for name in self._load_inputs])
+        return np.asarray(profiles.T @ np.array(list(self._load_inputs.values())))
+
+    @cached_property
+    def _load_inputs(self) -> dict[str | None, Floats]:
+        """By profile, the grid's inputs from what follows it and is not a DER, at 1 per unit."""
+        ports, first = len(self._ports), len(self.der_phases)
+        names = dict.fromkeys([*self._scale_profiles, *(load.profile for load in self.loads)])
+        inputs = {name: np.zeros(len(self.input_matrix)) for name in names}
         for load, phases in zip(self.loads, _slices(self.loads), strict=True):
-            if load.profile == profile:
-                at = np.arange(phases.start, phases.stop) + first
-                inputs[at], inputs[at + ports] = -load.p_mw / len(at), -load.q_mvar / len(at)
-        inputs[-1] = profile == (self.network and self.network.load_profile)
+            at, own = np.arange(phases.start, phases.stop) + first, inputs[load.profile]
+            own[at], own[at + ports] = -load.p_mw / len(at), -load.q_mvar / len(at)
+        for scale, name in enumerate(self._scale_profiles):
+            inputs[name][2 * ports + scale] = 1.0
         return inputs
 
 

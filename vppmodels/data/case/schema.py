@@ -1,6 +1,6 @@
 """A case: the tables of a case file, as objects that can also be built in Python."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, SerializeAsAny, field_validator, model_
 from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import Market
 from vppmodels.data.case.network import Network
+from vppmodels.data.case.patterns import NameIndex
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.kinds import known_kinds
 from vppmodels.data.ders.load import Load
@@ -151,18 +152,26 @@ class Uncertainty(ErrorSource):
     """Forecast errors, and the confidence with which each limit must hold under them.
 
     `margins` are quantiles of the mixture, of the history itself, or Cantelli's bound.
+    `shared` gives names or patterns of profiles, each with the profile whose error they take.
     """
 
     confidence: float = Field(default=0.8, gt=0, lt=1)
     risk: Risk = Risk()
     downward_margin: bool = True
     margins: Literal["gmm", "empirical", "moment"] = "gmm"
+    shared: dict[str, str] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _empirical_has_history(self) -> Self:
         if self.margins == "empirical" and self.gmm:
             raise ValueError("margins: 'empirical' needs a history, not a gmm")
         return self
+
+    def series_of(self, profiles: Iterable[str]) -> dict[str, str]:
+        """For each of the profiles that is `shared`, the profile whose error it takes."""
+        names = list(profiles)
+        taken = NameIndex("profile", zip(names)).assign(self.shared, "shared")
+        return {names[at]: s for at, s in taken.items() if names[at] not in self.shared.values()}
 
 
 @dataclass(frozen=True)

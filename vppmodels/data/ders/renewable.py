@@ -47,16 +47,21 @@ class Renewable(Der):
         return chart.clip([(-slope, 1.0), (-slope, -1.0)], [0.0, 0.0])
 
     def power_limits(self, horizon: Horizon) -> tuple[Floats, Floats]:
-        least, most = self.capability().p_range
-        forecast = np.maximum(horizon.profile(self.profile) * self.p_max_mw, 0.0)
-        if forecast.min() < least - 1e-9:
-            raise InputError(
-                f"der {self.name!r}: chart: with its Q limits it allows no less than {least:g} MW, "
-                f"but {horizon.label(int(forecast.argmin()))} has {forecast.min():g} MW available; "
-                "extend the chart to 0 MW"
-            )
-        available = np.clip(forecast, least, most)
-        return np.clip(self.p_min_mw, least, available), available
+        return available_power(self, self.profile, horizon)
+
+
+def available_power(der: Der, profile: str | None, horizon: Horizon) -> tuple[Floats, Floats]:
+    """Least and greatest output of a DER that has `profile` times its `p_max_mw` to give."""
+    least, most = der.capability().p_range
+    forecast = np.maximum(horizon.profile(profile) * der.p_max_mw, 0.0)
+    if forecast.min() < least - 1e-9:
+        raise InputError(
+            f"der {der.name!r}: chart: with its Q limits it allows no less than {least:g} MW, "
+            f"but {horizon.label(int(forecast.argmin()))} has {forecast.min():g} MW available; "
+            "extend the chart to 0 MW"
+        )
+    available = np.clip(forecast, least, most)
+    return np.clip(der.p_min_mw, least, available), available
 
 
 class Pv(Renewable):
