@@ -37,7 +37,8 @@ class StudyResult(ABC):
 
     def save(self, out: str | PathLike[str]) -> None:
         """Write its files and `summary.json` into a folder, all together or not at all."""
-        write_results(out, self.files(), about(getattr(self, "plant", None)) | self.summary())
+        plant = getattr(self, "plant", None)
+        write_results(out, files_about(plant) | self.files(), about(plant) | self.summary())
 
     def __repr__(self) -> str:
         return result_text(self._title(), self.summary())
@@ -55,4 +56,10 @@ def about(plant: Any) -> dict[str, Any]:
     if plant is None:
         return {}
     seed = plant.uncertainty.seed if plant.uncertainty else 0
-    return {"case": plant.name, "seeds": {"uncertainty": seed}}
+    network = plant.feeder_day.summary() if plant.feeder_day else {}
+    return {"case": plant.name, "seeds": {"uncertainty": seed}, **network}
+
+
+def files_about(plant: Any) -> dict[str, Any]:
+    """The result files that say where its controls stood, and which limits were relaxed."""
+    return dict(plant.feeder_day.files()) if plant is not None and plant.feeder_day else {}

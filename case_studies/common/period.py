@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.period_fleet import period_fleet
 from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.data.case.idle import infeasibility_hint
 from vppmodels.data.case.plant import Plant
 from vppmodels.geometry.polygon import Polygon, hull_order
 from vppmodels.solvers.elastic import least_excess
@@ -158,6 +159,7 @@ def infeasibility_message(
 ) -> str:
     """The reason, and the highest confidence that `is_feasible` accepts."""
     text = f"{plant.horizon.label(period)} is infeasible: {reason.removesuffix('.')}."
+    text += infeasibility_hint(plant, period)
     if not plant.mixtures:
         return text
     feasible, infeasible = _LEAST_CONFIDENCE, max(plant.confidences(confidence).values())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
-from vppmodels.data.case.idle import control_positions, describe_moves
+from vppmodels.data.case.idle import describe_moves
 from vppmodels.data.case.plant import Plant
 from vppmodels.network import Grid
 
@@ -47,7 +47,7 @@ class ActingControls:
                 found = _measured(grid, inputs[t], *plant.voltage_band(t))
                 row |= {f"{state}_{name}": value for name, value in found.items()}
             rows.append(row)
-        positions = control_positions(plant)
+        positions = day.control_positions()
         pairs = zip(positions["period"], positions["control"], strict=True)
         acting = [settings[t].positions[control] for t, control in pairs]
         return cls(positions.assign(position_acting=acting), pd.DataFrame(rows))

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
+from vppmodels.case_studies.dispatch.acting_controls import ActingControls
 from vppmodels.case_studies.dispatch.headroom import coupled_limits
 from vppmodels.case_studies.dispatch.replay import ANY_LIMIT, NOT_HELD, Replay, limits_of
 from vppmodels.case_studies.dispatch.study import DispatchResult, ScheduleLike, disaggregate
@@ -41,11 +42,13 @@ class VerifyResult(StudyResult):
             held, and of each limit that was broken at all, beside the rate `allowed` and the
             `worst` excess in the limit's unit (p.u., parts of a rating, MW).
         seed: Of the samples.
+        controls: The same set-points with the feeder's controls acting, if it has any.
     """
 
     dispatch: DispatchResult
     table: pd.DataFrame
     seed: int
+    controls: ActingControls | None = None
 
     @property
     def plant(self) -> Plant:
@@ -55,16 +58,21 @@ class VerifyResult(StudyResult):
     def summary(self) -> dict[str, Any]:
         """Its keys of `summary.json`: the dispatch's, and `verify` with the rates by source."""
         sources = {source: _rates(rows) for source, rows in self.table.groupby("source")}
+        if self.controls is not None:
+            sources["controls_acting"] = self.controls.summary()
         return self.dispatch.summary() | {"verify": {"seed": self.seed, **sources}}
 
     def files(self) -> dict[str, Any]:
         """Its result files, by name."""
-        return {
+        files = {
             "violations.csv": self.table,
             "violations.png": self.plot(),
             "dispatch.csv": self.dispatch.table,
             "delivered.csv": self.dispatch.schedule,
         }
+        if (acting := self.controls) is not None:
+            files |= {"controls.csv": acting.positions, "controls_acting.csv": acting.table}
+        return files
 
     def plot(self) -> Figure:
         """The rates of the worst single limit, of any limit, and of a missed schedule."""
@@ -85,6 +93,9 @@ def verify(
     executor: Executor | None = None,
 ) -> VerifyResult:
     """Replay a schedule in AC under sampled errors, and under the history's held-out days.
+
+    Regulators and switched capacitors are held for that. They then act once, on the set-points at
+    the forecast.
 
     Args:
         case: The plant.
@@ -113,7 +124,7 @@ def verify(
     periods = [(t, x[t], coupled[:, :, t], past) for t, past in enumerate(_held_out_errors(plant))]
     tables = run_tasks(partial(_period_table, plant, samples, seed), periods, executor, "periods")
     table = pd.concat(tables).sort_values("source", kind="stable", ignore_index=True)
-    return VerifyResult(dispatch, table, seed)
+    return VerifyResult(dispatch, table, seed, ActingControls.of(plant, x))
 
 
 def _held_out_errors(plant: Plant) -> list[Floats]:

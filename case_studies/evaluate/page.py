@@ -18,6 +18,7 @@ from vppmodels.report.day_sections import (
     error_section,
     offer_section,
 )
+from vppmodels.report.feeder_section import feeder_section
 from vppmodels.report.page import Control, Page, Section
 from vppmodels.report.range_sections import ac_section, range_section, surface_section
 from vppmodels.uncertainty.analogues import Analogues
@@ -79,6 +80,8 @@ def _sections(result: Evaluation) -> Iterator[Section]:
         yield cost_section(cost.table, cost.samples, cost.errors["r2"].min(), len(horizon))
     if result.offer is not None:
         yield offer_section(result.offer.table)
+    if plant.feeder_day and (feeder := feeder_section(plant.feeder_day)):
+        yield feeder
     if plant.mixtures:
         yield error_section(plant.mixtures, _past_errors(plant))
     if plant.network is not None:

@@ -22,7 +22,7 @@ from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError, LoadFlowError
 from vppmodels.io.results import encode
-from vppmodels.result import StudyResult, about
+from vppmodels.result import StudyResult, about, files_about
 from vppmodels.runtime.progress import show_until_done
 from vppmodels.runtime.tasks import run_tasks, start
 
@@ -77,7 +77,9 @@ class Evaluation(StudyResult):
         # The report and the offer take longest, so they go first.
         parts = run_tasks(self._encoded, self._parts()[::-1], executor, "files")
         files = {name: data for part in parts[::-1] for name, data in part.items()}
-        write_evaluation(Path(out), files, about(self.plant) | self.summary())
+        write_evaluation(
+            Path(out), files | files_about(self.plant), about(self.plant) | self.summary()
+        )
 
     def _parts(self) -> range:
         """A number for each step, and one more for the report."""

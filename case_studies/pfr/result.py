@@ -10,6 +10,7 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.tables import dispatch_table
+from vppmodels.data.case.idle import relaxation_warning
 from vppmodels.data.case.plant import Plant
 from vppmodels.geometry.polygon import Polygon
 from vppmodels.result import StudyResult
@@ -69,7 +70,14 @@ class PeriodRange:
     def empty(cls, plant: Plant, period: int, confidence: float | None, fault: str) -> PeriodRange:
         """The range of an infeasible period."""
         set_points = np.zeros((0, 2 * len(plant.der_phases)))
-        return cls(period, confidence or plant.confidence, Polygon.hull([]), set_points, 0.0, fault)
+        return cls(
+            period,
+            confidence or plant.confidence,
+            Polygon(np.zeros((0, 2)), fault),
+            set_points,
+            0.0,
+            fault,
+        )
 
     def warning(self) -> str | None:
         """How a convex polygon misrepresents this range, if it does."""
@@ -142,7 +150,8 @@ class PfrResult(StudyResult):
     @property
     def notes(self) -> list[str]:
         """What a user should know before relying on the polygons."""
-        notes = [
+        notes = relaxation_warning(self.plant)
+        notes += [
             f"{self.plant.horizon.label(one.period)}: {text}"
             for one in self.ranges
             if (text := one.warning())

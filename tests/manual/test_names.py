@@ -98,9 +98,8 @@ def built_blocks(tmp_path_factory):
 
 
 def block_classes():
-    modules = (
-        import_module(f"{blocks.__name__}.{m.name}") for m in pkgutil.iter_modules(blocks.__path__)
-    )
+    found = pkgutil.walk_packages(blocks.__path__, f"{blocks.__name__}.")
+    modules = (import_module(module.name) for module in found)
     return [
         cls
         for module in modules

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats, Ints
+from vppmodels.errors import InfeasibleError
 
 _RELATIVE_TOLERANCE = 1e-9
 
@@ -51,9 +52,13 @@ def hull_order(points: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Polygon:
-    """A convex polygon; `vertices` has one row (P, Q) per vertex, counter-clockwise."""
+    """A convex polygon; `vertices` has one row (P, Q) per vertex, counter-clockwise.
+
+    An empty one has no centre and no range: asking raises `InfeasibleError` with `why_empty`.
+    """
 
     vertices: Floats
+    why_empty: str = field(default="the polygon is empty", repr=False)
 
     @classmethod
     def hull(cls, points: ArrayLike) -> Polygon:
@@ -82,17 +87,22 @@ class Polygon:
     @property
     def centre(self) -> Floats:
         """The mean of the vertices, which lies inside."""
-        return np.asarray(self.vertices.mean(axis=0))
+        return np.asarray(self._points().mean(axis=0))
 
     @property
     def p_range(self) -> tuple[float, float]:
         """The least and greatest P."""
-        return float(self.vertices[:, 0].min()), float(self.vertices[:, 0].max())
+        return float(self._points()[:, 0].min()), float(self.vertices[:, 0].max())
 
     @property
     def q_range(self) -> tuple[float, float]:
         """The least and greatest Q."""
-        return float(self.vertices[:, 1].min()), float(self.vertices[:, 1].max())
+        return float(self._points()[:, 1].min()), float(self.vertices[:, 1].max())
+
+    def _points(self) -> Floats:
+        if self.is_empty:
+            raise InfeasibleError(self.why_empty)
+        return self.vertices
 
     @cached_property
     def halfplanes(self) -> tuple[Floats, Floats]:

@@ -1,10 +1,11 @@
 """A feeder through the periods of a study: where its controls stand, and which limits hold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.data.case.feeder_limits import FeederLimits
@@ -22,6 +23,11 @@ from vppmodels.runtime.progress import track
 ROOM_PU, ROOM_OF_RATING = 5e-4, 2.5e-3
 # A branch that takes less than this part of its rating from all the DERs does not carry them.
 _CARRIES_NO_DER = 0.01
+_KINDS = {
+    "voltage_low": "lower voltage limit at",
+    "voltage_high": "upper voltage limit at",
+    "current": "current limit of",
+}
 
 
 class LimitsInForce(NamedTuple):
@@ -147,6 +153,72 @@ class FeederDay:
             except LoadFlowError as error:
                 flows.append(error)
         return flows
+
+    @cached_property
+    def current_names(self) -> list[str]:
+        """The rated currents, with a word on each rating that is only a default."""
+        names = (*self.feeder.currents.names, *self.feeder.unrated.names)
+        rated = zip(self.stated.limited, self.stated.ratings, strict=True)
+        default = " (default rating, {:.4g} A)"
+        return [names[at] + ("" if own.stated else default.format(own.amps)) for at, own in rated]
+
+    def control_positions(self) -> pd.DataFrame:
+        """Each tap's step and each switched capacitor's steps in, by period: `controls.csv`."""
+        rows = [
+            (period, time, name, position)
+            for period, time in enumerate(self.horizon.times)
+            for name, position in self.positions(period).items()
+        ]
+        return pd.DataFrame(rows, columns=["period", "time", "control", "position"])
+
+    def relaxed_limits(self) -> pd.DataFrame:
+        """The limits that gave way, by period: `relaxed_limits.csv`.
+
+        Voltages are in p.u. and currents in parts of the rating. `relaxed_to` is NaN for a limit
+        that is lifted.
+        """
+        times = self.horizon.times if self.network.relax_broken_limits else ()
+        rows = [(t, time, *row) for t, time in enumerate(times) for row in self._changes(t)]
+        return pd.DataFrame(
+            rows, columns=["period", "time", "kind", "limit", "stated", "idle", "relaxed_to"]
+        )
+
+    def files(self) -> dict[str, pd.DataFrame]:
+        """The two tables as result files, where they have something to list."""
+        both = {
+            "controls.csv": self.control_positions(),
+            "relaxed_limits.csv": self.relaxed_limits(),
+        }
+        return {name: table for name, table in both.items() if len(table)}
+
+    def summary(self) -> dict[str, Any]:
+        """The key `network` of `summary.json`, where there is something to list."""
+        by_control = self.control_positions().groupby("control", sort=False)["position"]
+        found = {
+            "positions": {name: steps.tolist() for name, steps in by_control},
+            "relaxed_limits": self.relaxed_limits()["limit"].unique().tolist(),
+        }
+        return (
+            {"network": {"controls": self.network.controls, **found}} if any(found.values()) else {}
+        )
+
+    def _changes(self, period: int) -> Iterator[tuple[str, str, float, float, float]]:
+        flow, limits, voltages = (
+            self.idle_flows[period],
+            self.limits[period],
+            self.feeder.voltages.names,
+        )
+        if isinstance(flow, LoadFlowError):
+            return
+        sides = [
+            (voltages, self.stated.v_min, flow.voltage, limits.v_min),
+            (voltages, self.stated.v_max, flow.voltage, limits.v_max),
+            (self.current_names, np.ones(len(flow.loading)), np.abs(flow.loading), limits.ratings),
+        ]
+        for (kind, words), (names, stated, idle, held) in zip(_KINDS.items(), sides, strict=True):
+            for at in np.flatnonzero(held != stated):
+                value = held[at] if np.isfinite(held[at]) else np.nan
+                yield kind, f"{words} {names[at]}", stated[at], idle[at], value
 
     def _source_multiples(self) -> Floats:
         feeder, network = self.feeder, self.network

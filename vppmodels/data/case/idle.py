@@ -1,10 +1,8 @@
-"""What a feeder does before any DER has moved: where its controls stand, and what it breaks."""
+"""Says what a feeder does before any DER has moved: how its controls stand, and what it breaks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.data.case.feeder_day import FeederDay
@@ -14,87 +12,13 @@ from vppmodels.network import Flow, Grid
 
 _SHOWN, _LISTED = 3, 10
 _ROUNDING = 5e-5  # an excess that four decimals would not show
-_KINDS = {
-    "voltage_low": "lower voltage limit at",
-    "voltage_high": "upper voltage limit at",
-    "current": "current limit of",
-}
-_COLUMNS = ["period", "time", "kind", "limit", "stated", "idle", "relaxed_to"]
-
-
-def control_positions(plant: Plant) -> pd.DataFrame:
-    """Each tap's step and each switched capacitor's steps in, by period: `controls.csv`."""
-    day = plant.feeder_day
-    rows = [
-        (period, time, name, position)
-        for period, time in enumerate(plant.horizon.times)
-        for name, position in (day.positions(period) if day else {}).items()
-    ]
-    return pd.DataFrame(rows, columns=["period", "time", "control", "position"])
-
-
-def relaxed_limits(plant: Plant) -> pd.DataFrame:
-    """The limits that gave way, by period: `relaxed_limits.csv`.
-
-    Voltages are in p.u. and currents in parts of the rating. `relaxed_to` is NaN for a limit that
-    is lifted.
-    """
-    day, rows = plant.feeder_day, []
-    if day is not None and day.network.relax_broken_limits:
-        for period, time in enumerate(plant.horizon.times):
-            rows += [(period, time, *row) for row in _relaxed(day, period)]
-    return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-def _relaxed(day: FeederDay, period: int) -> Iterator[tuple[str, str, float, float, float]]:
-    flow, limits = day.idle_flows[period], day.limits[period]
-    if isinstance(flow, LoadFlowError):
-        return
-    voltages, currents = day.feeder.voltages.names, _current_names(day)
-    sides = [
-        (voltages, day.stated.v_min, flow.voltage, limits.v_min),
-        (voltages, day.stated.v_max, flow.voltage, limits.v_max),
-        (currents, np.ones(len(flow.loading)), np.abs(flow.loading), limits.ratings),
-    ]
-    for (kind, words), (names, stated, idle, held) in zip(_KINDS.items(), sides, strict=True):
-        for at in np.flatnonzero(held != stated):
-            value = held[at] if np.isfinite(held[at]) else np.nan
-            yield kind, f"{words} {names[at]}", stated[at], idle[at], value
-
-
-def _current_names(day: FeederDay) -> list[str]:
-    names = (*day.feeder.currents.names, *day.feeder.unrated.names)
-    rated = zip(day.stated.limited, day.stated.ratings, strict=True)
-    default = " (a default of {:.4g} A, which the file does not state)"
-    return [names[at] + ("" if own.stated else default.format(own.amps)) for at, own in rated]
-
-
-def feeder_files(plant: Plant) -> dict[str, pd.DataFrame]:
-    """The result files on the feeder's day, where there is something to list."""
-    files = {"controls.csv": control_positions(plant), "relaxed_limits.csv": relaxed_limits(plant)}
-    return {name: table for name, table in files.items() if len(table)}
-
-
-def feeder_summary(plant: Plant) -> dict[str, Any]:
-    """The key `network` of `summary.json`, where there is something to list."""
-    positions, relaxed = control_positions(plant), relaxed_limits(plant)
-    if plant.network is None or (positions.empty and relaxed.empty):
-        return {}
-    by_control = positions.groupby("control", sort=False)["position"]
-    return {
-        "network": {
-            "controls": plant.network.controls,
-            "positions": {name: steps.tolist() for name, steps in by_control},
-            "relaxed_limits": relaxed["limit"].unique().tolist(),
-        }
-    }
 
 
 def feeder_notes(plant: Plant) -> list[str]:
     """What a user should know of the feeder's controls and limits over the day."""
     if (day := plant.feeder_day) is None:
         return []
-    notes = [*_unused_notes(day), *_control_notes(plant, day), *_relaxed_notes(plant)]
+    notes = [*_unused_notes(day), *_control_notes(day), *_relaxed_notes(day)]
     flows = dict(enumerate(day.idle_flows))
     solved = {t: flow for t, flow in flows.items() if isinstance(flow, Flow)}
     for period in [t for t in flows if t not in solved][:1]:
@@ -121,8 +45,8 @@ def _unused_notes(day: FeederDay) -> Iterator[str]:
         )
 
 
-def _control_notes(plant: Plant, day: FeederDay) -> Iterator[str]:
-    table = control_positions(plant)
+def _control_notes(day: FeederDay) -> Iterator[str]:
+    table = day.control_positions()
     if table.empty:
         return
     spans = table.groupby("control", sort=False)["position"].agg(["min", "max"])
@@ -136,8 +60,15 @@ def _control_notes(plant: Plant, day: FeederDay) -> Iterator[str]:
         yield f"The controls were still moving when they were stopped in periods {_few(hunting)}."
 
 
-def _relaxed_notes(plant: Plant) -> Iterator[str]:
-    table = relaxed_limits(plant)
+def relaxation_warning(plant: Plant) -> list[str]:
+    """One sentence on the limits that gave way, if any did."""
+    names = plant.feeder_day.relaxed_limits()["limit"].unique() if plant.feeder_day else []
+    opening = "Broken with the DERs idle, and so relaxed (relaxed_limits.csv): the"
+    return [f"{opening} {_few(list(names))}."] if len(names) else []
+
+
+def _relaxed_notes(day: FeederDay) -> Iterator[str]:
+    table = day.relaxed_limits()
     table = table.assign(excess=(table["idle"] - table["stated"]).abs())
     for kind, rows in table.groupby("kind", sort=False):
         periods = rows["limit"].value_counts()
@@ -220,7 +151,7 @@ def _ignored_ratings(day: FeederDay, period: int) -> list[str]:
 
 
 def _overloads(day: FeederDay, loading: Floats, ratings: Floats | float) -> list[str]:
-    return _worst(_current_names(day), loading - ratings, loading, "current ratings", "{:.0%}")
+    return _worst(day.current_names, loading - ratings, loading, "current ratings", "{:.0%}")
 
 
 def _worst(names: Sequence[str], excess: Floats, values: Floats, what: str, form: str) -> list[str]:
