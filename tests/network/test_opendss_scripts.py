@@ -175,7 +175,7 @@ def test_files_that_are_no_feeder(tmp_path, name, content, words):
 
 
 def test_a_model_that_is_not_reproduced_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(dss_devices, "_IMPEDANCE", VoltageLaw(exponent=0.0))
+    monkeypatch.setattr(dss_devices, "IMPEDANCE", VoltageLaw(exponent=0.0))
     message = refusal(write_circuit(tmp_path, f"{LOAD} model=2 kv=9"))
     assert "at bus mid phase" in message
     assert "differs from OpenDSS" in message

@@ -8,23 +8,44 @@ import numpy as np
 
 from vppmodels.arrays import Complexes, Ints
 from vppmodels.network.injections import GROUND
-from vppmodels.network.readers.dss_script import Engine
+from vppmodels.network.readers.dss_engine import (
+    Engine,
+    active_admittance,
+    active_nodes,
+    numbers,
+    text,
+)
+from vppmodels.network.readers.dss_stated import Stated
 
 _OPEN_SIEMENS = 1e-11  # OpenDSS leaves 1e-12 on the diagonal of an open conductor
 _GROUNDING_SHARE = 1e-4  # of a winding's admittance; the anti-floating shunt is about 1e-6
+_DEFAULT_AMPS, _DEFAULT_KVA = 400.0, 1000.0
 
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """A passive element: `nodes` has a row a terminal, `admittance` is in siemens."""
+    """A passive element: `nodes` has a row a terminal, `admittance` is in siemens.
 
-    kind: str
-    name: str
+    `rating_amps` is infinite without a rating, and OpenDSS's default if it is not `stated`.
+    """
+
+    label: str
     nodes: Ints
     admittance: Complexes
     phases: int
     rating_amps: float
+    stated: bool
     winding_kv: tuple[float, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        """Its class, in lower case."""
+        return self.label.partition(".")[0].lower()
+
+    @property
+    def name(self) -> str:
+        """Its name within the class."""
+        return self.label.partition(".")[2]
 
     def closed(self) -> Ints:
         """`nodes`, with -2 for each conductor that is open or unused."""
@@ -57,29 +78,26 @@ class Branch:
         return bool(common > _GROUNDING_SHARE * block)
 
 
-def active_nodes(engine: Engine) -> Ints:
-    """The nodes of the active element, a row a terminal."""
-    element = engine.CktElement
-    return np.array(element.NodeRef(), np.intp).reshape(element.NumTerminals(), -1) - 1
-
-
-def active_admittance(engine: Engine) -> Complexes:
-    """The primitive admittance matrix of the active element."""
-    flat = complex_values(engine.CktElement.YPrim())
-    return flat.reshape(round(len(flat) ** 0.5), -1, order="F")
-
-
-def complex_values(pairs: list[float]) -> Complexes:
-    """The engine's list of real and imaginary parts as an array."""
-    return np.array(pairs, float).view(complex)
-
-
-def active_branch(engine: Engine, kind: str, name: str) -> Branch:
+def active_branch(engine: Engine, label: str, stated: Stated) -> Branch:
     """The active power-delivery element."""
-    element = engine.CktElement
-    nodes = active_nodes(engine)
-    data = (kind, name, nodes, active_admittance(engine), element.NumPhases(), element.NormalAmps())
-    if kind not in ("transformer", "autotrans"):
-        return Branch(*data)
-    kvs = engine.Properties.Value("kvs").strip("[] ,").replace(",", " ").split()
-    return Branch(*data, tuple(map(float, kvs)))
+    element, kind, given = engine.CktElement, label.partition(".")[0].lower(), stated.of(label)
+    amps, is_stated, kvs = element.NormalAmps(), "normamps" in given, ()
+    if kind in ("transformer", "autotrans"):
+        kvs = tuple(numbers(engine, "kvs").tolist())
+        if code := given.get("xfmrcode"):
+            given = stated.of(f"xfmrcode.{code}") | given
+        is_stated = bool({"kva", "kvas", "normhkva"} & given.keys())
+        is_stated |= bool(numbers(engine, "kvas")[0] != _DEFAULT_KVA)
+    elif kind == "line":
+        is_stated |= amps != _DEFAULT_AMPS or _takes_rating(engine, stated)
+    elif not is_stated:  # OpenDSS derives one from a reactor's kvar, though that is a default
+        amps = 0.0
+    data = (label, active_nodes(engine), active_admittance(engine), element.NumPhases())
+    return Branch(*data, amps, is_stated, kvs) if amps > 0 else Branch(*data, np.inf, False, kvs)
+
+
+def _takes_rating(engine: Engine, stated: Stated) -> bool:
+    """Whether the active line has its rating from other data. Wires have no default one."""
+    if "normamps" in stated.of(f"linecode.{text(engine, 'linecode')}"):
+        return True
+    return bool(text(engine, "geometry") or text(engine, "spacing"))

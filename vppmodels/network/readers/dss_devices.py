@@ -1,32 +1,41 @@
-"""Loads, generators, PV systems and storage of a solved OpenDSS circuit."""
+"""The loads of a solved OpenDSS circuit, and what they share with its generators."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from math import sqrt
+from math import copysign, sqrt
 
 import numpy as np
 
-from vppmodels.arrays import Complexes
-from vppmodels.network.feeder import FileGenerator, GeneratorKind
-from vppmodels.network.injections import Injections, Term, VoltageLaw
-from vppmodels.network.readers.dss_branches import active_nodes, complex_values
-from vppmodels.network.readers.dss_script import Engine
+from vppmodels.arrays import Complexes, Floats
+from vppmodels.network.feeder import FileGenerator
+from vppmodels.network.injections import Element, Injections, Term, VoltageLaw
+from vppmodels.network.readers.dss_engine import Engine, active_nodes, active_power, number
+from vppmodels.network.readers.dss_shapes import FLAT, Curve, Shapes, relative, seeded
+from vppmodels.network.readers.dss_stated import Stated
 
-_IMPEDANCE = VoltageLaw(exponent=2.0)
+IMPEDANCE = VoltageLaw(exponent=2.0)
 _ADMITTANCE_MODE = 2
-_FOLLOWS_LOADMULT = 0
-_VOLTAGE_CONTROL_MODEL = 3
+_VARIABLE, _FIXED, _EXEMPT = range(3)
+_FIXED_KVAR_MODELS = (6, 7)
 
 
 @dataclass(frozen=True)
 class Device:
-    """A load or generator; its `terms` are rated in volts. `ratings` describe a generator."""
+    """A load or generator; its `terms` are rated in volts.
+
+    Attributes:
+        unit: A generator as a DER, but for its bus and phases.
+        remarks: Notes on it, each with `{}` for the names of the devices that it concerns.
+        fixed: Whether the file says that it follows no shape.
+        v_min_pu: The least voltage that the file allows it.
+    """
 
     label: str
     terms: tuple[Term, ...]
     legs: tuple[tuple[int, int], ...]
-    ratings: Callable[[str, tuple[str, ...]], FileGenerator] | None = None
-    controls_voltage: bool = False
+    unit: FileGenerator | None = None
+    remarks: tuple[str, ...] = ()
+    fixed: bool = False
+    v_min_pu: float | None = None
 
     @property
     def nodes(self) -> list[int]:
@@ -34,18 +43,67 @@ class Device:
         return [node for leg in self.legs for node in leg if node >= 0]
 
 
-def active_load(engine: Engine, label: str, volts: Complexes) -> Device:
-    """The active load, with its model's dependence on voltage."""
+def element(label: str, shapes: tuple[str | None, str | None] = (None, None)) -> Element:
+    """A device under its own name and its label, with its shapes of P and Q."""
+    return Element(label, (label.partition(".")[2], label), *shapes)
+
+
+def active_load(
+    engine: Engine, label: str, volts: Complexes, stated: Stated, shapes: Shapes
+) -> Device:
+    """The active load, with its model's dependence on voltage and its shapes."""
     load, solution = engine.Loads, engine.Solution
-    legs, rated = _legs(engine, load.IsDelta(), load.kV())
-    power = -complex(load.kW(), load.kvar()) / 1000 / len(legs)
-    multiplier = solution.LoadMult() if load.Status() == _FOLLOWS_LOADMULT else 1.0
-    parts = _load_parts(engine, power * multiplier, power.imag)
-    terms = [Term(*leg, part, rated, law, is_load=True) for leg in legs for part, law in parts]
-    if solution.Year() != 0 and (modelled := _power(terms, volts).real):
-        growth = _solved_power(engine).real / modelled
-        terms = [term._replace(power=term.power * growth) for term in terms]
-    return Device(label, tuple(terms), legs)
+    legs, rated = active_legs(engine, load.IsDelta(), load.kV())
+    base, status = -complex(load.kW(), load.kvar()) / 1000, load.Status()
+
+    def terms(power: complex, owner: Element) -> list[Term]:
+        parts = _load_parts(engine, power / len(legs), base.imag / len(legs))
+        return [
+            Term(*leg, part, rated, law, is_load=True, element=owner)
+            for leg in legs
+            for part, law in parts
+        ]
+
+    power, owner = base * (solution.LoadMult() if status == _VARIABLE else 1.0), element(label)
+    if solution.Year() != 0 and not load.Growth():
+        power *= (1 + solution.PctGrowth() / 100) ** (solution.Year() - 1)
+    elif solution.Year() != 0:  # the engine does not tell what a GrowthShape comes to
+        still, whole = (power_at(terms(part, owner), volts) for part in (0j, power))
+        power *= ((active_power(engine) - still) / (whole - still)).real if whole != still else 1
+    remarks = ("The CVRcurve of {} is not used.",) if load.CVRCurve() else ()
+    v_min = number(engine, "vminnorm") or None
+    curve = shapes.followed(label, usable=status != _FIXED)
+    if status == _EXEMPT and shapes.series == "yearly" and solution.LoadMult() != 1:
+        curve = curve or FLAT
+    if curve is not None:
+        yearly = curve.yearly or shapes.series == "yearly"
+        # OpenDSS exempts no load from the multiplier in a yearly solution.
+        factor = solution.LoadMult() if status == _EXEMPT and yearly else 1.0
+        p, q = curve.p, curve.p if curve.q is None else curve.q
+        if curve.actual:
+            p, q = _actual_power(
+                curve, load.PF() if stated.last(label, "pf", "kvar") == "pf" else 1
+            )
+            power = seeded(power, p, q)
+            p, q = relative(power, p, q)
+        elif factor != 1:
+            p, q = factor * p, factor * q
+        varies = load.Model() not in _FIXED_KVAR_MODELS
+        owner = element(label, shapes.add_pair(label, curve, p, q if varies else None))
+    fixed = status == _FIXED
+    return Device(label, tuple(terms(power, owner)), legs, None, remarks, fixed, v_min)
+
+
+def _actual_power(curve: Curve, power_factor: float) -> tuple[Floats, Floats]:
+    """What a load injects on a curve in kW, in MVA. Where the curve has no kvar, its pf counts."""
+    by_factor = curve.p * kvar_per_kw(power_factor)
+    q = by_factor if curve.q is None else np.where(curve.q != 0, curve.q, by_factor)
+    return -curve.p / 1000, -q / 1000
+
+
+def kvar_per_kw(power_factor: float) -> float:
+    """A negative power factor gives the two opposite signs."""
+    return copysign(sqrt(max(power_factor**-2 - 1, 0)), power_factor) if power_factor else 0.0
 
 
 def _load_parts(engine: Engine, power: complex, fixed: float) -> list[tuple[complex, VoltageLaw]]:
@@ -71,72 +129,26 @@ def _load_parts(engine: Engine, power: complex, fixed: float) -> list[tuple[comp
         case 5:
             return [(power, law(1, 1))]
         case 6 | 7 as model:
-            active = _constant_power(v_min, v_max)._replace(v_low=v_low)
-            reactive = VoltageLaw(0, v_low, v_min, v_max, slope=1.0) if model == 6 else _IMPEDANCE
+            active = constant_power(v_min, v_max)._replace(v_low=v_low)
+            reactive = VoltageLaw(0, v_low, v_min, v_max, slope=1.0) if model == 6 else IMPEDANCE
             return [(p, active), (1j * fixed, reactive)]
         case 8:
             shares = load.ZipV()
             return [
                 (p * shares[k] + q * shares[k + 3], law(2 - k, 2 - k, shares[6])) for k in range(3)
             ]
-    return [(power, _IMPEDANCE)]
+    return [(power, IMPEDANCE)]
 
 
-def _constant_power(v_min: float, v_max: float) -> VoltageLaw:
+def constant_power(v_min: float, v_max: float) -> VoltageLaw:
     """Constant power between the limits and constant impedance outside."""
     slope, high = (limit**-2 if limit else 1.0 for limit in (v_min, v_max))
     return VoltageLaw(v_min=v_min, v_max=v_max, slope=slope, high=high)
 
 
-def active_generator(engine: Engine, kind: str, label: str, volts: Complexes) -> Device:
-    """The active generator, PV system or battery, held at the output of the solution."""
-
-    def number(field: str) -> float:
-        return float(engine.Properties.Value(field))
-
-    legs, rated = _legs(engine, engine.Properties.Value("conn") == "delta", number("kv"))
-    model = engine.Properties.Value("model")
-    law = _IMPEDANCE if model == "2" else _constant_power(number("vminpu"), number("vmaxpu"))
-    unit = [Term(*leg, 1.0, rated, law) for leg in legs]
-    power = _solved_power(engine) / (_power(unit, volts).real or 1.0)
-    ratings = _ratings(kind, number)
-    return Device(
-        label,
-        tuple(term._replace(power=power) for term in unit),
-        legs,
-        lambda bus, phases: FileGenerator(label, _KINDS[kind], bus, phases, **ratings),
-        controls_voltage=kind == "generator" and model == str(_VOLTAGE_CONTROL_MODEL),
-    )
-
-
-_KINDS: dict[str, GeneratorKind] = {"generator": "chp", "pvsystem": "pv", "storage": "storage"}
-
-
-def _ratings(kind: str, number: Callable[[str], float]) -> dict[str, float]:
-    def mega(field: str) -> float:
-        return number(field) / 1000
-
-    if kind == "generator":
-        apparent = abs(complex(mega("kw"), mega("kvar")))
-        return {"p_max_mw": mega("kw"), "s_max_mva": max(mega("kva"), apparent)}
-    inverter = {
-        "s_max_mva": mega("kva"),
-        "q_min_mvar": -min(abs(mega("kvarmaxabs")), mega("kva")),
-        "q_max_mvar": min(mega("kvarmax"), mega("kva")),
-    }
-    if kind == "pvsystem":
-        return inverter | {"p_max_mw": min(mega("pmpp") * number("irradiance"), mega("kva"))}
-    return inverter | {
-        "p_max_mw": min(mega("kwrated"), mega("kva")),
-        "e_max_mwh": mega("kwhrated"),
-        "e_initial_mwh": mega("kwhstored"),
-        "e_min_mwh": min(mega("kwhrated") * number("%reserve") / 100, mega("kwhstored")),
-        "charge_efficiency": number("%effcharge") / 100,
-        "discharge_efficiency": number("%effdischarge") / 100,
-    }
-
-
-def _legs(engine: Engine, delta: bool, kv: float) -> tuple[tuple[tuple[int, int], ...], float]:
+def active_legs(
+    engine: Engine, delta: bool, kv: float
+) -> tuple[tuple[tuple[int, int], ...], float]:
     """The pairs of nodes that the active element lies between, and its rated volts across each."""
     nodes, phases = active_nodes(engine)[0].tolist(), engine.CktElement.NumPhases()
     if delta:
@@ -145,11 +157,7 @@ def _legs(engine: Engine, delta: bool, kv: float) -> tuple[tuple[tuple[int, int]
     return tuple((node, nodes[-1]) for node in nodes[:phases]), rated
 
 
-def _solved_power(engine: Engine) -> complex:
-    return -complex(complex_values(engine.CktElement.Powers()).sum()) / 1000
-
-
-def _power(terms: list[Term], volts: Complexes) -> complex:
+def power_at(terms: list[Term], volts: Complexes) -> complex:
     """What the terms inject at the solved voltages, whose last entry is the ground's."""
     table = Injections.of(terms)
     return complex(table.power @ table.multiples(np.abs(volts[table.plus] - volts[table.minus])))

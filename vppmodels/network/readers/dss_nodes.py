@@ -7,6 +7,7 @@ from math import sqrt
 import numpy as np
 
 from vppmodels.arrays import Bools, Floats, Ints
+from vppmodels.errors import InputError
 from vppmodels.network.readers import supply
 from vppmodels.network.readers.dss_circuit import Circuit, Source
 
@@ -27,6 +28,7 @@ class Nodes:
     is_neutral_wire: Bools
     nominal_volts: Floats
     base_volts: Floats
+    wire: Ints  # equal for nodes that metal joins
 
 
 def classify(circuit: Circuit, pcc: str | None) -> Nodes:
@@ -42,7 +44,10 @@ def classify(circuit: Circuit, pcc: str | None) -> Nodes:
     rated = _rated_volts(circuit, level)
     given = circuit.base_volts
     nominal = np.where(np.abs(given - rated) <= _BASE_MISMATCH * rated, given, rated)
-    nominal = np.where(nominal > 0, nominal, np.where(given > 0, given, 1000.0))
+    # Whatever lies between two nodes of a bus needs them on one base, a neutral too.
+    main = _highest_on_bus(circuit)
+    of_bus = np.where(nominal > 0, nominal, np.where(given > 0, given, 1000.0))[main]
+    nominal = np.where(nominal > 0, nominal, of_bus)
     floating = grounded[:-1] != grounded[-1]
     energised = np.abs(circuit.volts[:-1]) > _PHASE_PU * nominal
     usual = np.array(circuit.numbers) <= 3
@@ -59,7 +64,8 @@ def classify(circuit: Circuit, pcc: str | None) -> Nodes:
         is_phase,
         supplied & ~is_phase & on_line[:-1],
         nominal,
-        np.where(given > 0, given, nominal),
+        np.where(given > 0, given, of_bus),
+        level,
     )
 
 
@@ -73,6 +79,7 @@ def _supply(circuit: Circuit, pcc: str | None) -> tuple[str, list[Source], Bools
     reached = [np.isin(part, part[s.nodes[s.nodes >= 0]]) for s in circuit.sources]
     chosen = np.array([bus == pcc_bus for bus in bus_of.values()])
     supplied, elsewhere = (np.array(reached)[side].any(axis=0) for side in (chosen, ~chosen))
+    supplied, elsewhere = (_with_returns(circuit, nodes) for nodes in (supplied, elsewhere))
     supply.refuse_parallel_sources(
         file,
         pcc_bus,
@@ -82,18 +89,55 @@ def _supply(circuit: Circuit, pcc: str | None) -> tuple[str, list[Source], Bools
             if not own and (nodes & supplied).any()
         ],
     )
-    powered = supplied | elsewhere
-    supply.refuse_islands(
-        file,
-        [
-            f"{device.label} at bus {circuit.buses[dead[0]]!r}"
-            for device in circuit.devices
-            if any(term.power for term in device.terms)
-            and (dead := [plus for plus, _ in device.legs if plus >= 0 and not powered[plus]])
-        ],
-    )
+    _refuse_stranded(circuit, supplied | elsewhere)
     sources = [source for source, own in zip(circuit.sources, chosen, strict=True) if own]
     return pcc_bus, sources, supplied, elsewhere
+
+
+def _highest_on_bus(circuit: Circuit) -> Ints:
+    """For each node, the one with the highest voltage on its bus."""
+    order = np.argsort(np.abs(circuit.volts[:-1]), kind="stable").tolist()
+    highest = {circuit.buses[node]: node for node in order}
+    return np.array([highest[bus] for bus in circuit.buses], np.intp)
+
+
+def _with_returns(circuit: Circuit, reached: Bools) -> Bools:
+    """The nodes that a source reaches, and the neutrals on their buses that only ground does."""
+    wires = [pair for b in circuit.branches if b.kind in ("line", "reactor") for pair in b.wires()]
+    part = supply.components(wires, len(reached) + 1)
+    buses = {circuit.buses[node] for node in np.flatnonzero(reached)}
+    beside = np.array([bus in buses for bus in circuit.buses], bool)
+    return np.asarray(reached | (beside & (part[:-1] == part[-1])))
+
+
+def _refuse_stranded(circuit: Circuit, powered: Bools) -> None:
+    """Refuse a device without supply. A wye device that lacks some phases runs on the rest."""
+    live_buses = {circuit.buses[node] for node in np.flatnonzero(powered)}
+    islands, faults = [], []
+    for device in circuit.devices:
+        dead = [plus for plus, _ in device.legs if plus >= 0 and not powered[plus]]
+        returns = {minus for _, minus in device.legs}
+        if len(device.legs) == 1 and not dead:
+            dead = [n for n in returns if n >= 0 and not powered[n] and circuit.numbers[n] <= 3]
+        if not dead or not any(term.power for term in device.terms):
+            continue
+        bus = circuit.buses[dead[0]]
+        if bus not in live_buses:
+            islands.append(f"{device.label} at bus {bus!r}")
+        elif len(dead) >= len(device.legs) or any(n >= 0 and not powered[n] for n in returns):
+            faults.append(
+                f"{circuit.path}: {device.label} is connected to phase "
+                f"{node_name(circuit.numbers[dead[0]])} of bus {bus!r}, which has no supply on "
+                "that phase; correct its bus1 or phases"
+            )
+    supply.refuse_islands(str(circuit.path), islands)
+    if faults:
+        raise InputError(*faults)
+
+
+def node_name(number: int) -> str:
+    """`a`, `b` and `c` for the nodes 1, 2 and 3 of a bus, and else the number."""
+    return "abc"[number - 1] if 1 <= number <= 3 else str(number)
 
 
 def _rated_volts(circuit: Circuit, level: Ints) -> Floats:

@@ -4,109 +4,50 @@ A `.dss` file can write files, start programs and load libraries. So the engine 
 each command is parsed here, and passed on only if it is known to change just the circuit.
 """
 
+import hashlib
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
 import opendssdirect
 
 from vppmodels.errors import InputError
+from vppmodels.network.readers import dss_commands as known
 from vppmodels.network.readers import dss_syntax as syntax
+from vppmodels.network.readers.dss_engine import Engine, members, property_names, reason, solve
+from vppmodels.network.readers.dss_stated import Stated
 from vppmodels.network.readers.dss_syntax import Parameter, ScriptError
 from vppmodels.network.readers.limits import MAX_FILES, MAX_NODES, read_source
 
-Engine = Any  # a context of opendssdirect
-
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_PLAIN_COMMANDS = _words(
-    "allocateloads buildy calcvoltagebases clear close disable enable init makebuslist makeposseq "
-    "open reconductor reduce remove reprocessbuses select setkvbase setloadandgenkv"
-)
-# These change the circuit and write files in one step.
-_REFUSED_COMMANDS = _words("capacity distribute estimate rephase newactor clone")
-_CIRCUIT_OPTIONS = _words(
-    "type element class object terminal bus year frequency basefrequency defaultbasefrequency "
-    "loadmodel loadmult genmult %growth allowduplicates voltagebases algorithm controlmode "
-    "allocationfactors cfactors numallociterations cktmodel earthmodel longlinecorrection %normal "
-    "keeplist keepload reduceoption zmag tolerance maxiterations maxcontroliter"
-)
-_WRITING_PROPERTIES = _words("debugtrace memorymapping")
-_CLASSES_WHOSE_ACTION_WRITES = _words("loadshape tshape priceshape monitor energymeter")
-_LIBRARY_PROPERTIES = _words("usermodel shaftmodel dynadll")
-_FILE_PROPERTIES = _words("csvfile sngfile dblfile pqcsvfile")
 _FILE_IN_ARRAY = re.compile(r"\s*(file|sngfile|dblfile)\s*=", re.IGNORECASE)
-_VARIABLE = re.compile(r"@[^\s.^]+")
-_CONTROL_LIMIT_ERROR, _DUPLICATE_ERROR = 485, 266
-_MAX_ITERATIONS = 1000
+_VARIABLE = re.compile(r"""(?<![^\s,=|(\[{"'])@[^\s.^,|)\]}"']+""")
+_INJECTING = ("vsource", "load", "generator", "pvsystem", "storage")
+DEFAULT_HZ = 60.0
+_DUPLICATE_ERROR = 266
 _MAX_DEPTH = 50
 
 
-@contextmanager
-def new_engine() -> Iterator[Engine]:
-    """An OpenDSS engine of its own, with its side effects off and a temporary output folder."""
-    basic = opendssdirect.Basic
-    switches = (basic.AllowChangeDir, basic.AllowEditor, basic.AllowDOScmd, basic.AllowForms)
-    before = [switch() for switch in switches]  # shared by every engine of the process
-    for switch in switches:
-        switch(False)
-    engine = opendssdirect.NewContext()
-    try:
-        with TemporaryDirectory() as folder:
-            engine.Basic.DataPath(folder)
-            yield engine
-    finally:
-        engine.Basic.ClearAll()
-        for switch, was_on in zip(switches, before, strict=True):
-            if was_on:
-                switch(True)
-
-
-@cache
-def _properties(kind: str) -> tuple[str, ...]:
-    """The property names of a class, in the order that positional values follow."""
-    with new_engine() as engine:
-        if kind not in (name.lower() for name in engine.Basic.Classes()):
-            raise ScriptError(f"OpenDSS has no element class {kind!r}")
-        engine.Text.Command("new circuit.probe")
-        with suppress(opendssdirect.DSSException):  # an element without data is incomplete
-            engine.Text.Command(f"new {kind}.probe")
-        return tuple(name.lower() for name in engine.Element.AllPropertyNames())
-
-
-def solve(engine: Engine) -> bool:
-    """Solve a snapshot; false if the controls were still moving at their iteration limit."""
-    if engine.Circuit.NumNodes() > MAX_NODES:
-        raise ScriptError(f"the circuit has more than {MAX_NODES:,} nodes, which is the limit")
-    solution = engine.Solution
-    solution.MaxIterations(min(solution.MaxIterations(), _MAX_ITERATIONS))
-    solution.MaxControlIterations(min(solution.MaxControlIterations(), _MAX_ITERATIONS))
-    try:
-        solution.Solve()
-    except opendssdirect.DSSException as error:
-        if error.args[0] != _CONTROL_LIMIT_ERROR:
-            raise
-        return False
-    return True
-
-
 class Script:
-    """Feeds a script and those it includes to an engine; `notes` says what was left out."""
+    """Feeds a script and those it includes to an engine.
 
-    def __init__(self, engine: Engine) -> None:
+    Attributes:
+        notes: What was not run as written.
+        skipped: The commands and options that were left out as they do not change the circuit.
+        digest: Of all that the engine was given.
+        solves: Whether the script asks for a solution. Unless `acting`, the controls sit it out.
+    """
+
+    def __init__(self, engine: Engine, *, acting: bool = True) -> None:
         self.notes: dict[str, None] = {}
-        self._engine = engine
+        self.skipped: dict[str, None] = {}
+        self.stated = Stated()
+        self.digest = hashlib.sha256()
+        self.solves = False
+        self._engine, self._acting = engine, acting
         words = engine.Executive
         self._commands = [words.Command(i + 1).lower() for i in range(words.NumCommands())]
         self._options = [words.Option(i + 1).lower() for i in range(words.NumOptions())]
         self._variables: dict[str, str] = {}
+        self._opened: set[str] = set()
         self._open: list[Path] = []
         self._files_read = 0
         self._folder = Path()
@@ -118,18 +59,53 @@ class Script:
         for number, parameters in syntax.statements(read_source(path)):
             try:
                 self._execute([self._substituted(parameter) for parameter in parameters])
-            except (ScriptError, opendssdirect.DSSException) as error:
-                reason = " ".join(str(error.args[-1]).split())
-                raise InputError(f"{path}, line {number}: {reason}") from error
+            except (ScriptError, opendssdirect.DSSException, re.error) as error:
+                raise InputError(f"{path}, line {number}: {reason(error)}") from error
         self._open.pop()
 
+    def solve(self) -> bool:
+        """Solve a snapshot; false if the controls were still moving when they were stopped."""
+        if self._engine.Circuit.NumNodes() > MAX_NODES:
+            raise ScriptError(f"the circuit has more than {MAX_NODES:,} nodes, which is the limit")
+        self._disable_opened()
+        if not self._acting:
+            self._engine.Solution.SolveNoControl()
+            return True
+        settled = solve(self._engine)
+        return solve(self._engine) if self._disable_opened() else settled
+
+    def _disable_opened(self) -> bool:
+        """The engine goes on injecting the current of an opened element; true if one was found."""
+        element, found = self._engine.CktElement, False
+        for kind in _INJECTING:
+            for label in members(self._engine, kind):
+                if not element.IsOpen(1, 0):
+                    if label in self._opened:
+                        self._opened.remove(label)
+                        element.Enabled(True)
+                    continue
+                is_open = [element.IsOpen(1, phase + 1) for phase in range(element.NumPhases())]
+                if element.Enabled() and not all(is_open):
+                    raise ScriptError(
+                        f"only some conductors of {label} are open, which OpenDSS does not solve "
+                        "correctly; define it with the phases that remain"
+                    )
+                if element.Enabled():
+                    self._opened.add(label)
+                    self.notes[f"{label} is opened, and so left out."] = None
+                    element.Enabled(False)
+                    found = True
+        return found
+
     def _substituted(self, parameter: Parameter) -> Parameter:
-        variable = _VARIABLE.match(parameter.value) if "@" in parameter.text else None
-        if variable is None or variable[0].lower() not in self._variables:
+        def value(variable: re.Match[str]) -> str:
+            return Parameter("", self._variables.get(variable[0].lower(), variable[0])).value
+
+        if "@" not in parameter.text:
             return parameter
-        text, rest = self._variables[variable[0].lower()], parameter.value[variable.end() :]
-        text = syntax.quoted(Parameter("", text).value + rest) if rest else text
-        return Parameter(parameter.name, text)
+        if whole := self._variables.get(parameter.value.lower()):
+            return Parameter(parameter.name, whole)
+        return Parameter(parameter.name, syntax.quoted(_VARIABLE.sub(value, parameter.value)))
 
     def _execute(self, parameters: list[Parameter]) -> None:
         first, *rest = parameters
@@ -157,23 +133,29 @@ class Script:
                 self._set(rest)
             case "solve" | "solveall":
                 self._set(rest)
-                solve(self._engine)
+                self.solves = True
+                self.solve()
             case "var":
                 self._variables |= {name.lower(): text for name, text in rest if name}
-            case "clearall":
+            case "clear" | "clearall":
                 self._send("clear", [])
+                self.stated, self.solves, self._opened = Stated(), False, set()
             case "doscmd":
                 self.notes["The file's DOScmd lines were not run."] = None
-            case _ if command in _PLAIN_COMMANDS:
+            case _ if command in known.PASSED_COMMANDS | known.SOLUTION_STEPS:
                 self._send(command, rest)
-            case _ if command in _REFUSED_COMMANDS:
+            case _ if command in known.SKIPPED_COMMANDS:
+                self.skipped[command] = None
+            case _:
                 raise ScriptError(
                     f"the command {command} is not supported; run the script in OpenDSS, "
                     "write the result with `Save Circuit`, and use that"
                 )
 
     def _send(self, command: str, parameters: list[Parameter]) -> None:
-        self._engine.Text.Command(" ".join([command, *map(str, parameters)]))
+        line = " ".join([command, *map(str, parameters)])
+        self.digest.update(line.encode(errors="replace"))
+        self._engine.Text.Command(line)
 
     def _edit(self, command: str, parameters: list[Parameter]) -> None:
         if not parameters:
@@ -191,21 +173,28 @@ class Script:
                 raise
             self.notes[f"{name} is defined again, which edits it, as in OpenDSS."] = None
             self._send("edit", parameters)
+        if command == "batchedit":
+            self._engine.Basic.SetActiveClass(kind)
+            self.stated.record_batch(name, self._engine.ActiveClass.AllNames(), properties)
+        else:
+            self.stated.record(name, properties)
 
     def _continue(self, parameters: list[Parameter]) -> None:
         kind = self._engine.ActiveClass.ActiveClassName()
-        self._send("more", self._checked(kind.lower(), kind, parameters))
+        properties = self._checked(kind.lower(), kind, parameters)
+        self._send("more", properties)
+        self.stated.record(self._engine.Element.Name(), properties)
 
     def _checked(self, kind: str, owner: str, parameters: list[Parameter]) -> list[Parameter]:
         kept = []
-        for parameter in syntax.named(parameters, _properties(kind), owner):
+        for parameter in syntax.named(parameters, property_names(kind), owner):
             name, value = parameter.name, parameter.value
-            if name in _LIBRARY_PROPERTIES and value.lower() not in ("", "none"):
+            if name in known.LIBRARY_PROPERTIES and value.lower() not in ("", "none"):
                 raise ScriptError(f"{owner}: {name} would load a library; use a built-in model")
-            saves = kind in _CLASSES_WHOSE_ACTION_WRITES and not value.lower().startswith("n")
-            if name in _WRITING_PROPERTIES or (name == "action" and saves):
+            saves = kind in known.CLASSES_WHOSE_ACTION_WRITES and not value.lower().startswith("n")
+            if name in known.WRITING_PROPERTIES or (name == "action" and saves):
                 continue
-            if name in _FILE_PROPERTIES and value:
+            if name in known.FILE_PROPERTIES and value:
                 parameter = Parameter(name, syntax.quoted(str(self._file(value))))
             elif _FILE_IN_ARRAY.match(value):
                 source, *options = syntax.split(value) or [Parameter("file", "")]
@@ -216,12 +205,34 @@ class Script:
 
     def _set(self, parameters: list[Parameter]) -> None:
         for option in syntax.named(parameters, self._options, "Set"):
-            if option.name in _CIRCUIT_OPTIONS:
-                self._send("set", [option])
-            elif option.name == "datapath":
+            if option.name == "datapath":
                 self._change_folder(option.value)
-            elif option.name == "mode" and not option.value.lower().startswith("s"):
-                self.notes[f"The file's mode={option.value} was read as one snapshot."] = None
+            elif option.name == "mode":
+                self._set_mode(option)
+            elif option.name in known.SKIPPED_OPTIONS:
+                self.skipped[f"set {option.name}"] = None
+            else:
+                self._send("set", [option])
+                self.stated.options["stepsize" if option.name == "h" else option.name] = (
+                    option.value
+                )
+
+    def _set_mode(self, option: Parameter) -> None:
+        """Any change of mode resets the clock and the controls; the solution stays a snapshot."""
+        mode = option.value.lower()
+        if mode.startswith("a"):
+            raise ScriptError(
+                "mode=autoadd is not supported; run the script in OpenDSS, write the result with "
+                "`Save Circuit`, and use that"
+            )
+        self._send("set", [Parameter("mode", "snapshot")])
+        if mode.startswith("s"):
+            return
+        self.stated.options["mode"] = mode
+        self.stated.series = syntax.expand(mode[:2], ("daily", "yearly")) or self.stated.series
+        self.notes[f"The file's mode={option.value} is solved as one snapshot, without shapes."] = (
+            None
+        )
 
     def _change_folder(self, name: str) -> None:
         found = syntax.find_path(name, self._folder)
@@ -249,3 +260,14 @@ class Script:
         folder = self._folder
         self.run(path)
         self._folder = path.parent if stay_in_its_folder else folder
+
+
+def run_script(
+    engine: Engine, path: Path, frequency: float | None, *, acting: bool = True
+) -> Script:
+    """Run a master file from a clean state, with another default frequency if one is given."""
+    engine.Text.Command("clear")
+    engine.Text.Command(f"set defaultbasefrequency={frequency or DEFAULT_HZ}")
+    script = Script(engine, acting=acting)
+    script.run(path)
+    return script

@@ -1,0 +1,39 @@
+"""What is done with each command and option of OpenDSS. One that is not listed is refused."""
+
+
+def words(text: str) -> frozenset[str]:
+    """The set of the words of a text."""
+    return frozenset(text.split())
+
+
+PASSED_COMMANDS = words(
+    "allocateloads buildy calcvoltagebases cleanup close disable enable finishtimestep init "
+    "makebuslist makeposseq next open reconductor reduce remove reprocessbuses reset select "
+    "setkvbase setloadandgenkv updatestorage"
+)
+# The parts of a solution, with which a script can run the control loop by hand.
+SOLUTION_STEPS = words(
+    "_initsnap _solvenocontrol _samplecontrols _docontrolactions _solvedirect _solvepflow"
+)
+# These report, draw, write files or talk to other programs, and leave the circuit as it is.
+SKIPPED_COMMANDS = words(
+    "? _showcontrolqueue about addbusmarker alignfile allpceatbus allpdeatbus buscoords "
+    "calcincmatrix calcincmatrix_o calclaplacian cktlosses classes clearbusmarkers closedi "
+    "comhelp comparecases connect currents cvrtloadshapes di_plot disconnect dump export "
+    "exportoverloads exportvviolations fileedit formedit get giscoords help interpolate "
+    "latlongcoords losses nodediff nodelist panel phaselosses plot powers pstcalc puvoltages "
+    "quit refine_buslevels relcalc rotate sample save seqcurrents seqpowers seqvoltages setbusxy "
+    "show summary top totalpowers totals userclasses uuids variable varnames varvalues vdiff "
+    "visualize voltages wait yearlycurves ysc zsc zsc012 zsc10 zscrefresh"
+)
+# These write files or concern the computer. Every other option but `mode` goes to the engine.
+SKIPPED_OPTIONS = words(
+    "activeactor actorprogress casename concatenatereports cpu demandinterval diverbose "
+    "dssvisualizationtool editor eventlogdefault log numactors numanodes numcores numcpus "
+    "overloadreport parallel querylog recorder registryupdate showexport showreports "
+    "tracecontrol voltexceptionreport"
+)
+WRITING_PROPERTIES = words("debugtrace memorymapping")
+CLASSES_WHOSE_ACTION_WRITES = words("loadshape tshape priceshape monitor energymeter")
+LIBRARY_PROPERTIES = words("usermodel shaftmodel dynadll")
+FILE_PROPERTIES = words("csvfile sngfile dblfile pqcsvfile")
