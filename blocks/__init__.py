@@ -6,6 +6,7 @@ from vppmodels.blocks.common import quiet  # noqa: F401
 from vppmodels.blocks.der import (  # noqa: F401
     chp,
     curtailable_load,
+    ev,
     hvac,
     pv,
     shiftable_load,

@@ -58,6 +58,7 @@ from .data.ders.coupling import CostTerms as CostTerms
 from .data.ders.coupling import Ramp as Ramp
 from .data.ders.coupling import Store as Store
 from .data.ders.der import Der as Der
+from .data.ders.ev import Ev as Ev
 from .data.ders.hvac import Hvac as Hvac
 from .data.ders.kinds import load_kinds as load_kinds
 from .data.ders.load import Load as Load

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.arrays import Floats
@@ -25,9 +26,10 @@ class EnergyStoreData(BlockData):
 
     `discharge[t] >= max(p[t], 0)` comes from the caller. Raising it never helps, so no solution
     gains from burning energy. `k[t]` is `c`, or `1/d` where the output `around` discharges:
-    the upper estimate is exact for outputs with those signs. A lossless store has one state,
-    `lower`, which holds both bounds. Where the output may turn out anywhere between `lowest` and
-    `power`, the upper estimate follows `lowest`.
+    the upper estimate is exact for outputs with those signs, and after `make_exact` for all. A
+    lossless store has one state, `lower`, which holds both bounds. Where the output may turn out
+    anywhere between `lowest` and `power`, the upper estimate follows `lowest`. `rates` gives `c`
+    and `1/d` for each period, in place of the store's own.
     """
 
     def build(
@@ -39,25 +41,79 @@ class EnergyStoreData(BlockData):
         discharge: Sequence[Any],
         around: Floats | None = None,
         lowest: Sequence[Any] | None = None,
+        rates: Floats | None = None,
     ) -> None:
         periods = range(len(power))
-        charging, discharging = store.charge_efficiency, 1 / store.discharge_efficiency
+        if rates is None:
+            rates = np.tile(
+                [store.charge_efficiency, 1 / store.discharge_efficiency], (len(power), 1)
+            )
+        charging, discharging = hours * rates.T
+        self.lossy = bool((discharging > charging).any())
+        self._ends, self._discharge = (list(lowest or power), list(power)), list(discharge)
+        self._store, self._charging, self._loss = store, charging, discharging - charging
         self.lower = pyo.Var(periods)
-        drawn = [hours * charging * p for p in power]
-        if store.round_trip < 1:
-            loss = hours * (discharging - charging)
-            drawn = [base + loss * out for base, out in zip(drawn, discharge, strict=True)]
+        drawn = [k * p for k, p in zip(charging.tolist(), power, strict=True)]
+        if self.lossy:
+            losses = zip(drawn, self._loss.tolist(), discharge, strict=True)
+            drawn = [base + loss * out for base, loss, out in losses]
         self.lower_balance = _balance(store, self.lower, drawn)
         upper = self.lower
-        if store.round_trip < 1 or lowest is not None:
+        if self.lossy or lowest is not None:
             signs = np.zeros(len(power)) if around is None else around
             slopes = np.where(signs > 1e-9, discharging, charging).tolist()
             upper = self.upper = pyo.Var(periods)
-            estimate = [hours * k * p for k, p in zip(slopes, lowest or power, strict=True)]
+            estimate = [k * p for k, p in zip(slopes, lowest or power, strict=True)]
             self.upper_balance = _balance(store, upper, estimate)
         for t in periods:
             self.lower[t].setlb(finite(store.floor[t]))
             upper[t].setub(finite(store.ceiling[t]))
+
+    def make_exact(self) -> None:
+        """Let a binary choose `k[t]` in each period in which the output may have either sign.
+
+        upper_balance[t]:  upper[t] = a upper[t-1] + inflow[t] - h (c p[t] + (1/d - c) given[t])
+        sign[t, 0]:        given[t] <= p_max discharging[t]
+        sign[t, 1]:        given[t] <= p[t] - p_min (1 - discharging[t])
+        sign[t, 2]:        given[t] <= discharge[t]
+
+        So `given[t] <= max(p[t], 0)`. With the binaries relaxed this is the textbook model, which
+        may charge and discharge at once.
+        """
+        if not self.lossy or self.component("discharging") is not None:
+            return
+        self.given = pyo.Var(pyo.Any, dense=False)
+        self.discharging = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
+        self.sign, drawn = pyo.Constraint(pyo.Any), []
+        for t, (low, high) in enumerate(zip(*self._ends, strict=True)):
+            least, most = compute_bounds_on_expr(low)[0], compute_bounds_on_expr(high)[1]
+            given = low if least >= 0 else 0.0
+            if least < 0 < most:
+                given, way = self.given[t], self.discharging[t]
+                self.sign[t, 0] = given <= most * way
+                self.sign[t, 1] = given <= low - least * (1 - way)
+                self.sign[t, 2] = given <= self._discharge[t]
+            drawn.append(float(self._charging[t]) * low + float(self._loss[t]) * given)
+        self.del_component("upper_balance")
+        self.upper_balance = _balance(self._store, self.upper, drawn)
+
+    def switches(self) -> list[tuple[Any, Any]]:
+        """Each binary of `make_exact`, with the output that is positive where it should be 1."""
+        binaries = self.component("discharging")
+        return [] if binaries is None else [(way, self._ends[0][t]) for t, way in binaries.items()]
+
+
+def stores_of(block: Any) -> list[EnergyStoreData]:
+    """Every energy state in a block."""
+    return [part for part in block.block_data_objects() if isinstance(part, EnergyStoreData)]
+
+
+def with_exact_losses(block: Any) -> Any:
+    """The block, built, with `make_exact` applied to each of its stores."""
+    block.construct()
+    for store in stores_of(block):
+        store.make_exact()
+    return block
 
 
 def _balance(store: Store, state: Any, drawn: Sequence[Any]) -> Any:

@@ -54,7 +54,7 @@ class DerData(BlockData):
         if fault := _convexity_fault(terms, self.store):
             raise InputError(f"der {der.name!r}: {fault}")
         least, most = der.power_limits(horizon)
-        self._add_output(der, least, most)
+        self._add_output(der, least, most, der.connected_share(horizon).tolist())
         breakpoints = None
         if chords is not None:
             near = [None] * len(horizon) if around is None else around.tolist()
@@ -112,14 +112,16 @@ class DerData(BlockData):
         hooks = ("build", "constrain_period", "couple_periods")
         return all(getattr(cls, hook) is getattr(DerData, hook) for hook in hooks)
 
-    def _add_output(self, der: Der, least: Floats, most: Floats) -> None:
+    def _add_output(self, der: Der, least: Floats, most: Floats, shares: list[float]) -> None:
         count = len(self.phases)
         free = self.phases[:1] if der.balanced else self.phases
         bounds = {(f, t): (least[t] / count, most[t] / count) for f in free for t in self.periods}
         self.free_p = pyo.Var(free, self.periods, bounds=bounds)
         self.free_q = pyo.Var(free, self.periods)
-        part = Polygon(der.capability().vertices / count)
-        self.chart = Chart(p=self.free_p, q=self.free_q, polygons=dict.fromkeys(bounds, part))
+        corners = der.capability().vertices / count
+        parts = {s: Polygon(s * corners if s else np.zeros((1, 2))) for s in set(shares)}
+        polygons = {(f, t): parts[shares[t]] for f, t in bounds}
+        self.chart = Chart(p=self.free_p, q=self.free_q, polygons=polygons)
         source = {phase: phase if phase in free else free[0] for phase in self.phases}
         for axis, variable in (("p", self.free_p), ("q", self.free_q)):
             phases = {(f, t): variable[source[f], t] for f in self.phases for t in self.periods}

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats
+from vppmodels.blocks.common.store import with_exact_losses
 from vppmodels.blocks.vpp.flexibility import Flexibility
 from vppmodels.blocks.vpp.offer import OfferBlock
 from vppmodels.blocks.vpp.with_allowance import AllowedVpp
@@ -20,6 +21,7 @@ from vppmodels.case_studies.common.infeasibility import explain_day
 from vppmodels.case_studies.cost.study import compute_cost
 from vppmodels.case_studies.dispatch.study import DispatchResult, disaggregate, schedule_table
 from vppmodels.case_studies.offer.allowance import allowed_limits
+from vppmodels.case_studies.offer.price_taker import PriceTaker
 from vppmodels.case_studies.offer.study import compute_offer
 from vppmodels.case_studies.pfr.study import compute_pfr
 from vppmodels.case_studies.tcf.study import compute_tcf
@@ -29,8 +31,6 @@ from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.io.schedules import read_prices
 from vppmodels.result import StudyResult
 from vppmodels.runtime.threads import one_thread
-from vppmodels.solvers.lazy import lazy_solver
-from vppmodels.solvers.matrix import compile_block
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,28 +59,6 @@ def plant_block(
         polygons=[r.polygon for r in compute_pfr(plant, model="linear", solver=solver).ranges],
         costs=[curve.fit for curve in compute_cost(plant, solver=solver).curves],
     )
-
-
-class PriceTaker:
-    """Finds the most profitable schedule of a block for one price day after another."""
-
-    def __init__(self, block: pyo.Block, hours: float, solver: str = "highs") -> None:
-        model = pyo.ConcreteModel()
-        model.vpp = block
-        outputs = [part[t] for part in (block.p, block.q, block.cost) for t in block.periods]
-        self._compiled, self._hours = compile_block(model, outputs), hours
-        self._lp = lazy_solver(self._compiled.program, solver)
-
-    def best(self, prices: Floats) -> tuple[Floats, float] | None:
-        """(P, Q) by period and the cost that the block claims; None if the block is empty."""
-        matrix, count = self._compiled.output_matrix, len(prices)
-        result = self._lp.minimise(
-            np.concatenate([-prices, np.zeros(count), np.ones(count)]) @ matrix
-        )
-        if not result.has_solution:
-            return None
-        p, q, cost = (matrix @ result.x + self._compiled.output_offset).reshape(3, count)
-        return np.column_stack([p, q]), float(cost.sum() * self._hours)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +115,7 @@ def self_schedule(
     by_period = np.asarray(prices, dtype=float)
     if by_period.shape != (len(plant.horizon),) or not np.isfinite(by_period).all():
         raise InputError(f"prices: give one finite price for each of {len(plant.horizon)} periods")
-    block = plant_block(plant, model, units=units, solver=solver)
+    block = with_exact_losses(plant_block(plant, model, units=units, solver=solver))
     best = PriceTaker(block, plant.horizon.hours, solver).best(by_period)
     if best is None:
         raise InfeasibleError(explain_day(plant, solver) or f"the {model} model has no schedule")

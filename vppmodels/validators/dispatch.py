@@ -84,7 +84,10 @@ class DispatchValidator:
             # Each phase has an equal part of the chart, so scale it up to the whole.
             p, q = (len(der.connections) * part[:, phases] for part in (active, reactive))
             least, most = (limit[number, :, None] for limit in plant.power_limits)
-            yield "chart", der.name, der.capability().excess(np.stack([p, q], -1)).max(axis=1)
+            share = der.connected_share(plant.horizon)[:, None]
+            scaled = np.stack([p, q], -1) / np.where(share > 0, share, 1.0)[..., None]
+            beyond = np.where(share > 0, share * der.capability().excess(scaled), np.hypot(p, q))
+            yield "chart", der.name, beyond.max(axis=1)
             yield "power limit", der.name, np.maximum(least - p, p - most).max(axis=1)
             if der.chart is None:
                 yield "rating", der.name, np.hypot(p, q).max(axis=1) - der.rating_mva

@@ -144,6 +144,10 @@ class Der(InputModel):
         except TypeError:  # a user's kind may hold a list, which cannot be hashed
             return _capability(self)
 
+    def connected_share(self, horizon: Horizon) -> Floats:
+        """The part of each period in which it is connected; its chart shrinks to that part."""
+        return np.ones(len(horizon))
+
     def power_limits(self, horizon: Horizon) -> tuple[Floats, Floats]:
         """Least and greatest total output in each period, MW, within the chart."""
         least, most = self.capability().p_range

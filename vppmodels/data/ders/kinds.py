@@ -1,6 +1,7 @@
 """The DER kinds that a case file may name: built in, installed, or from a user's file."""
 
 import hashlib
+import inspect
 import logging
 import sys
 import traceback
@@ -12,6 +13,7 @@ from types import ModuleType
 from vppmodels.data.ders.chp import Chp
 from vppmodels.data.ders.controllable import CurtailableLoad, ShiftableLoad
 from vppmodels.data.ders.der import Der
+from vppmodels.data.ders.ev import Ev
 from vppmodels.data.ders.hvac import Hvac
 from vppmodels.data.ders.renewable import Pv, Wind
 from vppmodels.data.ders.storage import Storage
@@ -19,7 +21,7 @@ from vppmodels.errors import InputError
 from vppmodels.io.text import decode, read_bytes
 
 ENTRY_POINT_GROUP = "vppmodels.ders"
-BUILT_IN = (Chp, Pv, Wind, Storage, CurtailableLoad, ShiftableLoad, Hvac)
+BUILT_IN = (Chp, Pv, Wind, Storage, Ev, CurtailableLoad, ShiftableLoad, Hvac)
 
 _KINDS: dict[str, type[Der]] = {kind.model_fields["kind"].default: kind for kind in BUILT_IN}
 
@@ -27,13 +29,18 @@ _KINDS: dict[str, type[Der]] = {kind.model_fields["kind"].default: kind for kind
 def add_kind(data_class: type[Der]) -> None:
     """Let case files name a data class by the default of its `kind` field.
 
-    A class that is defined again, as in a notebook, replaces its earlier self.
+    A class that is defined again, as in a notebook, replaces its earlier self. One that states a
+    built-in's kind replaces that; one that only inherits it is a mistake.
     """
     name, kind = data_class.__name__, data_class.model_fields["kind"].default
     if not isinstance(kind, str) or not kind:
-        raise TypeError(f'{name} needs a default kind, as in `kind: str = "ev"`')
+        raise TypeError(f'{name} needs a default kind, as in `kind: str = "kiln"`')
+    if data_class in BUILT_IN:
+        return  # its block may be imported after a user's kind has replaced it
     taken = _KINDS.get(kind, data_class)
-    if taken is not data_class and (taken in BUILT_IN or taken.__name__ != name):
+    states_it = "kind" in inspect.get_annotations(data_class)
+    replaces = states_it if taken in BUILT_IN else taken.__name__ == name
+    if taken is not data_class and not replaces:
         raise TypeError(f"{name} needs a kind of its own: {kind!r} belongs to {taken.__name__}")
     _KINDS[kind] = data_class
 
