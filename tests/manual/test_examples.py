@@ -2,15 +2,17 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 import tomllib
+from contextlib import chdir
 
 import pytest
 from typer.main import get_command
 
 from support.manual import PAGES, ROOT, fences, python_of
-from vppmodels.cli import app
+from vppmodels.cli import app, main
 
 
 def run(script, folder):
@@ -26,6 +28,17 @@ def test_the_python_of_a_page_runs(page, tmp_path):
     script = tmp_path / f"{page.stem}-page.py"
     script.write_text(python_of(page), encoding="utf-8")
     run(script, tmp_path)
+    if page.name == "feeders.md":
+        follow_the_commands(page, tmp_path)
+        assert "P-Q range" in (tmp_path / "mine" / "out" / "report.html").read_text("utf-8")
+
+
+def follow_the_commands(page, folder):
+    with chdir(folder):
+        for line in (line for _, text in fences(page, "sh") for line in text.splitlines()):
+            with pytest.raises(SystemExit) as stopped:
+                main(shlex.split(line, comments=True)[1:])
+            assert stopped.value.code == 0, line
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def feeder_section(day: FeederDay) -> Section | None:
         items.append(Table("Relaxed limits", [_by_limit(relaxed).head(_MOST_LIMITS)], wide=True))
         texts.append(
             f"The feeder breaks {relaxed['limit'].nunique()} limit(s) with the DERs idle. In those "
-            "periods each is relaxed to its idle value, or lifted if it is a default rating or "
+            "periods each is relaxed to its idle value, or lifted if its branch "
             "carries no DER; all others hold. Voltages are in p.u., and currents in parts of the "
             "rating. relaxed_limits.csv lists every period."
         )

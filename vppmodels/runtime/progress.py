@@ -29,18 +29,19 @@ def show_progress() -> Iterator[None]:
     console = Console(stderr=True)
     display = Progress(*columns, console=console, redirect_stdout=False, redirect_stderr=False)
     done = threading.Event()
-    if not console.is_interactive:
-        threading.Thread(target=_log, args=(display, done), daemon=True).start()
+    log = threading.Thread(target=_log, args=(display, done), daemon=True)
     with display, _displaying(display):
+        log.start()
         try:
             yield
         finally:
             done.set()
+            log.join()
 
 
 def _log(display: Progress, done: threading.Event) -> None:
     file, start, last, quiet = display.console.file, display.get_time(), None, 0
-    while not done.wait(_LOG_SECONDS):
+    while not display.console.is_interactive and not done.wait(_LOG_SECONDS):
         running = [task for task in display.tasks if task.completed != task.total]
         state = "; ".join(f"{t.description} {t.completed:.0f}/{t.total or 0:.0f}" for t in running)
         quiet = 0 if state != last else (quiet + 1) % _QUIET_LINES

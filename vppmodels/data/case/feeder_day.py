@@ -229,9 +229,8 @@ class FeederDay:
     def _relaxed(self, period: int) -> LimitsInForce:
         """Each limit that the idle feeder breaks, at the value that it has there.
 
-        Two kinds of rating are lifted instead. A default that is exceeded is not the branch's
-        rating. And the current of a branch that carries no DER moves only with the voltage: held
-        at its idle value, it would pin that voltage, which has a limit of its own.
+        The rating of a branch that carries no DER is lifted instead. Its current moves only with
+        the voltage: held at its idle value it would pin that voltage, which has its own limit.
         """
         limits, flow = self.limits[period], self.idle_flows[period]
         if isinstance(flow, LoadFlowError):
@@ -244,6 +243,5 @@ class FeederDay:
             grid = self.grid(self.settings[period]).adjusted(self.source[period])
             slopes = grid.linearise(flow, "fixed_point").rows(over[:0], over)[1]
             carried = np.abs(slopes[:, : len(self._reach)]) @ self._reach
-            stated = np.array([self.stated.ratings[at].stated for at in over])
-            ratings[over[(carried < _CARRIES_NO_DER) | ~stated]] = np.inf
+            ratings[over[carried < _CARRIES_NO_DER]] = np.inf
         return LimitsInForce(v_min, v_max, ratings)

@@ -36,8 +36,11 @@ def port_faults(
         bus = feeder.pcc_bus
     if bus is None:
         yield "bus: this key is required in a case with a network"
-    elif not feeder.phases(bus):
-        yield f"bus: {feeder.check_port(Port(bus, 'a')) or 'it has no usable phase'}"
+    elif (found := feeder.bus(bus)) is None or not found.connections:
+        yield f"bus: {feeder.check_port(Port(bus, 'a'))}"
+    elif not phases and not found.default_phases:
+        offered = ", ".join(found.connections)
+        yield f"phases: the conductors of bus {bus!r} are not numbered 1 to 3; choose of {offered}"
     else:
         for phase in _connections(feeder, bus, phases):
             if fault := feeder.check_port(Port(bus, phase)):
