@@ -17,7 +17,7 @@ from measuring import print_load, timed
 from vppmodels import as_plant, compute_pfr, compute_surface
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.pfr.model import range_opf
-from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.plant import Plant
 from vppmodels.geometry.polygon import Polygon
 from vppmodels.solvers.backends import solve
@@ -28,7 +28,9 @@ def directions(count: int) -> np.ndarray:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def solve_ray(plant: Plant, linear: PeriodModel, centre: np.ndarray, ray: np.ndarray) -> np.ndarray:
+def solve_ray(
+    plant: Plant, linear: NetworkConstraints, centre: np.ndarray, ray: np.ndarray
+) -> np.ndarray:
     model = range_opf(plant, linear)
     model.reach = pyo.Var()
     model.along_p = pyo.Constraint(

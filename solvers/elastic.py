@@ -1,4 +1,4 @@
-"""Explain an infeasible LP by the least that some of its rows must give way."""
+"""Explain an infeasible LP by the least that some of its constraints must give way."""
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
@@ -14,6 +14,8 @@ def least_excess(
 
     None if `program` itself is empty.
     """
+    limited, excess = np.flatnonzero(np.isfinite(upper)), np.zeros(len(upper))
+    matrix, upper, weights = matrix[limited], upper[limited], weights[limited]
     count, columns = matrix.shape
     elastic = LinearProgram(
         csr_array(block_array([[program.matrix, None], [matrix, -eye_array(count)]])),
@@ -23,4 +25,7 @@ def least_excess(
         np.concatenate([program.col_upper, np.full(count, np.inf)]),
     )
     result = WarmSolver(elastic, solver).minimise(np.concatenate([np.zeros(columns), weights]))
-    return result.x[columns:] if result.has_solution else None
+    if not result.has_solution:
+        return None
+    excess[limited] = result.x[columns:]
+    return excess

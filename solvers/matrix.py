@@ -1,8 +1,9 @@
 """Compile the constraints of a Pyomo block to sparse matrices."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,26 +12,51 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
+from vppmodels.solvers.constraint_matrix import ConstraintMatrix, Matrix
 from vppmodels.solvers.errors import NotLinearError
-from vppmodels.solvers.program import LinearProgram
+from vppmodels.solvers.program import LinearProgram, widened
 
 __all__ = ["Compiled", "LinearProgram", "compile_block"]
 
 
+class MatrixRow(NamedTuple):
+    """Constraint `i` of one of the matrices of a `ConstraintMatrix`."""
+
+    component: ConstraintMatrix
+    matrix: Matrix
+    i: int
+
+
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """A block as a `LinearProgram`, with the Pyomo object of each row and column.
+    """A block as a `LinearProgram`, with the Pyomo object of each constraint and column.
 
-    At a point `x`, the outputs are `output_matrix @ x + output_offset`.
+    At a point `x`, the outputs are `output_matrix @ x + output_offset`. `left_out` has the
+    matrices that the caller asked to keep out of the program.
     """
 
     program: LinearProgram
     columns: list[VarData]
-    rows: list[ConstraintData]
+    origins: list[ConstraintData | MatrixRow]
     output_matrix: csr_array
     output_offset: NDArray[np.float64]
+    left_out: tuple[Matrix, ...] = ()
+
+    @cached_property
+    def rows(self) -> list[ConstraintData]:
+        """The constraints as Pyomo has them, which builds the expressions of every matrix."""
+        return [
+            one.component[one.matrix.key, one.i] if isinstance(one, MatrixRow) else one
+            for one in self.origins
+        ]
+
+    @property
+    def lazy(self) -> NDArray[np.bool_]:
+        """Which constraints are upper limits that were declared lazy."""
+        declared = [isinstance(one, MatrixRow) and one.component.lazy for one in self.origins]
+        return np.asarray(np.array(declared, bool) & np.isinf(self.program.row_lower))
 
     def load(self, x: NDArray[np.float64]) -> None:
         """Give the block's variables the values `x`."""
@@ -39,60 +65,104 @@ class Compiled:
 
 
 def compile_block(
-    block: BlockData, outputs: Iterable[Any] = (), *, relax_integers: bool = False
+    block: BlockData,
+    outputs: Iterable[Any] = (),
+    *,
+    relax_integers: bool = False,
+    after: Compiled | None = None,
+    leave_out: Callable[[ConstraintMatrix, Matrix], bool] | None = None,
 ) -> Compiled:
     """Compile the active constraints of `block`, and the affine expressions `outputs`.
 
     Fixed variables and parameters become constants. Variables that occur only in `outputs` are
     kept. A nonlinear expression raises `NotLinearError`; so does a discrete variable, unless
-    `relax_integers` is set.
+    `relax_integers` is set. The program of `after` comes first, as it is, and shares its columns.
     """
-    rows = list(block.component_data_objects(pyo.Constraint, active=True))
-    terms = _Terms()
-    sides = []
+    rows, matrices = _constraints(block)
+    left_out = tuple(one for owner, one in matrices if leave_out and leave_out(owner, one))
+    matrices = [(owner, one) for owner, one in matrices if one not in left_out]
+    known = after.columns if after else []
+    terms, sides = _Terms(known), []
     for row in rows:
         lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
         terms.add(body, row)
         sides.append((lower, upper))
+    for owner, one in matrices:
+        for term in one.terms:
+            terms.add(term, owner)
+    first_output = len(terms.constants)
     for position, output in enumerate(outputs):
         terms.add(output, output if hasattr(output, "getname") else f"output {position}")
+    new = terms.columns[len(known) :]
     if not relax_integers:
-        require_continuous(terms.columns)
+        require_continuous(new)
 
-    matrix, constants, count = terms.matrix(), np.array(terms.constants, float), len(rows)
-    row_lower, row_upper = _as_bounds(sides)
-    program = LinearProgram(
-        matrix[:count],
-        row_lower - constants[:count],
-        row_upper - constants[:count],
-        *_as_bounds([variable.bounds for variable in terms.columns]),
-    )
-    return Compiled(program, terms.columns, rows, matrix[count:], constants[count:])
+    matrix, constants, at = terms.matrix(), np.array(terms.constants, float), len(rows)
+    bounds = _as_bounds([variable.bounds for variable in new])
+    parts = [(matrix[:at], *(side - constants[:at] for side in _as_bounds(sides)))]
+    origins: list[ConstraintData | MatrixRow] = [*(after.origins if after else ()), *rows]
+    for owner, one in matrices:
+        own, kept = slice(at, at := at + len(one.terms)), one.bounded
+        factors = csr_array(one.matrix[kept])
+        shift = factors @ constants[own]
+        parts.append((factors @ matrix[own], one.lower[kept] - shift, one.upper[kept] - shift))
+        origins += [MatrixRow(owner, one, i) for i in kept]
+    if after:
+        before = after.program
+        parts.insert(
+            0, (widened(before.matrix, matrix.shape[1]), before.row_lower, before.row_upper)
+        )
+        bounds = np.append(before.col_lower, bounds[0]), np.append(before.col_upper, bounds[1])
+    blocks, lower, upper = zip(*parts, strict=True)
+    stacked = csr_array(vstack(blocks, format="csr")) if len(blocks) > 1 else blocks[0]
+    program = LinearProgram(stacked, np.concatenate(lower), np.concatenate(upper), *bounds)
+    output = matrix[first_output:], constants[first_output:]
+    return Compiled(program, terms.columns, origins, *output, left_out)
+
+
+def _constraints(
+    block: BlockData,
+) -> tuple[list[ConstraintData], list[tuple[ConstraintMatrix, Matrix]]]:
+    rows: list[ConstraintData] = []
+    matrices = []
+    for component in block.component_objects(pyo.Constraint, active=True):
+        if isinstance(component, ConstraintMatrix):
+            own, others = component.contents()
+            matrices += [(component, one) for one in own]
+            rows += others
+        else:
+            rows += [row for row in component.values() if row.active]
+    # A `Reference` lists its constraints a second time.
+    return list({id(row): row for row in rows}.values()), matrices
 
 
 class _Terms:
-    """Affine expressions, collected row by row. Columns are numbered as they first occur."""
+    """Affine expressions, collected one by one. Columns are numbered as they first occur."""
 
-    def __init__(self) -> None:
-        self.columns: list[VarData] = []
+    def __init__(self, columns: list[VarData]) -> None:
+        self.columns = list(columns)
         self.constants: list[float] = []
-        self._column_of: dict[int, int] = {}
+        self._column_of = {id(variable): at for at, variable in enumerate(columns)}
         self._values: list[float] = []
         self._indices: list[int] = []
         self._starts = [0]
 
     def add(self, expression: Any, owner: object) -> None:
-        form = generate_standard_repn(expression, quadratic=False)
-        if form.nonlinear_expr is not None:
-            raise NotLinearError(f"{owner} is not linear in its variables")
-        for variable in form.linear_vars:
+        if isinstance(expression, VarData) and not expression.fixed:
+            variables, factors, constant = (expression,), (1.0,), 0.0
+        else:
+            form = generate_standard_repn(expression, quadratic=False)
+            if form.nonlinear_expr is not None:
+                raise NotLinearError(f"{owner} is not linear in its variables")
+            variables, factors, constant = form.linear_vars, form.linear_coefs, form.constant
+        for variable in variables:
             column = self._column_of.setdefault(id(variable), len(self.columns))
             if column == len(self.columns):
                 self.columns.append(variable)
             self._indices.append(column)
-        self._values.extend(form.linear_coefs)
+        self._values.extend(factors)
         self._starts.append(len(self._indices))
-        self.constants.append(form.constant)
+        self.constants.append(constant)
 
     def matrix(self) -> csr_array:
         shape = (len(self.constants), len(self.columns))

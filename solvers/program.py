@@ -1,11 +1,11 @@
 """A linear program as plain arrays, and the result of solving one."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from vppmodels.solvers.catalogue import Status
 
@@ -24,6 +24,26 @@ class LinearProgram:
     row_upper: Vector
     col_lower: Vector
     col_upper: Vector
+
+    def part(self, rows: Any = slice(None), columns: Any = slice(None)) -> "LinearProgram":
+        """Only some constraints and columns, each given by indices or a mask."""
+        sides = self.row_lower[rows], self.row_upper[rows]
+        bounds = self.col_lower[columns], self.col_upper[columns]
+        return LinearProgram(self.matrix[rows][:, columns], *sides, *bounds)
+
+    def with_rows(self, matrix: csr_array, lower: Any, upper: Any) -> "LinearProgram":
+        """With more constraints at its end."""
+        return replace(
+            self,
+            matrix=csr_array(vstack([self.matrix, matrix], format="csr")),
+            row_lower=np.append(self.row_lower, np.full(matrix.shape[0], lower)),
+            row_upper=np.append(self.row_upper, np.full(matrix.shape[0], upper)),
+        )
+
+
+def widened(matrix: csr_array, columns: int) -> csr_array:
+    """The same entries, with empty columns up to this number."""
+    return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))
 
 
 class LpResult(NamedTuple):

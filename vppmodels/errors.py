@@ -17,6 +17,10 @@ class InputError(VppError):
         return "\n".join(self.faults)
 
 
+class FormulationError(InputError):
+    """A formulation asks for something that a study cannot honour."""
+
+
 class InfeasibleError(VppError):
     """The input is valid, but no operation meets its limits."""
 

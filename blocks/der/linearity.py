@@ -5,11 +5,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from vppmodels.solvers.constraint_matrix import ConstraintMatrix
+
 _PASSIVE = (pyo.Block, pyo.Expression, pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix)
 
 
 def linearity_faults(block: Any) -> Iterator[str]:
-    """Each component of a DER's block that is discrete, nonlinear, or no plain row at all."""
+    """Each component of a block that is discrete, nonlinear, or no plain constraint at all."""
 
     def name(part: Any) -> str:
         return str(part.getname(fully_qualified=True, relative_to=block))
@@ -19,7 +21,8 @@ def linearity_faults(block: Any) -> Iterator[str]:
             if any(not (one.fixed or one.is_continuous()) for one in part.values()):
                 yield f"the variable {name(part)} is discrete"
         elif part.ctype is pyo.Constraint:
-            rows = (row.to_bounded_expression()[1] for row in part.values() if row.active)
+            own = part.contents()[1] if isinstance(part, ConstraintMatrix) else part.values()
+            rows = (row.to_bounded_expression()[1] for row in own if row.active)
             if not all(map(_is_linear, rows)):
                 yield f"the constraint {name(part)} is not linear"
         elif part.ctype not in _PASSIVE:

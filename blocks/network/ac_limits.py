@@ -3,7 +3,6 @@
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from vppmodels.arrays import Complexes, Floats, Ints
 from vppmodels.data.case.constraints import (
@@ -18,7 +17,8 @@ from vppmodels.network import Flow, Sensitivity
 
 #: Ten per cent of a rating counts like 0.01 p.u. of voltage.
 CURRENT_WEIGHT = 0.1
-_LOAD_FLOW_PU = 1e-7
+_LOAD_FLOW_PU = 1e-7  # far below the tolerance of a limit
+_DROPPED = -1e3  # as good as no limit, and still finite
 _LARGE_FEEDER = 3000  # monitored voltages
 _SMALL_JACOBIAN = 15_000  # entries; up to here all rows at once are quicker than a few at a time
 
@@ -37,7 +37,7 @@ class AcLimits:
 
     `v` is in p.u. and `i` in parts of its rating. Both come from the load flow, and their
     derivatives with respect to the forecast errors `e` from its Jacobian. An excess of up to
-    `tolerance` counts as none.
+    `tolerance` counts as none. `tightening` is added to each excess.
     """
 
     def __init__(self, plant: Plant, period: int, confidence: float | None) -> None:
@@ -49,9 +49,9 @@ class AcLimits:
         counts = [len(plant.grid.voltage_names)] * 2 + [len(plant.grid.current_names)]
         self.kinds = np.repeat([VOLTAGE_HIGH, VOLTAGE_LOW, CURRENT], counts)
         self.elements = np.concatenate([np.arange(count) for count in counts])
+        self.tightening = np.zeros(len(self.kinds))
         self.confidences = plant.confidences(confidence)
         self._probabilities = np.array(list(self.confidences.values()))[self.kinds]
-        self._sideways_score = ndtri((1 + self.confidences["current"]) / 2)
         self._errors = np.add(*plant.error_inputs(period))
         self._moved_inputs = plant.input_matrix.argmax(axis=0)
         self._idle_inputs = plant.inputs(period, np.zeros(len(self._moved_inputs)))
@@ -62,6 +62,14 @@ class AcLimits:
         inputs[self._moved_inputs] += set_points
         flow = self._grid.solve(inputs, near.flow if near else None, tolerance=_LOAD_FLOW_PU)
         return AcPoint(self, set_points, flow)
+
+    def tighten(self, kinds: Ints, elements: Ints, amounts: Floats) -> None:
+        """Move limits inward by p.u. or parts of a rating; one listed twice by the greater."""
+        limits = np.searchsorted(self.kinds, kinds) + elements
+        self.tightening[limits] = _DROPPED
+        np.maximum.at(
+            self.tightening, limits, amounts * np.where(kinds == CURRENT, CURRENT_WEIGHT, 1)
+        )
 
     def name(self, limit: int) -> str:
         """A limit in the user's terms."""
@@ -84,11 +92,13 @@ class AcPoint:
     def __init__(self, limits: AcLimits, set_points: Floats, flow: Flow) -> None:
         self.limits, self.set_points, self.flow = limits, set_points, flow
         self.pcc = np.array([flow.pcc.real, flow.pcc.imag])
+        #: The most by which `pcc` breaks a constraint that is not the network's.
+        self.other_excess = -np.inf
         v_min, v_max = limits._band
         currents = CURRENT_WEIGHT * flow.loading
         self.phasors: Complexes = np.concatenate([flow.voltage, -flow.voltage, currents])
         sizes = np.abs(currents)
-        self.excess: Floats = np.concatenate(
+        self.excess: Floats = limits.tightening + np.concatenate(
             [flow.voltage - v_max, v_min - flow.voltage, sizes - CURRENT_WEIGHT]
         )
         self._facing: Complexes = np.ones(len(self.excess), complex)
@@ -102,18 +112,18 @@ class AcPoint:
     def margins(self) -> Floats:
         """What each limit keeps in hand. Never negative, so that it holds at the forecast too."""
         limits = self.limits
-        if not limits.plant.mixtures:
+        if not limits.plant.errors:
             return np.zeros(len(self.excess))
         voltage, loading, _ = self._sensitivity.along(limits._errors)
         currents = slice(2 * len(voltage), None)
         turned = CURRENT_WEIGHT * self._facing[currents, None] * loading
-        mixture = limits.plant.mixtures[limits.period]
+        errors = limits.plant.errors[limits.period]
         slopes = np.vstack([voltage, -voltage, turned.real])
-        margins = np.maximum(mixture.quantile(slopes, limits._probabilities), 0.0)
+        margins = np.maximum(errors.quantile(slopes, limits._probabilities), 0.0)
         # An error at right angles to a current raises its magnitude whichever sign it has.
-        across = turned.imag
-        deviation = np.sqrt(np.abs((across @ mixture.covariance * across).sum(axis=1)))
-        sideways = np.abs(across @ mixture.mean) + limits._sideways_score * deviation
+        both = np.vstack([turned.imag, -turned.imag])
+        either = errors.quantile(both, (1 + limits.confidences["current"]) / 2)
+        sideways = np.reshape(either, (2, -1)).max(axis=0)
         size = np.abs(self.phasors[currents])
         margins[currents] = np.hypot(size + margins[currents], sideways) - size
         return margins
@@ -121,7 +131,7 @@ class AcPoint:
     @cached_property
     def worst(self) -> float:
         """The greatest excess of any limit with its margin; negative if all are met."""
-        return float((self.excess + self.margins).max(initial=-1.0))
+        return max(float((self.excess + self.margins).max(initial=-1.0)), self.other_excess)
 
     def slopes(self, chosen: Ints) -> tuple[Complexes, Floats]:
         """Gradients with respect to the set-points: of the chosen phasors, and of (P, Q)."""

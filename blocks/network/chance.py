@@ -1,14 +1,13 @@
 """Chance constraints on voltages, currents and power."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from vppmodels.blocks.common.component import weighted_sum
-from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.data.case.constraints import NetworkConstraints
+from vppmodels.solvers.constraint_matrix import ConstraintMatrix
 
 
 @declare_custom_block("ChanceConstraints", rule="build")
@@ -17,18 +16,21 @@ class ChanceConstraintsData(BlockData):
 
     limit[t, i]:  b[i] @ x[t] + c[i] <= limit[i] - Quant(confidence | a[i] @ errors)
 
-    Voltage rows are in p.u., current rows in parts of the rating, and power rows in MW.
-    `PeriodModel.row_name` names row `i`.
+    Voltages are in p.u., currents in parts of the rating, and power in MW. `models[t].row_name`
+    names constraint `i`. `limit` is a lazy `ConstraintMatrix`. A subclass may move its bounds, and
+    the AC range then moves its own limits by as much.
     """
 
     def build(
-        self, *index: Any, models: Sequence[PeriodModel], set_points: Mapping[int, Sequence[Any]]
+        self,
+        *index: Any,
+        models: Sequence[NetworkConstraints],
+        set_points: Mapping[int, Sequence[Any]],
     ) -> None:
-        self.limit = pyo.Constraint(pyo.Any)
+        self.limit = ConstraintMatrix(lazy=True)
         for model in models:
-            for row in np.flatnonzero(np.isfinite(model.bounds)).tolist():
-                body = weighted_sum(model.matrix[row], set_points[model.period])
-                self.limit[model.period, row] = (None, body, float(model.bounds[row]))
+            t, name = model.period, partial(model.row_name, model.plant)
+            self.limit.add_matrix(t, model.matrix, set_points[t], upper=model.bounds, label=name)
 
 
 if TYPE_CHECKING:

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
+from vppmodels.arrays import Floats
 from vppmodels.blocks.common.component import weighted_sum
-from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.data.case.constraints import NetworkConstraints
+from vppmodels.data.case.linear import LinearNetwork, linearise
+from vppmodels.data.case.plant import Plant
 
 
 @declare_custom_block("NetworkBlock", rule="build")
@@ -18,11 +21,19 @@ class NetworkBlockData(BlockData):
     q_balance[t]:  q[t] = h[t] @ x[t] + l[t]
 
     `x[t]` holds the set-points of every wye and delta DER phase. The constants carry the loads
-    and the losses at the point of linearisation.
+    and the losses at the point of linearisation. Another network model overrides `linearise`.
     """
 
+    @classmethod
+    def linearise(cls, plant: Plant, period: int, point: Floats) -> LinearNetwork:
+        """Voltages, currents and PCC power about some set-points: by the AC load flow."""
+        return linearise(plant, period, point)
+
     def build(
-        self, *index: Any, models: Sequence[PeriodModel], set_points: Mapping[int, Sequence[Any]]
+        self,
+        *index: Any,
+        models: Sequence[NetworkConstraints],
+        set_points: Mapping[int, Sequence[Any]],
     ) -> None:
         periods = [model.period for model in models]
         self.p, self.q = pyo.Var(periods), pyo.Var(periods)

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from vppmodels.case_studies.common.day import DayProblem
+from vppmodels.case_studies.common.compiled import compile_vpp
+from vppmodels.case_studies.common.day import DayOpf
 from vppmodels.case_studies.common.operating import compile_fleet, linear_models
-from vppmodels.case_studies.common.period import PeriodProblem, explain_infeasible
+from vppmodels.case_studies.common.period import PeriodOpf, describe_broken, explain_infeasible
 from vppmodels.data.case.plant import Plant
 from vppmodels.solvers.warm import WarmSolver
 
 _SHOWN = 3
+_BROKEN = 1e-6  # in the weighted scale; ten times the solvers' tolerance
 
 
 def explain_day(plant: Plant, solver: str = "highs") -> str | None:
@@ -18,22 +20,22 @@ def explain_day(plant: Plant, solver: str = "highs") -> str | None:
     models = linear_models(plant)
     failed = [
         problem
-        for problem in (PeriodProblem(plant, model, solver) for model in models)
+        for problem in (PeriodOpf(plant, model, solver) for model in models)
         if problem.support(np.zeros(2)) is None
     ]
     if failed:
         others = ", ".join(str(problem.model.period) for problem in failed[1:])
         return explain_infeasible(failed[0], None) + (others and f" So are periods {others}.")
-    nothing = np.zeros((len(models), 0))
-    best = DayProblem(compile_fleet(plant), nothing, np.zeros(len(models)), solver).solve(models)
+    vpp = compile_vpp(plant, models)
+    best = DayOpf(np.zeros((len(models), 0)), np.zeros(len(models)), solver).solve(vpp)
     if best is None:
         return explain_ders(plant, solver)
-    broken = []
-    for model, x in zip(models, best.set_points, strict=True):
-        excess = model.matrix @ x - model.bounds
-        if excess[row := int((excess * model.row_weights).argmax())] > 1e-7:
-            where = plant.horizon.label(model.period)
-            broken.append(f"the {model.describe_excess(plant, row, excess[row])} in {where}")
+    excesses = [vpp.worst_limit(t, x) for t, x in enumerate(best.set_points)]
+    broken = [
+        f"the {text} in {plant.horizon.label(t)}"
+        for t, (excess, text) in enumerate(excesses)
+        if excess > _BROKEN
+    ]
     if not broken:
         return None
     more = f", and limits in {len(broken) - _SHOWN} more periods" if len(broken) > _SHOWN else ""
@@ -44,7 +46,7 @@ def explain_day(plant: Plant, solver: str = "highs") -> str | None:
 
 
 def explain_ders(plant: Plant, solver: str = "highs") -> str:
-    """Which DERs cannot keep their own limits over the horizon."""
+    """Which DERs cannot keep their own limits over the horizon, or else which added ones."""
     lines = []
     for der in plant.ders:
         program = compile_fleet(replace(plant, ders=(der,))).program
@@ -53,4 +55,6 @@ def explain_ders(plant: Plant, solver: str = "highs") -> str:
                 f"der {der.name!r} is infeasible: no output within its power limits keeps its "
                 "ramp and energy limits over the horizon; check its initial and final values."
             )
+    if not lines and (broken := compile_vpp(plant, linear_models(plant)).least_violations(solver)):
+        return f"The horizon is infeasible: {describe_broken(broken)}."
     return "\n".join(lines) or "The DERs' own limits cannot all be kept over the horizon."

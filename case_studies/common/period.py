@@ -1,78 +1,68 @@
-"""One period as a warm LP: the compiled DERs under the rows of a `PeriodModel`."""
+"""One period of the compiled plant as a warm LP."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.common.period_fleet import period_fleet
-from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.case_studies.common.compiled import ADDED_WEIGHT, CompiledVpp, compile_vpp
+from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.idle import infeasibility_hint
 from vppmodels.data.case.plant import Plant
+from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon, hull_order
-from vppmodels.solvers.elastic import least_excess
+from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.lazy import LazySolver, hold_back
+from vppmodels.solvers.program import LpResult
 from vppmodels.solvers.projection import project
-from vppmodels.solvers.warm import WarmSolver
 
-_ROWS_AT_ONCE = 12
-_FEASIBLE = 1e-8
-_LEAST_CONFIDENCE = 0.001
+_LEAST_CONFIDENCE = 0.001  # messages give three decimals
+#: A constraint with a lower price than this is taken not to bind: ten times the dual tolerance.
 BINDING_PRICE = 1e-6
 
 
-class PeriodProblem:
-    """Optimises the set-points of one period again and again.
-
-    A row of the model reaches the solver only once a solution breaks it: few of them ever bind.
-    """
+class PeriodOpf:
+    """Optimises the set-points of one period again and again."""
 
     def __init__(
-        self, plant: Plant, model: PeriodModel, solver: str = "highs", chords: int = 1
+        self, plant: Plant, model: NetworkConstraints, solver: str = "highs", chords: int = 1
     ) -> None:
         self.plant, self._solver_name = plant, solver
-        self.fleet = period_fleet(plant, model.period, chords)
-        self.solver = WarmSolver(self.fleet.program, solver)
-        self._to_set_points = self.fleet.set_points.toarray()
-        self._cost = self.fleet.costs.toarray()[0]
-        self._own_rows = self.solver.row_count
-        self._duals = np.zeros(0)
-        self.use(model)
+        self._take(compile_vpp(plant, [model], coupled=False, chords=chords))
+        self.lp = LazySolver(self._program, self._lazy, solver)
 
-    def use(self, model: PeriodModel) -> None:
-        """Take another model of the same period, and release any held P."""
-        self.model = model
-        self.solver.drop_rows(self._own_rows)
-        self._loaded: list[int] = []
-        self.solver.add_rows(model.pcc_matrix[:1] @ self._to_set_points, -np.inf, np.inf)
+    def use(self, model: NetworkConstraints) -> None:
+        """Take another model of the same period and keep the basis. A held P is released."""
+        self.hold_p(None)
+        self._take(self.vpp.relinearised([model]))
+        self.lp.replace(self._program, self._lazy)
 
     def set_confidence(self, confidence: float | None) -> None:
-        """Move the margins and keep the basis; see `PeriodModel.at_confidence`."""
-        self.model = self.model.at_confidence(self.plant, confidence)
-        rows = self._own_rows + 1 + np.arange(len(self._loaded))
-        if len(rows):
-            self.solver.set_row_bounds(rows, -np.inf, self._upper(self._loaded))
+        """Move the margins; see `NetworkConstraints.at_confidence`."""
+        self.use(self.model.at_confidence(self.plant, confidence))
 
     def hold_p(self, p_mw: float | None) -> None:
         """Fix active power at the PCC, (61); None releases it."""
-        base = self.model.pcc(self.fleet.set_point_offset)[0]
-        bounds = (-np.inf, np.inf) if p_mw is None else (p_mw - base, p_mw - base)
-        self.solver.set_row_bounds(self._own_rows, *bounds)
+        bounds = (-np.inf, np.inf) if p_mw is None else (p_mw - self._pcc_offset[0],) * 2
+        self.lp.solver.set_row_bounds(len(self._program.row_lower) - 1, *bounds)
 
     def maximise(self, weights: Floats) -> Floats | None:
         """The set-points `x` with the greatest `weights @ x`; None if there are none."""
-        found = self._minimise(-weights @ self._to_set_points)
-        return None if found is None else found[0]
+        result = self._minimise(-weights @ self._to_set_points)
+        return self._set_points(result) if result.has_solution else None
 
     def cheapest(self) -> tuple[Floats, float] | None:
         """The set-points of least cost, with that cost per hour; None if there are none."""
-        found = self._minimise(self._cost)
-        return None if found is None else (found[0], float(found[1] + self.fleet.cost_offset[0]))
+        costs, offset = self.vpp.costs
+        result = self._minimise(costs.toarray()[0])
+        cost = float(result.objective + offset[0])
+        return (self._set_points(result), cost) if result.has_solution else None
 
     def support(self, direction: Floats) -> tuple[Floats, Floats] | None:
         """(P, Q) farthest along a direction, and its set-points."""
-        x = self.maximise(direction @ self.model.pcc_matrix)
-        return None if x is None else (self.model.pcc(x), x)
+        if not (result := self._minimise(-direction @ self._to_pcc)).has_solution:
+            return None
+        return self._to_pcc @ result.x + self._pcc_offset, self._set_points(result)
 
     def polygon(self, tolerance: float, *, quick: bool = False) -> tuple[Polygon, Floats, float]:
         """The range, the set-points of its vertices, and how far it may fall short, in MVA.
@@ -86,49 +76,43 @@ class PeriodProblem:
 
     def binding(self, direction: Floats) -> list[str]:
         """The limits that stop (P, Q) from going farther along a direction, dearest first."""
-        self.support(direction)
-        worth = -self._duals[self._own_rows + 1 :] / self.model.row_weights[self._loaded]
-        dearest = np.argsort(-worth)[: (worth > BINDING_PRICE).sum()]
-        return [self.model.row_name(self.plant, self._loaded[at]) for at in dearest]
+        result, model = self._minimise(-direction @ self._to_pcc), self.model
+        if not result.has_solution:
+            return []
+        waits, prices = self.vpp.compiled.lazy, np.zeros(len(self.vpp.program.row_lower))
+        prices[~waits] = np.abs(result.row_duals[: (~waits).sum()])
+        found = []
+        for group, row, price in self.lp.prices(result):
+            if group == 0:
+                found.append((price / model.row_weights[row], model.row_name(self.plant, row)))
+            else:
+                prices[np.flatnonzero(waits)[row]] = price
+        found += [(prices[row] / ADDED_WEIGHT, self.vpp.name(row)) for row in self.vpp.added]
+        found.sort(key=lambda one: -one[0])
+        return [name for worth, name in found if worth > BINDING_PRICE]
 
     def explain(self) -> str:
         """Why no set-points meet the model: the limits that must give way, and by how much."""
-        rows = np.flatnonzero(np.isfinite(self.model.bounds)).tolist()
-        matrix = csr_array(self.model.matrix[rows] @ self._to_set_points)
-        weights = self.model.row_weights[rows]
-        excess = least_excess(
-            self.fleet.program, matrix, self._upper(rows), weights, self._solver_name
-        )
-        if excess is None:
-            return "the DERs' own limits contradict each other"
-        worst: dict[str, str] = {}
-        for at in np.argsort(-excess * weights)[: (excess > _FEASIBLE).sum()]:
-            name = self.model.row_name(self.plant, rows[at])
-            worst.setdefault(name, self.model.describe_excess(self.plant, rows[at], excess[at]))
-        return describe_broken(list(worst.values()))
+        found = self.vpp.least_violations(self._solver_name)
+        return describe_broken(found) if found else "the DERs' own limits contradict each other"
 
-    def _upper(self, rows: list[int]) -> Floats:
-        constant = self.model.matrix[rows] @ self.fleet.set_point_offset
-        return np.asarray(self.model.bounds[rows] - constant)
+    def _take(self, vpp: CompiledVpp) -> None:
+        self.vpp, (self.model,) = vpp, vpp.models
+        self._to_set_points = vpp.set_points.toarray()
+        self._to_pcc, self._pcc_offset = vpp.pcc[0].toarray(), vpp.pcc[1]
+        program, self._lazy = vpp.program, list(vpp.limits)
+        if (waits := vpp.compiled.lazy).any():
+            program, others = hold_back(program, waits)
+            self._lazy.append(others)
+        self._program = program.with_rows(vpp.pcc[0][:1], -np.inf, np.inf)
 
-    def _minimise(self, cost: Floats) -> tuple[Floats, float] | None:
-        """The set-points at the least `cost @ y`, and that value."""
-        while (result := self.solver.minimise(cost)).has_solution:
-            x = self._to_set_points @ result.x + self.fleet.set_point_offset
-            excess = self.model.matrix @ x - self.model.bounds
-            # The solver's own tolerance decides on the rows that it has.
-            broken = (excess > _FEASIBLE).nonzero()[0]
-            if len(broken):
-                broken = np.array([row for row in broken.tolist() if row not in self._loaded], int)
-            if len(broken) == 0:
-                self._duals = result.row_duals
-                return x, result.objective
-            worst = np.argsort(-excess[broken] * self.model.row_weights[broken])
-            rows = broken[worst[:_ROWS_AT_ONCE]].tolist()
-            matrix = self.model.matrix[rows] @ self._to_set_points
-            self.solver.add_rows(matrix, -np.inf, self._upper(rows))
-            self._loaded += rows
-        return None
+    def _set_points(self, result: LpResult) -> Floats:
+        return np.asarray(self._to_set_points @ result.x + self.vpp.fleet.set_point_offset)
+
+    def _minimise(self, cost: Floats) -> LpResult:
+        if (result := self.lp.minimise(cost)).status is Status.UNBOUNDED:
+            raise InputError("formulation: it leaves the power at the PCC or the cost unbounded")
+        return result
 
 
 def describe_broken(limits: Sequence[str]) -> str:
@@ -137,7 +121,7 @@ def describe_broken(limits: Sequence[str]) -> str:
     return "the best set-points break the " + "; the ".join(limits[:3]) + more
 
 
-def explain_infeasible(problem: PeriodProblem, confidence: float | None) -> str:
+def explain_infeasible(problem: PeriodOpf, confidence: float | None) -> str:
     """An infeasible period in the user's terms, with the highest confidence that is feasible."""
 
     def is_feasible(level: float) -> bool:
@@ -160,7 +144,7 @@ def infeasibility_message(
     """The reason, and the highest confidence that `is_feasible` accepts."""
     text = f"{plant.horizon.label(period)} is infeasible: {reason.removesuffix('.')}."
     text += infeasibility_hint(plant, period)
-    if not plant.mixtures:
+    if not plant.errors:
         return text
     feasible, infeasible = _LEAST_CONFIDENCE, max(plant.confidences(confidence).values())
     if infeasible <= feasible or not is_feasible(feasible):

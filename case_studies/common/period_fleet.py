@@ -1,7 +1,7 @@
 """The compiled DERs of one period, without a new Pyomo model where the last would do."""
 
 from dataclasses import dataclass, field, replace
-from weakref import WeakKeyDictionary
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,18 +21,13 @@ class _Changes:
     first: dict[int, CompiledFleet] = field(default_factory=dict)
 
 
-_CHANGES: WeakKeyDictionary[Plant, _Changes | None] = WeakKeyDictionary()
-
-
 def period_fleet(plant: Plant, period: int, chords: int = 1) -> CompiledFleet:
     """The same as `compile_fleet` gives for one period.
 
     Building the blocks takes as long as solving a whole polygon. Where they differ between periods
     only in power limits and standing costs, they are built once and those numbers are replaced.
     """
-    if plant not in _CHANGES:
-        _CHANGES[plant] = _changes(plant)
-    if (changes := _CHANGES[plant]) is None:
+    if (changes := _changes(plant)) is None:
         return compile_fleet(plant, period=period, chords=chords)
     if chords not in changes.first:
         changes.first[chords] = compile_fleet(plant, period=0, chords=chords)
@@ -43,11 +38,13 @@ def period_fleet(plant: Plant, period: int, chords: int = 1) -> CompiledFleet:
     lower[columns], upper[columns] = changes.lower[:, period], changes.upper[:, period]
     program = replace(first.program, col_lower=lower, col_upper=upper)
     standing = changes.standing[period] - changes.standing[0]
-    return replace(first, program=program, cost_offset=first.cost_offset + standing)
+    compiled = replace(first.compiled, program=program)
+    return replace(first, compiled=compiled, cost_offset=first.cost_offset + standing)
 
 
+@lru_cache(maxsize=1)
 def _changes(plant: Plant) -> _Changes | None:
-    """None if some block changes in more: it has rows of its own, or chords between its limits."""
+    """None if some block changes in more: it has own constraints, or chords between its limits."""
     shape = (len(plant.der_phases), len(plant.horizon))
     changes = _Changes(np.zeros(shape), np.zeros(shape), np.zeros(shape[1]))
     for der, phases, least, most in zip(
@@ -56,6 +53,8 @@ def _changes(plant: Plant) -> _Changes | None:
         block = block_class_of(der)
         varies = np.ptp(least) > 0 or np.ptp(most) > 0
         if not block.is_standard() or (varies and block.cost_terms(der).quadratic):
+            return None
+        if (der.connected_share(plant.horizon) < 1).any():
             return None
         chart_least, chart_most = der.capability().p_range
         changes.lower[phases] = np.maximum(least, chart_least) / len(der.connections)

@@ -16,8 +16,9 @@ from vppmodels.arrays import Floats
 from vppmodels.blocks.common.cost import FINE_CHORDS
 from vppmodels.blocks.vpp.detailed import DetailedVpp
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodProblem, explain_infeasible
+from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.geometry.piecewise import MaxAffine, corners, fit_curve, goodness
@@ -109,18 +110,21 @@ def compute_cost(
     segments: int = 5,
     solver: str = "highs",
     executor: Executor | None = None,
+    formulation: Formulation | None = None,
 ) -> CostResult:
     """Sample each period's least cost over its range of PCC power, and fit `segments` pieces."""
     if segments < 1:
         raise InputError(f"segments: {segments} must be at least 1")
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     task = partial(_curve, plant, segments, solver)
     return CostResult(plant, tuple(run_tasks(task, plant.select(periods), executor, "cost curves")))
 
 
-def build_cost_opf(case: CaseLike, period: int, p_mw: float) -> pyo.ConcreteModel:
+def build_cost_opf(
+    case: CaseLike, period: int, p_mw: float, *, formulation: Formulation | None = None
+) -> pyo.ConcreteModel:
     """The quadratic program (60)-(61) of one sample, with the plant as `model.vpp`."""
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     linear = linear_model(plant, plant.select([period])[0])
     model = pyo.ConcreteModel()
     model.vpp = DetailedVpp(plant=plant, models=[linear], coupled=False)
@@ -131,7 +135,7 @@ def build_cost_opf(case: CaseLike, period: int, p_mw: float) -> pyo.ConcreteMode
 
 
 def _curve(plant: Plant, segments: int, solver: str, period: int) -> CostCurve:
-    problem = PeriodProblem(plant, linear_model(plant, period), solver, chords=FINE_CHORDS)
+    problem = PeriodOpf(plant, linear_model(plant, period), solver, chords=FINE_CHORDS)
     lowest, highest = (problem.support(np.array([side, 0.0])) for side in (-1.0, 1.0))
     if lowest is None or highest is None:
         raise InfeasibleError(explain_infeasible(problem, None))

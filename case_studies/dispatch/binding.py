@@ -12,7 +12,7 @@ _AT_LIMIT = 1e-6
 _SHOWN = 4
 
 
-def obstacles(
+def describe_miss(
     plant: Plant, set_points: Floats, period: int, asked: Floats, given: Floats, rows: Sequence[str]
 ) -> str:
     """A missed period in the user's terms. `rows` names the network limits that bind in it."""

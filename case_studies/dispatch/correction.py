@@ -1,15 +1,19 @@
 """Set-points for a schedule, from the linear model and then corrected under the AC equations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.common.day import DayProblem, DaySolution
-from vppmodels.data.case.constraints import PeriodModel, period_model
-from vppmodels.data.case.linear import central_point, linearise, set_point_box
+from vppmodels.case_studies.common.compiled import CompiledVpp
+from vppmodels.case_studies.common.day import DayOpf, DaySolution
+from vppmodels.case_studies.common.operating import linear_model
+from vppmodels.case_studies.common.period import describe_broken
+from vppmodels.data.case.constraints import NetworkConstraints
+from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.plant import Plant
-from vppmodels.errors import LoadFlowError
+from vppmodels.errors import InfeasibleError, LoadFlowError
 
 _ROUNDS, _PATIENT_ROUNDS = 28, 14
 # After these rounds the steps of a period that is met shrink: lower losses give way to convergence.
@@ -20,79 +24,73 @@ _PCC_ERROR, _LIMIT_ERROR = 1e-6, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """Set-points, and the models that hold at them: the AC equations, or the linear ones."""
+    """Set-points, and the plant as it holds at them: by the AC equations, or the linear ones."""
 
     solution: DaySolution
-    models: list[PeriodModel]
-    binding: list[list[str]]
-
-    @classmethod
-    def of(
-        cls, plant: Plant, solution: DaySolution, used: list[PeriodModel], exact: list[PeriodModel]
-    ) -> "Operation":
-        """From the models that were `used` to solve, and those that are `exact` at the solution."""
-        rows = zip(used, solution.binding, strict=True)
-        names = [[*dict.fromkeys(model.row_name(plant, r) for r in found)] for model, found in rows]
-        return cls(solution, exact, names)
+    vpp: CompiledVpp
 
     @property
     def pcc(self) -> Floats:
         """(P, Q) at the PCC in each period."""
-        return _pcc(self.models, self.solution.set_points)
+        return self.solution.pcc
 
     @property
     def excess(self) -> Floats:
         """The worst weighted excess over a limit in each period."""
-        return _excess(self.models, self.solution.set_points)
+        return np.array(
+            [self.vpp.worst_limit(*at)[0] for at in enumerate(self.solution.set_points)]
+        )
 
 
-def correct(plant: Plant, problem: DayProblem, start: Floats) -> Operation:
-    """Solve and linearise in turn from the set-points `start`, until the two agree.
+def correct(vpp: CompiledVpp, problem: DayOpf, start: Floats) -> Operation:
+    """Solve and linearise in turn until the two agree; `vpp` is linearised about `start`.
 
     Each set-point has its own step limit, which shrinks when it turns back. The linear model
     cannot see losses rise on both sides of their minimum, and would otherwise jump across it.
     """
+    plant = vpp.plant
     boxes = np.array([set_point_box(plant, t) for t in range(len(start))])
     spans = boxes[:, 1] - boxes[:, 0]
     precision = _PCC_ERROR * max(spans.sum(axis=1).max(), 1e-3)
     point, step, radius = start, np.zeros_like(start), spans / 2
-    models = _linearised(plant, point, None)
     for number in range(_ROUNDS):
-        solution = problem.solve(models, (point - radius, point + radius)) or problem.solve(models)
-        assert solution is not None, "the DERs' own limits were met before"
-        x, exact = solution.set_points, _linearised(plant, solution.set_points, models)
-        pcc_error = np.abs(_pcc(exact, x) - _pcc(models, x)).max(axis=1)
-        limit_error = np.maximum(_excess(exact, x) - _excess(models, x), 0.0)
-        settled = all(np.array_equal(model.point, own) for model, own in zip(exact, x, strict=True))
-        if settled and pcc_error.max() <= precision and limit_error.max() <= _LIMIT_ERROR:
+        solution = problem.solve(vpp, (point - radius, point + radius)) or problem.solve(vpp)
+        if solution is None:
+            broken = describe_broken(vpp.least_violations(problem.solver))
+            raise InfeasibleError(f"The horizon is infeasible under the AC equations: {broken}.")
+        x = solution.set_points
+        models = linearised(plant, x, vpp.models)
+        error = _pcc(models, x) - _pcc(vpp.models, x)
+        found = Operation(solution._replace(pcc=solution.pcc + error), vpp.relinearised(models))
+        limit_error = found.excess - Operation(solution, vpp).excess
+        settled = all(np.array_equal(one.point, own) for one, own in zip(models, x, strict=True))
+        if settled and np.abs(error).max() <= precision and limit_error.max() <= _LIMIT_ERROR:
             break
         # A period that is short of its schedule or limits may go on where it is heading.
         short = (solution.shortfall > precision)[:, None] & (number < _PATIENT_ROUNDS)
         held_back = short & (np.abs(x - point) > 0.99 * radius)
         factors = np.where(held_back, 1.5, np.where(short | (number < _FREE_ROUNDS), 1.0, 0.35))
         radius = radius * np.where((x - point) * step < 0, 0.35, factors)
-        point, step = x, x - point
-        if number < _ROUNDS - 1:
-            models = exact
-    if not settled or solution is None:
+        point, step, vpp = x, x - point, found.vpp
+    if not settled:
         raise LoadFlowError("the load flow does not converge at the set-points for this schedule")
-    return Operation.of(plant, solution, models, exact)
+    return found
 
 
-def _linearised(
-    plant: Plant, points: Floats, before: list[PeriodModel] | None
-) -> list[PeriodModel]:
+def linearised(
+    plant: Plant, points: Floats, before: Sequence[NetworkConstraints]
+) -> list[NetworkConstraints]:
     """The model at each period's set-points, or nearer the last ones if there is no load flow."""
     models = []
     for t, x in enumerate(points):
-        if before is not None and np.array_equal(before[t].point, x):
+        if np.array_equal(before[t].point, x):
             models.append(before[t])
             continue
-        safe = central_point(plant, t) if before is None else before[t].point
+        safe = before[t].point
         for part in (1.0, 0.5, 0.25, 0.0):
             try:
                 point = x if part == 1 else safe + part * (x - safe)
-                models.append(period_model(plant, linearise(plant, t, point)))
+                models.append(linear_model(plant, t, point=point))
                 break
             except LoadFlowError:
                 if part == 0:
@@ -100,12 +98,5 @@ def _linearised(
     return models
 
 
-def _pcc(models: list[PeriodModel], set_points: Floats) -> Floats:
+def _pcc(models: Sequence[NetworkConstraints], set_points: Floats) -> Floats:
     return np.array([model.pcc(x) for model, x in zip(models, set_points, strict=True)])
-
-
-def _excess(models: list[PeriodModel], set_points: Floats) -> Floats:
-    pairs = zip(models, set_points, strict=True)
-    return np.array(
-        [((m.matrix @ x - m.bounds) * m.row_weights).max(initial=0.0) for m, x in pairs]
-    )

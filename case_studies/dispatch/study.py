@@ -13,13 +13,15 @@ from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.der.registry import block_class_of
-from vppmodels.case_studies.common.day import DayProblem
+from vppmodels.case_studies.common.compiled import compile_vpp
+from vppmodels.case_studies.common.day import DayOpf
 from vppmodels.case_studies.common.infeasibility import explain_day, explain_ders
-from vppmodels.case_studies.common.operating import compile_fleet, linear_models
+from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.common.tables import dispatch_table
-from vppmodels.case_studies.dispatch.binding import obstacles
-from vppmodels.case_studies.dispatch.correction import Operation, correct
+from vppmodels.case_studies.dispatch.binding import describe_miss
+from vppmodels.case_studies.dispatch.correction import Operation, correct, linearised
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
@@ -118,7 +120,12 @@ class DispatchResult(StudyResult):
 
 @one_thread()
 def disaggregate(
-    case: CaseLike, schedule: ScheduleLike, *, model: str = "ac", solver: str = "highs"
+    case: CaseLike,
+    schedule: ScheduleLike,
+    *,
+    model: str = "ac",
+    solver: str = "highs",
+    formulation: Formulation | None = None,
 ) -> DispatchResult:
     """Least-cost set-points for a schedule of P, or of P and Q, within all limits and margins.
 
@@ -127,7 +134,7 @@ def disaggregate(
     """
     if model not in ("ac", "linear"):
         raise InputError(f"model: {model!r} is not one of 'ac', 'linear'")
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     asked = as_schedule(plant, schedule)
     tolerance = np.full(len(asked), _EXACT)
     in_ac = model == "ac" and plant.feeder is not None and bool(plant.ders)
@@ -142,7 +149,7 @@ def disaggregate(
         raise InfeasibleError(explain_day(plant, solver) or _broken_in_ac(plant, operation))
     x = operation.solution.set_points
     faults = [
-        obstacles(plant, x, t, asked[t], operation.pcc[t], operation.binding[t])
+        describe_miss(plant, x, t, asked[t], operation.pcc[t], operation.solution.binding[t])
         for t in np.flatnonzero(_miss(operation, asked) > tolerance).tolist()
     ]
     cost = _true_cost(plant, operation)
@@ -180,16 +187,18 @@ def _refined(
     Each round makes the cost's chords and the storage losses exact around the last solution.
     A miss of at most `enough` ends the rounds early.
     """
-    models = linear_models(plant) if start is None else start.models
+    models = linear_models(plant) if start is None else start.vpp.models
     last, best, best_merit = start, None, np.inf
     for _ in range(_REFINEMENTS if _depends_on_point(plant) else 1):
         around = None if last is None else plant.totals(last.solution.set_points).T
-        fleet = compile_fleet(plant, chords=_CHORDS, around=around)
-        problem = DayProblem(fleet, asked, _widths(plant), solver)
         if start is not None and last is not None:
-            last = correct(plant, problem, last.solution.set_points)
-        elif solution := problem.solve(models):
-            last = Operation.of(plant, solution, models, models)
+            models = linearised(plant, last.solution.set_points, last.vpp.models)
+        vpp = compile_vpp(plant, models, chords=_CHORDS, around=around)
+        problem = DayOpf(asked, _widths(plant), solver)
+        if start is not None and last is not None:
+            last = correct(vpp, problem, last.solution.set_points)
+        elif solution := problem.solve(vpp):
+            last = Operation(solution, vpp)
         else:
             raise InfeasibleError(explain_ders(plant, solver))
         miss = _miss(last, asked)
@@ -230,7 +239,7 @@ def _true_cost(plant: Plant, operation: Operation) -> float:
     horizon, totals = plant.horizon, plant.totals(operation.solution.set_points).T
     blocks = [block_class_of(der) for der in plant.ders]
     costs = operation.solution.costs
-    if all(block.is_standard() for block in blocks):
+    if plant.formulation.extend is None and all(block.is_standard() for block in blocks):
         costs = np.zeros(len(horizon))
         for block, der, p in zip(blocks, plant.ders, totals, strict=True):
             costs += block.cost_terms(der)(p) + block.standing_cost(der, horizon)
@@ -239,10 +248,8 @@ def _true_cost(plant: Plant, operation: Operation) -> float:
 
 def _broken_in_ac(plant: Plant, operation: Operation) -> str:
     t = int(operation.excess.argmax())
-    model = operation.models[t]
-    excess = model.matrix @ operation.solution.set_points[t] - model.bounds
-    row = int((excess * model.row_weights).argmax())
+    _, broken = operation.vpp.worst_limit(t, operation.solution.set_points[t])
     return (
         f"{plant.horizon.label(t)} is infeasible under the AC equations, whatever the schedule: "
-        f"the best set-points found break the {model.describe_excess(plant, row, excess[row])}."
+        f"the best set-points found break the {broken}."
     )

@@ -19,8 +19,9 @@ from vppmodels.case_studies.pfr.study import PfrResult, compute_pfr
 from vppmodels.case_studies.pfr.surface import SurfaceResult, compute_surface
 from vppmodels.case_studies.tcf.study import TcfResult, compute_tcf
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
-from vppmodels.errors import InfeasibleError, LoadFlowError
+from vppmodels.errors import FormulationError, InfeasibleError, LoadFlowError
 from vppmodels.io.results import encode
 from vppmodels.result import StudyResult, about, files_about
 from vppmodels.runtime.progress import show_until_done
@@ -102,13 +103,18 @@ class Evaluation(StudyResult):
 
 
 def evaluate(
-    case: CaseLike, *, solver: str = "highs", report: bool = True, executor: Executor | None = None
+    case: CaseLike,
+    *,
+    solver: str = "highs",
+    report: bool = True,
+    executor: Executor | None = None,
+    formulation: Formulation | None = None,
 ) -> Evaluation:
     """Run every study of a plant with its default options.
 
     Infeasibility is no error here: the periods that are feasible keep their range and cost.
     """
-    plant, faults = as_plant(case), list[str]()
+    plant, faults = as_plant(case, formulation), list[str]()
     costs = partial(compute_cost, plant, solver=solver, executor=executor)
     # Cost comes first: it is quick, and shows whether the studies of the whole day have a chance.
     cost = _attempt("cost, time coupling and offer", costs, faults)
@@ -128,7 +134,7 @@ def evaluate(
             cost = _attempt("cost", partial(costs, periods=feasible), []) if feasible else None
             return Evaluation(plant, pfr, surface, None, cost, None, contours, tuple(pfr.faults))
         tcf = _attempt("time coupling", tcf_step, faults) if tcf_step else None
-        offer = _attempt("offer", offer_step, faults) if offer_step else None
+        offer = _attempt("offer", offer_step, faults, FormulationError) if offer_step else None
     return Evaluation(plant, pfr, surface, tcf, cost, offer, contours, tuple(faults))
 
 
@@ -144,9 +150,11 @@ def _begin(
     return job.result
 
 
-def _attempt(name: str, step: Callable[[], Step], faults: list[str]) -> Step | None:
+def _attempt(
+    name: str, step: Callable[[], Step], faults: list[str], *refusals: type[Exception]
+) -> Step | None:
     try:
         return step()
-    except (InfeasibleError, LoadFlowError) as error:
+    except (InfeasibleError, LoadFlowError, *refusals) as error:
         faults.append(f"No {name}: {error}")
         return None

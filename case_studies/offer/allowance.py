@@ -13,8 +13,8 @@ from scipy.optimize import nnls
 from vppmodels.arrays import Complexes, Floats
 from vppmodels.blocks.der.registry import block_class_of
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodProblem, explain_infeasible
-from vppmodels.data.case.constraints import CURRENT, POWER, VOLTAGE_HIGH, PeriodModel
+from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
+from vppmodels.data.case.constraints import CURRENT, POWER, VOLTAGE_HIGH, NetworkConstraints
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.offer.network import Losses, PeriodLimits
@@ -53,7 +53,7 @@ def allowed_limits(plant: Plant, period: int, solver: str = "highs") -> PeriodLi
     if plant.feeder is None or not plant.ders:
         return limits
     rng = np.random.default_rng(period)
-    extremes = _extreme_points(PeriodProblem(plant, model, solver), rng)
+    extremes = _extreme_points(PeriodOpf(plant, model, solver), rng)
     losses, constants = _fit(plant, model, extremes, rng)
     curvature = {"row_curvature": (losses.row_curvature * weights[:, None])[rows]}
     bounds = limits.bounds - (constants * weights)[rows]
@@ -78,7 +78,7 @@ def with_fewer_rows(limits: PeriodLimits, box: Box, reduce: Reduction) -> Period
     )
 
 
-def _extreme_points(problem: PeriodProblem, rng: np.random.Generator) -> Floats:
+def _extreme_points(problem: PeriodOpf, rng: np.random.Generator) -> Floats:
     plant = problem.plant
     counts = np.tile([len(der.connections) for der in plant.ders], 2)
     mainly_active = np.repeat([1.0, 0.2], len(plant.ders))
@@ -95,7 +95,7 @@ def _extreme_points(problem: PeriodProblem, rng: np.random.Generator) -> Floats:
 
 
 def _fit(
-    plant: Plant, model: PeriodModel, extremes: Floats, rng: np.random.Generator
+    plant: Plant, model: NetworkConstraints, extremes: Floats, rng: np.random.Generator
 ) -> tuple[Losses, Floats]:
     """The losses with the curvature of every row of the model, and each row's constant."""
     mixes = rng.dirichlet(np.full(len(extremes), 0.05), size=len(extremes))
@@ -157,7 +157,7 @@ def _dearest(plant: Plant) -> float:
     return max(slopes)
 
 
-def _modes(plant: Plant, model: PeriodModel, points: Floats) -> Floats:
+def _modes(plant: Plant, model: NetworkConstraints, points: Floats) -> Floats:
     """The directions that explain most of the losses at the points: a Nystrom approximation."""
     steps = points - model.point
     bends = _loss_gradient(plant, model.period, model.point) - np.array(
@@ -185,7 +185,9 @@ def _squares_fit(squares: Floats, errors: Floats) -> Floats:
     return np.asarray(nnls(squares, errors)[0])
 
 
-def _ac_change(plant: Plant, model: PeriodModel, voltage: Floats, loading: Complexes) -> Floats:
+def _ac_change(
+    plant: Plant, model: NetworkConstraints, voltage: Floats, loading: Complexes
+) -> Floats:
     """How each network row has moved from the point of linearisation, by the load flows."""
     centre = plant.grid_at(model.period).solve(plant.inputs(model.period, model.point))
     change = np.zeros((len(voltage), len(model.kinds)))

@@ -6,20 +6,36 @@ from functools import partial
 import numpy as np
 
 from vppmodels.arrays import Floats
-from vppmodels.blocks.network.ac_limits import AcLimits
+from vppmodels.blocks.network.linear import NetworkBlockData
+from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.common.period import (
-    PeriodProblem,
+    PeriodOpf,
     describe_broken,
     infeasibility_message,
 )
-from vppmodels.case_studies.common.period_fleet import period_fleet
 from vppmodels.case_studies.pfr.ac_outline import Outline
 from vppmodels.case_studies.pfr.ac_search import AcSearch, Candidate
 from vppmodels.case_studies.pfr.result import AcError, PeriodRange
-from vppmodels.data.case.linear import central_point
 from vppmodels.data.case.plant import Plant
+from vppmodels.errors import LoadFlowError
 from vppmodels.geometry.polygon import Polygon
+
+
+def follows_ac(plant: Plant, period: int) -> bool:
+    """Whether the blocks are a linear form of the AC equations, up to moved and added limits.
+
+    Any other network model stands in their place, so its own range is the answer.
+    """
+    network = plant.formulation.network or NetworkBlockData
+    own = getattr(network, "linearise", NetworkBlockData.linearise)
+    if getattr(own, "__func__", own) is not NetworkBlockData.linearise.__func__:  # type: ignore[attr-defined]
+        return False
+    try:
+        vpp = compile_vpp(plant, [linear_model(plant, period)], coupled=False, keep_pcc=True)
+    except LoadFlowError:
+        return True
+    return vpp.has_given_balance() and vpp.has_given_limits()
 
 
 def ac_ranges(
@@ -31,10 +47,12 @@ def ac_ranges(
     solver: str,
 ) -> list[PeriodRange]:
     """The range at each confidence. Each starts from those of higher ones, and holds them."""
-    fleet, centre = period_fleet(plant, period), central_point(plant, period)
+    linear = linear_model(plant, period, max(levels, key=lambda level: level or 0.0))
+    centre = linear.point
 
     def search_at(level: float | None) -> AcSearch:
-        return AcSearch(fleet, AcLimits(plant, period, level), solver)
+        vpp = compile_vpp(plant, [linear.at_confidence(plant, level)], coupled=False)
+        return AcSearch(vpp, level, solver)
 
     ranges: dict[float | None, PeriodRange] = {}
     safer: list[Candidate] = []
@@ -81,8 +99,13 @@ def _is_feasible(search_at: Callable[[float], AcSearch], centre: Floats, level: 
 
 
 def _reason(search: AcSearch, best: Candidate | None, level: float | None, solver: str) -> str:
-    if best is not None:
+    if best is not None and best.point.other_excess <= search.limits.tolerance:
         return describe_broken(search.broken_limits(best))
     plant = search.limits.plant
     model = linear_model(plant, search.limits.period, level)
-    return PeriodProblem(plant, model.keeping(np.zeros(len(model.bounds), bool)), solver).explain()
+    if best is None:  # the network is not to blame
+        model = model.keeping(np.zeros(len(model.bounds), bool))
+    problem = PeriodOpf(plant, model, solver)
+    if problem.support(np.zeros(2)) is None:
+        return problem.explain()
+    return "the AC equations' losses put the constraints on the power at the PCC out of reach"

@@ -8,8 +8,9 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.network.ac_limits import AcLimits, AcPoint
-from vppmodels.case_studies.common.operating import CompiledFleet
+from vppmodels.case_studies.common.compiled import CompiledVpp
 from vppmodels.case_studies.pfr.ac_step import LEAST_EXCESS, Goal, Subproblem
+from vppmodels.data.case.constraints import POWER
 from vppmodels.errors import LoadFlowError
 
 _CORRECTIONS = 16
@@ -25,7 +26,7 @@ _SIDEWAYS_WEIGHT = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A solution of the fleet's LP, with its load flow."""
+    """A solution of the plant's LP, with its load flow."""
 
     columns: Floats
     point: AcPoint
@@ -44,17 +45,21 @@ class Candidate:
 class AcSearch:
     """Sequential linear programming in one period at one confidence."""
 
-    def __init__(self, fleet: CompiledFleet, limits: AcLimits, solver: str) -> None:
-        self.limits = limits
-        self._lp = Subproblem(fleet, limits, solver)
+    def __init__(self, vpp: CompiledVpp, confidence: float | None, solver: str) -> None:
+        """The limits are those of the AC equations, moved as far as the blocks move theirs."""
+        (model,), network = vpp.models, vpp.models[0].kinds != POWER
+        self.limits = AcLimits(vpp.plant, model.period, confidence)
+        moved = model.bounds[network] - vpp.limits[0].upper[network]
+        self.limits.tighten(model.kinds[network], model.elements[network], np.nan_to_num(moved))
+        self._lp = Subproblem(vpp, self.limits, solver)
 
     def visit(self, columns: Floats, near: Candidate | None = None) -> Candidate:
         """The load flow of some columns, or of a shorter way to them from `near` if it has none."""
         if near is None:
-            return Candidate(columns, self.limits.at(self._lp.set_points(columns)))
+            return self._candidate(columns, None)
         for _ in range(_HALVINGS):
             try:
-                return Candidate(columns, self.limits.at(self._lp.set_points(columns), near.point))
+                return self._candidate(columns, near.point)
             except LoadFlowError:
                 columns = (columns + near.columns) / 2
         return near
@@ -137,6 +142,10 @@ class AcSearch:
         normals = np.outer([0, 1, -1], _sideways(direction)) - direction
         self._lp.start(base.point, base.columns, Goal(normals, normals @ base.pcc), 1.0)
         return self._lp.binding_names() if self._lp.solve() else []
+
+    def _candidate(self, columns: Floats, near: AcPoint | None) -> Candidate:
+        point = self.limits.at(self._lp.set_points(columns), near)
+        return Candidate(self._lp.settle(columns, point), point)
 
     def _step(
         self, base: Candidate, goal: Goal, radius: float, enough: float, needed: float = np.inf

@@ -1,4 +1,4 @@
-"""The LP of one step: the compiled DERs under the AC limits, linearised where they matter."""
+"""The LP of one step: the compiled plant under the AC limits, linearised where they matter."""
 
 import math
 from typing import NamedTuple
@@ -8,10 +8,11 @@ from scipy import sparse
 
 from vppmodels.arrays import Complexes, Floats, Ints
 from vppmodels.blocks.network.ac_limits import AcLimits, AcPoint
-from vppmodels.case_studies.common.operating import CompiledFleet
+from vppmodels.case_studies.common.compiled import CompiledVpp
 from vppmodels.case_studies.common.period import BINDING_PRICE
+from vppmodels.data.case.constraints import POWER
 from vppmodels.data.case.linear import set_point_box
-from vppmodels.data.case.power_margins import POWER_ROW_NAMES, PowerMargins
+from vppmodels.data.case.power_margins import POWER_ROW_NAMES
 from vppmodels.network.legs import compact
 from vppmodels.solvers.program import LinearProgram
 from vppmodels.solvers.warm import WarmSolver
@@ -39,24 +40,27 @@ LEAST_EXCESS = Goal(np.zeros((0, 2)), np.zeros(0))
 
 
 class Subproblem:
-    """An LP in the fleet's columns and one more, the goal's value.
+    """An LP in the plant's columns and one more, the goal's value.
 
     Gradients are taken once a step. Their constants follow each new load flow, which corrects the
     linearisation's error while the LP keeps its basis. A limit gets a row once it is broken.
+    Where an added constraint has P or Q of the PCC, their balance is linearised in the same way.
     """
 
-    def __init__(self, fleet: CompiledFleet, limits: AcLimits, solver: str) -> None:
-        self._fleet, self._limits = fleet, limits
-        self._to_set_points = compact(fleet.set_points)
-        self._lp = WarmSolver(_with_free_column(fleet.program), solver)
-        self._cost = np.zeros(len(fleet.program.col_lower) + 1)
+    def __init__(self, vpp: CompiledVpp, limits: AcLimits, solver: str) -> None:
+        self._vpp, self._limits, self._offset = vpp, limits, vpp.fleet.set_point_offset
+        self._to_set_points = compact(vpp.set_points)
+        self._lp = WarmSolver(_with_free_column(vpp.program), solver)
+        self._lp.set_row_bounds(vpp.balance, -np.inf, np.inf)
+        self._pcc = vpp.pcc[0].indices[: len(vpp.balance)]
+        self._cost = np.zeros(len(vpp.program.col_lower) + 1)
         self._cost[-1] = 1.0
-        power = PowerMargins.of(limits.plant, limits.period)
-        upper = power.bounds(limits.confidences["power"]) - power.matrix @ fleet.set_point_offset
-        self._lp.add_rows(self._in_columns(power.matrix, 0.0), -np.inf, upper)
+        (chance,), power = vpp.limits, vpp.models[0].kinds == POWER
+        upper = chance.upper[power] - chance.matrix[power] @ self._offset
+        self._lp.add_rows(self._in_columns(chance.matrix[power], 0.0), -np.inf, upper)
         self._first = self._lp.row_count
         low, high = set_point_box(limits.plant, limits.period)
-        weights = np.abs(fleet.set_points.toarray())
+        weights = np.abs(vpp.set_points.toarray())
         spans = np.divide((high - low)[:, None], weights, np.zeros_like(weights), where=weights > 0)
         self._moving = np.flatnonzero(weights.any(axis=0))
         self._spans = spans.max(axis=0, initial=0.0)[self._moving]
@@ -64,15 +68,31 @@ class Subproblem:
         self._limit_of_row: Ints = np.zeros(0, np.intp)
         self._facing: Complexes = np.zeros(0, complex)
         self._prices = np.zeros(len(POWER_ROW_NAMES) + _GOAL_ROWS)
+        self._added_prices = np.zeros(len(vpp.added))
 
     def set_points(self, columns: Floats) -> Floats:
         """The set-points of a solution."""
-        return np.asarray(self._to_set_points @ columns + self._fleet.set_point_offset)
+        return np.asarray(self._to_set_points @ columns + self._offset)
+
+    def settle(self, columns: Floats, point: AcPoint) -> Floats:
+        """The columns with the P and Q of their load flow; `point` learns what those break."""
+        if len(self._pcc) == 0:
+            return columns
+        program, rows, columns = self._vpp.program, self._vpp.added, columns.copy()
+        columns[self._pcc] = point.pcc
+        matrix = program.matrix[rows]
+        values, per_mw = matrix @ columns, abs(matrix[:, self._pcc]).sum(axis=1)
+        beyond = np.maximum(values - program.row_upper[rows], program.row_lower[rows] - values)
+        outside = np.maximum(columns - program.col_upper, program.col_lower - columns)[self._pcc]
+        point.other_excess = float(
+            np.append(beyond[per_mw > 0] / per_mw[per_mw > 0], outside).max()
+        )
+        return columns
 
     def nearest(self, set_points: Floats) -> Floats | None:
         """The nearest columns that meet the DERs' limits and the power margins; None if none do."""
         both = np.vstack([np.eye(len(set_points)), -np.eye(len(set_points))])
-        upper = both @ (set_points - self._fleet.set_point_offset)
+        upper = both @ (set_points - self._offset)
         self._lp.add_rows(self._in_columns(both, -1.0), -np.inf, upper)
         self._lp.set_column_bounds(len(self._cost) - 1, 0.0, np.inf)
         result = self._lp.minimise(self._cost)
@@ -88,9 +108,11 @@ class Subproblem:
         self._goal_matrix = np.zeros((_GOAL_ROWS, pcc_slopes.shape[1]))
         self._goal_matrix[: len(goal.offsets)] = goal.normals @ pcc_slopes
         self._matrix = (self._facing[:, None] * slopes).real
-        rows = [self._in_columns(self._goal_matrix, -1.0), self._limit_rows(self._matrix)]
-        upper = self._bounds_through(base, base.margins)
-        self._lp.replace_rows(self._first, np.vstack(rows), -np.inf, upper)
+        self._pcc_slopes = pcc_slopes[: len(self._pcc)]
+        balance = self._in_columns(self._pcc_slopes, 0.0)
+        balance[range(len(self._pcc)), self._pcc] = -1.0
+        rows = [balance, self._in_columns(self._goal_matrix, -1.0), self._limit_rows(self._matrix)]
+        self._lp.replace_rows(self._first, np.vstack(rows), *self._sides(base, base.margins))
         floor = -10 * self._limits.tolerance if goal is LEAST_EXCESS else -np.inf
         self._lp.set_column_bounds(len(self._cost) - 1, floor, np.inf)
         self.confine(columns, radius)
@@ -98,8 +120,8 @@ class Subproblem:
 
     def correct(self, point: AcPoint, margins: Floats) -> None:
         """Make the rows exact at a new point, and add those of the limits that it breaks."""
-        upper = self._bounds_through(point, margins)
-        self._lp.set_row_bounds(self._first + np.arange(len(upper)), -np.inf, upper)
+        lower, upper = self._sides(point, margins)
+        self._lp.set_row_bounds(self._first + np.arange(len(upper)), lower, upper)
         self._add_broken(point, margins)
 
     def solve(self) -> tuple[Floats, float] | None:
@@ -107,7 +129,10 @@ class Subproblem:
         result = self._lp.minimise(self._cost)
         if not result.has_solution:
             return None
-        self._prices = -result.row_duals[self._first - len(POWER_ROW_NAMES) :]
+        duals, first = result.row_duals, self._first
+        margins = duals[first - len(POWER_ROW_NAMES) : first]
+        self._prices = -np.concatenate([margins, duals[first + len(self._pcc) :]])
+        self._added_prices = np.abs(duals[self._vpp.added])
         return result.x[:-1], result.objective
 
     def expected_gain(self, set_points: Floats) -> float:
@@ -123,10 +148,12 @@ class Subproblem:
         return np.array(list(dict.fromkeys(self._limit_of_row[dearest].tolist())), np.intp)
 
     def binding_names(self) -> list[str]:
-        """The same in the user's terms, with the power margins."""
-        worth = np.concatenate([_POWER_WORTH * self._prices[:3], self._limit_prices])
+        """The same in the user's terms, with the power margins and the added constraints."""
+        own = [*POWER_ROW_NAMES, *map(self._vpp.name, self._vpp.added)]
+        prices = np.append(self._prices[: len(POWER_ROW_NAMES)], self._added_prices)
+        worth = np.concatenate([_POWER_WORTH * prices, self._limit_prices])
         return [
-            POWER_ROW_NAMES[at] if at < 3 else self._limits.name(self._limit_of_row[at - 3])
+            own[at] if at < len(own) else self._limits.name(self._limit_of_row[at - len(own)])
             for at in np.argsort(-worth)[: (worth > 100 * BINDING_PRICE).sum()]
         ]
 
@@ -140,8 +167,13 @@ class Subproblem:
     def _limit_rows(self, matrix: Floats) -> Floats:
         return self._in_columns(matrix, -1.0 if self._goal is LEAST_EXCESS else 0.0)
 
+    def _sides(self, point: AcPoint, margins: Floats) -> tuple[Floats, Floats]:
+        level = self._pcc_slopes @ (point.set_points - self._offset) - point.pcc[: len(self._pcc)]
+        upper = np.concatenate([level, self._bounds_through(point, margins)])
+        return np.concatenate([level, np.full(len(upper) - len(level), -np.inf)]), upper
+
     def _bounds_through(self, point: AcPoint, margins: Floats) -> Floats:
-        limits, moved = self._limit_of_row, point.set_points - self._fleet.set_point_offset
+        limits, moved = self._limit_of_row, point.set_points - self._offset
         turned_away = ((self._facing - point.facing(limits)) * point.phasors[limits]).real
         excess = point.excess[limits] + margins[limits] + turned_away
         goal = np.full(_GOAL_ROWS, np.inf)
@@ -185,7 +217,7 @@ class Subproblem:
     def confine(self, columns: Floats, radius: float) -> None:
         """Keep each column within `radius` times its span of `columns`."""
         if radius < 1 or self._radius < 1:
-            program, moving = self._fleet.program, self._moving
+            program, moving = self._vpp.program, self._moving
             reach = radius * self._spans if radius < 1 else np.inf
             lower = np.maximum(program.col_lower[moving], columns[moving] - reach)
             upper = np.minimum(program.col_upper[moving], columns[moving] + reach)

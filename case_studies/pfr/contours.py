@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from functools import partial
 
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodProblem
+from vppmodels.case_studies.common.period import PeriodOpf
 from vppmodels.case_studies.pfr.result import AcError, PeriodRange, PfrResult
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import LoadFlowError
@@ -24,12 +24,12 @@ def compute_contours(plant: Plant, solver: str, executor: Executor | None) -> Pf
 
 
 def _contours(plant: Plant, solver: str, period: int) -> list[PeriodRange]:
-    highest = max(*_LEVELS, *plant.confidences().values()) if plant.mixtures else None
+    highest = max(*_LEVELS, *plant.confidences().values()) if plant.errors else None
     try:
-        problem = PeriodProblem(plant, linear_model(plant, period, highest), solver)
+        problem = PeriodOpf(plant, linear_model(plant, period, highest), solver)
     except LoadFlowError as error:
         return [PeriodRange.empty(plant, period, None, str(error))]
-    others = [level for level in _LEVELS if plant.mixtures and level != plant.confidence]
+    others = [level for level in _LEVELS if plant.errors and level != plant.confidence]
     ranges = []
     for level in (None, *others):
         problem.set_confidence(level)

@@ -8,7 +8,8 @@ from vppmodels.blocks.common.cost import FINE_CHORDS
 from vppmodels.blocks.vpp.detailed import DetailedVpp
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.data.case.bundled import CaseLike, as_plant
-from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.data.case.constraints import NetworkConstraints
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon, hull_order
@@ -18,18 +19,22 @@ from vppmodels.solvers.warm import WarmSolver
 
 
 def build_range_opf(
-    case: CaseLike, period: int, *, confidence: float | None = None
+    case: CaseLike,
+    period: int,
+    *,
+    confidence: float | None = None,
+    formulation: Formulation | None = None,
 ) -> pyo.ConcreteModel:
     """The linear constraints of one period's range, as the block `model.vpp`.
 
     Add constraints of your own, and pass the model to `solve_range_opf`.
     """
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     linear = linear_model(plant, plant.select([period])[0], confidence)
     return range_opf(plant, linear, chords=FINE_CHORDS)
 
 
-def range_opf(plant: Plant, model: PeriodModel, chords: int = 1) -> pyo.ConcreteModel:
+def range_opf(plant: Plant, model: NetworkConstraints, chords: int = 1) -> pyo.ConcreteModel:
     """`build_range_opf` for a linear model that is already at hand."""
     opf = pyo.ConcreteModel()
     opf.vpp = DetailedVpp(plant=plant, models=[model], coupled=False, chords=chords)

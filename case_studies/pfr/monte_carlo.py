@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodProblem
+from vppmodels.case_studies.common.period import PeriodOpf
 from vppmodels.case_studies.pfr.study import default_tolerance
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon
 from vppmodels.runtime.tasks import run_tasks
-from vppmodels.uncertainty import Mixture
+from vppmodels.uncertainty import Empirical
 
 _SCENARIOS_A_TASK = 50
-# Rows are screened at this confidence, so that none which a sampled error can break is dropped.
+# Screening at this confidence drops no constraint that a sampled error can break.
 _SCREENING = 1 - 1e-12
 
 
@@ -48,6 +49,7 @@ def sample_surface(
     seed: int = 0,
     solver: str = "highs",
     executor: Executor | None = None,
+    formulation: Formulation | None = None,
 ) -> SampledSurface:
     """Draw forecast errors for a period, by default noon, and project the range of each draw.
 
@@ -56,23 +58,21 @@ def sample_surface(
     """
     if scenarios < 1:
         raise InputError(f"scenarios: {scenarios} must be at least 1")
-    plant = as_plant(case)
-    if not plant.mixtures:
+    plant = as_plant(case, formulation)
+    if not plant.errors:
         raise InputError(f"{plant.name}: there are no errors to sample; add [uncertainty]")
     (period,) = plant.select([plant.horizon.noon if period is None else period])
-    errors = plant.mixtures[period].sample(scenarios, np.random.default_rng(seed))
+    errors = plant.errors[period].sample(scenarios, np.random.default_rng(seed))
     batches = np.split(errors, range(_SCENARIOS_A_TASK, scenarios, _SCENARIOS_A_TASK))
     found = run_tasks(partial(_ranges, plant, period, solver), batches, executor, "scenarios")
     return SampledSurface(tuple(polygon for batch in found for polygon in batch))
 
 
 def _ranges(plant: Plant, period: int, solver: str, errors: Floats) -> list[Polygon]:
-    problem = PeriodProblem(plant, linear_model(plant, period, _SCREENING), solver)
-    profiles, polygons = plant.mixtures[period].profiles, []
+    problem = PeriodOpf(plant, linear_model(plant, period, _SCREENING), solver)
+    profiles, polygons = plant.errors[period].profiles, []
     for error in errors:
         # Every quantile of an error that is certain is the error itself.
-        certain = Mixture(profiles, np.ones(1), error[None], np.zeros((1, len(error), len(error))))
-        problem.plant = replace(plant, mixtures=(certain,) * len(plant.horizon))
-        problem.set_confidence(None)
+        problem.use(problem.model.at_confidence(plant, None, Empirical(profiles, error[None])))
         polygons.append(problem.polygon(default_tolerance(plant))[0])
     return polygons

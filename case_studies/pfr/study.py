@@ -9,11 +9,12 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.blocks.network.ac_limits import is_large
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodProblem, explain_infeasible
-from vppmodels.case_studies.pfr.ac_ranges import ac_ranges
+from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
+from vppmodels.case_studies.pfr.ac_ranges import ac_ranges, follows_ac
 from vppmodels.case_studies.pfr.model import range_opf, solve_range_opf
 from vppmodels.case_studies.pfr.result import AcError, PeriodRange, PfrResult
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.geometry.polygon import Polygon
@@ -32,22 +33,27 @@ def compute_pfr(
     tolerance: float | None = None,
     solver: str = "highs",
     executor: Executor | None = None,
+    formulation: Formulation | None = None,
 ) -> PfrResult:
     """The P-Q range of each period at each confidence; by default all, at the case's own.
 
     With the model `ac`, the set-points of each vertex meet the AC equations and every limit, and
     the edges are checked. `linear` is the paper's model, which can also be traced along `rays`.
     Edges are pushed until none moves by more than `tolerance` times the range's width. An
-    infeasible period gives an empty polygon and an entry in `faults`.
+    infeasible period gives an empty polygon and an entry in `faults`. A `formulation` with a
+    network model of its own is solved as it is, and the result's `model` is then `linear`.
     """
     if model not in ("ac", "linear"):
         raise InputError(f"model: {model!r} is not one of 'ac', 'linear'")
     if tolerance is not None and not 0 < tolerance < 1:
         raise InputError(f"tolerance: {tolerance:g} must lie between 0 and 1, exclusive")
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     levels: list[float | None] = [*dict.fromkeys(confidences or ())] or [None]
     for level in levels:
         plant.confidences(level)
+    chosen = plant.select(periods)
+    if model == "ac" and plant.network and not rays and not follows_ac(plant, chosen[0]):
+        model = "linear"
     if model == "linear" or plant.network is None:  # a single bus is linear
         ranges = partial(_linear_ranges, rays=rays, tolerance=tolerance or default_tolerance(plant))
     elif rays is None:
@@ -56,7 +62,7 @@ def compute_pfr(
     else:
         raise InputError("rays: the ray OPF is the paper's linear one; choose the model 'linear'")
     task = partial(_unless_overloaded, partial(ranges, solver=solver), plant, levels)
-    found = run_tasks(task, plant.select(periods), executor, "P-Q range")
+    found = run_tasks(task, chosen, executor, "P-Q range")
     return PfrResult(plant, model, tuple(one for period in found for one in period))
 
 
@@ -85,7 +91,7 @@ def _linear_ranges(
     solver: str,
 ) -> list[PeriodRange]:
     highest = max(levels, key=lambda level: level or 0.0)
-    problem = PeriodProblem(plant, linear_model(plant, period, highest), solver)
+    problem = PeriodOpf(plant, linear_model(plant, period, highest), solver)
     ranges = []
     for level in levels:
         if len(levels) > 1:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodProblem, explain_infeasible
+from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
 from vppmodels.case_studies.pfr.study import default_tolerance
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.geometry.piecewise import goodness
@@ -97,15 +98,20 @@ class SurfaceResult(StudyResult):
 
 @one_thread()
 def compute_surface(
-    case: CaseLike, *, period: int | None = None, planes: int = 16, solver: str = "highs"
+    case: CaseLike,
+    *,
+    period: int | None = None,
+    planes: int = 16,
+    solver: str = "highs",
+    formulation: Formulation | None = None,
 ) -> SurfaceResult:
     """The range of a period, by default noon, at each confidence, fitted with at most `planes`."""
     if planes < 4:
         raise InputError(f"planes: {planes} must be at least 4")
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     (period,) = plant.select([plant.horizon.noon if period is None else period])
-    levels = sorted({*LEVELS, plant.confidence}) if plant.mixtures else [1.0]
-    problem = PeriodProblem(plant, linear_model(plant, period, levels[-1]), solver)
+    levels = sorted({*LEVELS, plant.confidence}) if plant.errors else [1.0]
+    problem = PeriodOpf(plant, linear_model(plant, period, levels[-1]), solver)
     contours = []
     for level in track(levels, "confidence surface", len(levels)):
         problem.set_confidence(level)

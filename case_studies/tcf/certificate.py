@@ -9,9 +9,9 @@ from scipy.sparse import csr_array, vstack
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.clock import Clock
+from vppmodels.case_studies.tcf.decomposition import Decomposition
+from vppmodels.case_studies.tcf.region import Dispatch
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
-from vppmodels.case_studies.tcf.stage import Dispatch
-from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.solvers.assembly import Assembly, Columns, Terms, scaled, times
 from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.warm import WarmSolver
@@ -55,7 +55,7 @@ class CertificateLp(Assembly):
     """
 
     def __init__(
-        self, staged: StagedPlant, goal: Goal, multipliers: Floats, about: Sides, radius: Floats
+        self, staged: Decomposition, goal: Goal, multipliers: Floats, about: Sides, radius: Floats
     ) -> None:
         super().__init__()
         self._enclosure = enclosure = staged.enclosure
@@ -112,7 +112,7 @@ class Certifier:
 
     def __init__(
         self,
-        staged: StagedPlant,
+        staged: Decomposition,
         goal: Goal,
         multipliers: Floats,
         *,
@@ -197,7 +197,9 @@ class Certifier:
         return result.x
 
 
-def check(staged: StagedPlant, draft: Draft, dispatches: Sequence[Sequence[Floats]]) -> Certificate:
+def check(
+    staged: Decomposition, draft: Draft, dispatches: Sequence[Sequence[Floats]]
+) -> Certificate:
     """Evaluate the proof anew from both ends' dispatches, trusting no solver."""
     pairs = [list(zip(staged.stages, end, strict=True)) for end in dispatches]
     ends = np.array([_joined([stage.at(x) for stage, x in end]) for end in pairs])

@@ -9,9 +9,9 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.certificate import Certificate, Certifier
 from vppmodels.case_studies.tcf.clock import Clock
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.market import Market, sample_prices
 from vppmodels.case_studies.tcf.shares import Shares
-from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.case_studies.tcf.worth import Worth
 from vppmodels.runtime.progress import track
 from vppmodels.solvers.assembly import Assembly, Columns
@@ -40,7 +40,7 @@ _EFFORTS = (
 )
 
 
-def certify(staged: StagedPlant, prices: Floats | None, clock: Clock) -> Certificate:
+def certify(staged: Decomposition, prices: Floats | None, clock: Clock) -> Certificate:
     """Try a few ways to share a deviation among the DERs, improve the best, and prove it.
 
     Once the clock has run out, only what is needed for a result is done.
@@ -52,7 +52,7 @@ def certify(staged: StagedPlant, prices: Floats | None, clock: Clock) -> Certifi
     gain = _GAIN * np.ptp(staged.power_range, axis=0).sum() * staged.plant.horizon.hours
     market = Market.of(staged, shares, prices)
     best, stored = _best_guess(staged, shares, market, effort.guesses, gain, clock)
-    radius = np.abs(shares.scale) * ((stored > 0) | staged.enclosure.is_step)
+    radius = np.abs(shares.scale) * ((stored > 0) | shares.caps_energy | staged.enclosure.is_step)
     if radius.any() and effort.radii and clock.left:
         _improve(best, [step * radius for step in effort.radii], gain)
     certificates = []
@@ -65,7 +65,7 @@ def certify(staged: StagedPlant, prices: Floats | None, clock: Clock) -> Certifi
     return min(certificates, key=lambda c: (c.residual > RESIDUAL, c.objective))
 
 
-def prove(staged: StagedPlant, sides: Sides, clock: Clock) -> Certificate | None:
+def prove(staged: Decomposition, sides: Sides, clock: Clock) -> Certificate | None:
     """The rule with the least mismatch for given bounds; None if time or the solver gives out."""
 
     def least_mismatch(lp: Assembly, bounds: Columns, powers: Columns) -> None:
@@ -86,14 +86,14 @@ def prove(staged: StagedPlant, sides: Sides, clock: Clock) -> Certificate | None
 
 
 def _best_guess(
-    staged: StagedPlant, shares: Shares, market: Market, count: int, gain: float, clock: Clock
+    staged: Decomposition, shares: Shares, market: Market, count: int, gain: float, clock: Clock
 ) -> tuple[Certifier, float]:
     """The best of the first `count` guesses, with the stores' part in it."""
     best = None
     guesses = list(dict.fromkeys(_guesses(shares)))[:count]
     for stored, ramped in track(guesses, "time coupling", len(guesses)):
         if best is None or clock.left:
-            goal = Worth(staged, market, limits_energy=stored > 0)
+            goal = Worth(staged, market, limits_energy=stored > 0 or shares.caps_energy)
             tried = Certifier(staged, goal, shares.multipliers(stored, ramped))
             tried.refine(2)
             if best is None or tried.draft.objective < best[0].draft.objective - gain:

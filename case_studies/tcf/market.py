@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppmodels.arrays import Bools, Floats
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.shares import Shares
-from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.data.case.plant import Plant
 
 # Sample days, in parts of the plant's own marginal cost and of the day's level.
@@ -31,7 +31,7 @@ class Market:
     store_room: Floats
 
     @classmethod
-    def of(cls, staged: StagedPlant, shares: Shares, prices: Floats) -> "Market":
+    def of(cls, staged: Decomposition, shares: Shares, prices: Floats) -> "Market":
         """`prices` has one row a day."""
         plant, stores = staged.plant, shares.stores
         unit = float(np.abs(prices).mean()) or 1.0
@@ -49,7 +49,7 @@ class Market:
         )
 
 
-def sample_prices(staged: StagedPlant, stores: Bools, levels: int) -> Floats:
+def sample_prices(staged: Decomposition, stores: Bools, levels: int) -> Floats:
     """Days at levels about the plant's own marginal cost, dearer where it has least to spare.
 
     Each level comes with a seeded smooth noise and with its negative, so that no set gains by
@@ -94,7 +94,7 @@ def _marginal_costs(plant: Plant, chosen: Bools) -> Floats:
     return np.asarray(costs / np.maximum(spans, 1e-9))
 
 
-def _supply_curves(staged: StagedPlant, stores: Bools, prices: Floats) -> Floats:
+def _supply_curves(staged: Decomposition, stores: Bools, prices: Floats) -> Floats:
     """PCC power (first index 0) and cost (1) at five rising prices, with the stores idle."""
     coupling = staged.coupling
     top = 10 * max(float(np.abs(prices).max()), _typical_cost(staged.plant, stores))

@@ -7,13 +7,13 @@ import pyomo.environ as pyo
 from vppmodels.blocks.common.component import weighted_sum
 from vppmodels.blocks.vpp.detailed import DetailedVpp
 from vppmodels.case_studies.tcf.bounds import Sides, quantities
-from vppmodels.data.case.constraints import PeriodModel
+from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.plant import Plant
 from vppmodels.solvers.maxmin import MaxMin
 
 
 def violation_problem(
-    plant: Plant, models: Sequence[PeriodModel], sides: Sides, solver: str
+    plant: Plant, models: Sequence[NetworkConstraints], sides: Sides, solver: str
 ) -> MaxMin:
     """The greatest mismatch, in MW summed over the periods, of a trajectory within the bounds."""
     periods = range(len(plant.horizon))

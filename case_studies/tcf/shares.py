@@ -3,7 +3,8 @@
 import numpy as np
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.tcf.staged import StagedPlant
+from vppmodels.case_studies.tcf.decomposition import Decomposition
+from vppmodels.case_studies.tcf.split import NO_DER
 from vppmodels.solvers.warm import WarmSolver
 
 
@@ -12,15 +13,18 @@ class Shares:
 
     `scale[row]` is the multiplier of a row whose DER alone follows the PCC. `room` holds, by DER
     and period, the least and the greatest energy that the DER can have put out by then, MWh.
-    `stores` marks the DERs whose coupling rows limit that energy.
+    `stores` marks the DERs whose coupling rows limit that energy. A constraint of the plant as a
+    whole follows the PCC by itself; `caps_energy` tells whether one of those adds up periods.
     """
 
-    def __init__(self, staged: StagedPlant) -> None:
+    def __init__(self, staged: Decomposition) -> None:
         plant, enclosure = staged.plant, staged.enclosure
         self._enclosure, self._owner = enclosure, staged.coupling.owner
         self._ranges = plant.power_limits[1] - plant.power_limits[0]
         self.scale = self._slopes(staged)
         self.scale[~enclosure.is_step] /= plant.horizon.hours
+        self._of_plant = self._owner == NO_DER
+        self.caps_energy = bool((self._of_plant & ~enclosure.is_step).any())
         self.room = np.cumsum(plant.power_limits, axis=2) * plant.horizon.hours
         self.stores = np.zeros(len(plant.ders), bool)
         self._narrow_room()
@@ -35,6 +39,7 @@ class Shares:
         sizes = self._sizes()
         others = self._ranges * ~self.stores[:, None]
         shares = stored * _fractions(sizes)[:, None] + ramped * (1 - stored) * _fractions(others)
+        shares = np.vstack([shares, np.ones(shares.shape[1])])  # the last is that of `NO_DER`
         first = np.minimum(self._enclosure.first, self._enclosure.last)
         both = shares[self._owner, first] + shares[self._owner, self._enclosure.last]
         return np.asarray(self.scale * both / 2)
@@ -50,12 +55,14 @@ class Shares:
     def _sizes(self) -> Floats:
         return np.asarray(np.median(self.room[1] - self.room[0], axis=1).clip(min=0) * self.stores)
 
-    def _slopes(self, staged: StagedPlant) -> Floats:
+    def _slopes(self, staged: Decomposition) -> Floats:
         """The change of each row for one MW of its DER, in the row's last period."""
         enclosure, period = self._enclosure, staged.coupling.period
         moves = [_full_swing(staged, t) for t in range(len(staged.stages))]
         links = np.concatenate([link for link, _ in moves])
-        outputs = np.array([output for _, output in moves])[enclosure.last, self._owner]
+        outputs = np.array([np.append(own, link[0]) for link, own in moves])[
+            enclosure.last, self._owner
+        ]
         entries = enclosure.on_points.tocoo()
         latest = period[entries.col] == enclosure.last[entries.row]
         changes = entries.data * links[entries.col] * latest
@@ -75,7 +82,7 @@ class Shares:
             span = slice(*enclosure.on_states.indptr[row : row + 2])
             idle[row] += enclosure.on_states.data[span] @ idle[enclosure.on_states.indices[span]]
         cumulative = ~enclosure.is_step & (has_parent | (enclosure.first == 0)) & (self.scale != 0)
-        for row in np.flatnonzero(cumulative):
+        for row in np.flatnonzero(cumulative & ~self._of_plant):
             der, t = self._owner[row], enclosure.last[row]
             limits = np.array([enclosure.lower[row], enclosure.upper[row]]) - idle[row]
             least, most = np.sort(limits / self.scale[row])
@@ -83,7 +90,7 @@ class Shares:
             self.stores[der] = True
 
 
-def _full_swing(staged: StagedPlant, period: int) -> tuple[Floats, Floats]:
+def _full_swing(staged: Decomposition, period: int) -> tuple[Floats, Floats]:
     """How the point and each DER's output change from the fleet's least output to its greatest."""
     stage, count = staged.stages[period], len(staged.plant.der_phases)
     local = stage.local

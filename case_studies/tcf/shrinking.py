@@ -7,7 +7,7 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides, as_polytope, quantities
 from vppmodels.case_studies.tcf.clock import Clock
-from vppmodels.case_studies.tcf.staged import StagedPlant
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.violations import Examiner, Verdict
 from vppmodels.runtime.progress import track
 from vppmodels.solvers.alternating import Witness
@@ -29,7 +29,7 @@ class Shrunk:
     notes: tuple[str, ...]
 
 
-def extreme_sides(staged: StagedPlant) -> tuple[Sides, Floats]:
+def extreme_sides(staged: Decomposition) -> tuple[Sides, Floats]:
     """The range of every quantity over the deliverable trajectories, and their mean extreme."""
     horizon = staged.plant.horizon
     rows = quantities(len(horizon), horizon.hours)
@@ -40,7 +40,7 @@ def extreme_sides(staged: StagedPlant) -> tuple[Sides, Floats]:
 
 
 def shrink(
-    staged: StagedPlant, *, targeted: bool, theta: float, epsilon: float, clock: Clock
+    staged: Decomposition, *, targeted: bool, theta: float, epsilon: float, clock: Clock
 ) -> Shrunk:
     """Shrink all bounds by (56), or only those that bind at each witness.
 

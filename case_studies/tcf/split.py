@@ -1,27 +1,25 @@
-"""Split the compiled fleet into periods and the rows that couple them.
+"""Split the compiled plant into periods and the constraints that couple them.
 
-Only the matrix is looked at, so any linear DER block can be split. Which period a column is given
+Only the matrix is looked at, so any linear block can be split. Which period a column is given
 to affects how much the methods keep, but never whether their results are valid.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from scipy.sparse import csc_array, csr_array, hstack
+from scipy.sparse import block_array, csc_array, csr_array, hstack
+from scipy.sparse.csgraph import connected_components
 
 from vppmodels.arrays import Bools, Floats, Ints
-from vppmodels.blocks.vpp.fleet import Fleet
-from vppmodels.case_studies.common.operating import compile_fleet
-from vppmodels.case_studies.tcf.stage import LocalProgram
-from vppmodels.data.case.plant import Plant
-from vppmodels.solvers.errors import NotLinearError
-from vppmodels.solvers.matrix import Compiled, compile_block
+from vppmodels.case_studies.common.compiled import CompiledVpp
+from vppmodels.case_studies.tcf.region import LocalProgram
+from vppmodels.solvers.matrix import Compiled, MatrixRow
 from vppmodels.solvers.program import LinearProgram
 
-_NONE = -1
-_CHORDS = 3  # costs only steer the shape of the set
+_NONE = NO_DER = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,27 +43,29 @@ class Coupling:
         return np.flatnonzero(np.diff(self.period, prepend=_NONE))
 
 
-def split_fleet(plant: Plant) -> tuple[list[LocalProgram], Coupling]:
+def split_by_period(vpp: CompiledVpp) -> tuple[list[LocalProgram], Coupling]:
     """The program of each period, and what couples them."""
-    compiled, owner = _compile(plant)
-    program, periods = compiled.program, len(plant.horizon)
-    period = _column_periods(compiled, periods)
+    program, periods = vpp.program, len(vpp.models)
+    period = _column_periods(vpp)
     first, last = _row_spans(program.matrix, period)
     coupled = np.flatnonzero((first != last) | (first == _NONE))
     shared = np.flatnonzero(period == _NONE)
-    order, states = _definitions(_part(program, coupled, shared), last[coupled])
+    order, states = _definitions(program.part(coupled, shared), last[coupled])
     coupled = coupled[order]
 
     across = csc_array(program.matrix[coupled])
-    count = 2 * len(plant.der_phases)
-    cost = compiled.output_matrix[[-1]].toarray()[0]
+    cost = np.asarray(vpp.costs[0].sum(axis=0)).ravel()
     locals_, parts = [], []
-    for t in range(periods):
-        columns, outputs = np.flatnonzero(period == t), slice(t * count, (t + 1) * count)
+    for t, limits in enumerate(vpp.limits):
+        columns, count = np.flatnonzero(period == t), limits.matrix.shape[1]
         links, factors = _merge_parallel(across[:, columns])
-        own = _part(program, np.flatnonzero((first == t) & (last == t)), columns)
-        set_points = compiled.output_matrix[outputs][:, columns], compiled.output_offset[outputs]
-        locals_.append(LocalProgram(own, *set_points, cost[columns], links))
+        own = program.part(np.flatnonzero((first == t) & (last == t)), columns)
+        outputs = slice(t * count, (t + 1) * count)
+        x, offset = vpp.set_points[outputs][:, columns], vpp.fleet.set_point_offset[outputs]
+        power = vpp.pcc[0][[2 * t]].toarray()[0, columns], float(vpp.pcc[1][2 * t])
+        locals_.append(
+            LocalProgram(own, x, offset, cost[columns], links, *power, replace(limits, terms=x))
+        )
         parts += [csc_array((len(coupled), 1)), factors]
 
     entry_period = np.repeat(np.arange(periods), [1 + len(local.links) for local in locals_])
@@ -77,33 +77,33 @@ def split_fleet(plant: Plant) -> tuple[list[LocalProgram], Coupling]:
         np.append(-free, program.col_lower[shared]),
         np.append(free, program.col_upper[shared]),
     )
-    return locals_, Coupling(joined, entry_period, owner[coupled], states + len(entry_period))
+    return locals_, Coupling(
+        joined, entry_period, _owners(vpp)[coupled], states + len(entry_period)
+    )
 
 
-def _compile(plant: Plant) -> tuple[Compiled, Ints]:
-    """The fleet with its set-points and total cost as outputs, and the DER of each row."""
-    model = pyo.ConcreteModel()
-    fleet = model.fleet = Fleet(plant=plant, chords=_CHORDS)
-    outputs = [point for t in fleet.periods for point in fleet.set_points(t)]
-    try:
-        compiled = compile_block(model, [*outputs, sum(fleet.cost.values())])
-    except NotLinearError:
-        compile_fleet(plant)  # raises the error that names the DER
-        raise
-    counts = [
-        sum(1 for _ in device.component_data_objects(pyo.Constraint, active=True))
-        for device in fleet.devices.values()
-    ]
-    return compiled, np.repeat(np.arange(len(counts)), counts)
+def _owners(vpp: CompiledVpp) -> Ints:
+    """The DER of each constraint; `NO_DER` for those of the plant as a whole."""
+    numbers = {id(device): at for at, device in enumerate(vpp.fleet.block.devices.values())}
+
+    @cache
+    def owner(block: Any) -> int:
+        if block is None or id(block) in numbers:
+            return numbers.get(id(block), NO_DER)
+        return owner(block.parent_block())
+
+    parts = (one.component if isinstance(one, MatrixRow) else one for one in vpp.compiled.origins)
+    return np.array([owner(part.parent_block()) for part in parts], int)
 
 
-def _column_periods(compiled: Compiled, periods: int) -> Ints:
-    """Start from the set-points, and spread each period through rows that have no other."""
-    matrix = compiled.program.matrix
+def _column_periods(vpp: CompiledVpp) -> Ints:
+    """Start from set-points and PCC, and spread each period through constraints with no other."""
+    matrix, periods = vpp.program.matrix, len(vpp.models)
     period = np.full(matrix.shape[1], _NONE)
-    outputs = compiled.output_matrix[:-1].tocoo()
-    period[outputs.col] = outputs.row * periods // max(outputs.shape[0], 1)
-    open_ = (period == _NONE) & ~_recursive(compiled, period == _NONE)
+    for outputs in (vpp.set_points.tocoo(), vpp.pcc[0].tocoo()):
+        period[outputs.col] = outputs.row * periods // max(outputs.shape[0], 1)
+    _place_islands(matrix, period)
+    open_ = (period == _NONE) & ~_recursive(vpp.compiled, period == _NONE)
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     while True:
         first, last = _row_spans(matrix, period, known_only=True)
@@ -112,6 +112,19 @@ def _column_periods(compiled: Compiled, periods: int) -> Ints:
             return period
         period[matrix.indices[reached]] = first[rows[reached]]
         open_ &= period == _NONE
+
+
+def _place_islands(matrix: csr_array, period: Ints) -> None:
+    """Columns that are tied to one period only belong to it, as a network's own flows do."""
+    free = np.flatnonzero(period == _NONE)
+    ties = matrix[:, free]
+    count, island = connected_components(block_array([[None, ties], [ties.T, None]]) != 0)
+    first, last = _row_spans(matrix, period, known_only=True)
+    earliest, latest = np.full(count, np.iinfo(int).max), np.full(count, _NONE)
+    known = np.flatnonzero(last != _NONE)
+    np.minimum.at(earliest, island[known], first[known])
+    np.maximum.at(latest, island[known], last[known])
+    period[free] = np.where(earliest == latest, latest, _NONE)[island[len(first) :]]
 
 
 def _recursive(compiled: Compiled, candidates: Bools) -> Bools:
@@ -186,9 +199,3 @@ def _merge_parallel(matrix: csc_array) -> tuple[Floats, csc_array]:
     for link, columns in zip(links, groups.values(), strict=True):
         link[columns] = leading[columns] / leading[columns[0]]
     return links, matrix[:, [columns[0] for columns in groups.values()]]
-
-
-def _part(program: LinearProgram, rows: Ints, columns: Ints) -> LinearProgram:
-    sides = program.row_lower[rows], program.row_upper[rows]
-    bounds = program.col_lower[columns], program.col_upper[columns]
-    return LinearProgram(program.matrix[rows][:, columns], *sides, *bounds)

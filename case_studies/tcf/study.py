@@ -15,11 +15,12 @@ from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.tcf.bounds import as_bounds, as_sides, tightened
 from vppmodels.case_studies.tcf.certified import RESIDUAL, certify
 from vppmodels.case_studies.tcf.clock import Clock
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.model import violation_problem
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
 from vppmodels.case_studies.tcf.shrinking import extreme_sides, shrink
-from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.geometry.trajectories import TrajectoryBounds
@@ -105,6 +106,7 @@ def compute_tcf(
     theta: float = 0.98,
     prices: ArrayLike | None = None,
     solver: str = "highs",
+    formulation: Formulation | None = None,
 ) -> TcfResult:
     """Bounds on power, ramp and energy within which every trajectory can be delivered.
 
@@ -118,14 +120,15 @@ def compute_tcf(
         theta: The ratio of (56), for `paper`; each step keeps `2 theta - 1` of every width.
         prices: Typical price days, one a row, which `certified` makes the set most valuable for.
         solver: `highs`, `gurobi` or `scip`.
+        formulation: Constraints and blocks of your own.
     """
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     _check_options(method, time_limit, epsilon, theta)
     days = None if prices is None else _price_days(prices, plant, method)
     if method == "certified":
-        return _certified(StagedPlant(plant, solver), days, epsilon, Clock(time_limit))
+        return _certified(Decomposition(plant, solver), days, epsilon, Clock(time_limit))
     clock = Clock(_SHRINKING_SECONDS if time_limit is None else time_limit)
-    staged = StagedPlant(plant, solver)
+    staged = Decomposition(plant, solver)
     shrunk = shrink(
         staged, targeted=method == "targeted", theta=theta, epsilon=epsilon, clock=clock
     )
@@ -139,15 +142,19 @@ def compute_tcf(
 
 
 def build_tcf_problem(
-    case: CaseLike, bounds: TrajectoryBounds | None = None, *, solver: str = "highs"
+    case: CaseLike,
+    bounds: TrajectoryBounds | None = None,
+    *,
+    solver: str = "highs",
+    formulation: Formulation | None = None,
 ) -> MaxMin:
     """The max-min problem (53)-(55) for some bounds; by default those of the extreme points.
 
     Its `milp("exact")` and `milp("sign")` are Pyomo models, and `solve()` bounds its value.
     """
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     if bounds is None:
-        staged = StagedPlant(plant, solver)
+        staged = Decomposition(plant, solver)
         return violation_problem(plant, staged.models, extreme_sides(staged)[0], solver)
     sides = as_sides(bounds)
     if sides.shape[1] != 3 * len(plant.horizon) - 1 or bounds.hours != plant.horizon.hours:
@@ -155,7 +162,9 @@ def build_tcf_problem(
     return violation_problem(plant, linear_models(plant), sides, solver)
 
 
-def _certified(staged: StagedPlant, days: Floats | None, epsilon: float, clock: Clock) -> TcfResult:
+def _certified(
+    staged: Decomposition, days: Floats | None, epsilon: float, clock: Clock
+) -> TcfResult:
     plant, certificate = staged.plant, certify(staged, days, clock)
     if certificate.residual > RESIDUAL:
         raise SolverError(

@@ -10,9 +10,9 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.certified import prove
 from vppmodels.case_studies.tcf.clock import Clock
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.model import violation_problem
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
-from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.solvers.alternating import Witness, alternating_search
 from vppmodels.solvers.errors import SizeLimitError
 from vppmodels.solvers.maxmin import Form
@@ -34,7 +34,7 @@ class Verdict:
 class Examiner:
     """Tests one set after another, with the cheap means first."""
 
-    def __init__(self, staged: StagedPlant, tolerance: float, clock: Clock) -> None:
+    def __init__(self, staged: Decomposition, tolerance: float, clock: Clock) -> None:
         self._staged, self._tolerance, self._clock = staged, tolerance, clock
         self._rng = np.random.default_rng(0)
         self._fruitful: deque[Floats] = deque(maxlen=4)

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array, eye_array
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import by_kind
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.market import Market
-from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.solvers.assembly import Assembly, Columns, Terms
 
 # Rewards in parts of the mean price: for a MW of swing, the first tenth of a period's range and the
@@ -26,7 +26,7 @@ class Worth:
     makes the LP much easier.
     """
 
-    def __init__(self, staged: StagedPlant, market: Market, *, limits_energy: bool) -> None:
+    def __init__(self, staged: Decomposition, market: Market, *, limits_energy: bool) -> None:
         self._market, self._limits_energy = market, limits_energy
         self._hours, self._periods = staged.plant.horizon.hours, len(staged.stages)
         self._widths = np.diff(staged.power_range, axis=0)[0]

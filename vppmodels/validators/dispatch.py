@@ -120,9 +120,9 @@ class DispatchValidator:
         return np.asarray(np.exp(-1j * (np.angle(self._networks[t].loading)[:, None] + steps)))
 
     def _quantile(self, t: int, directions: Floats, kind: str) -> Floats:
-        if not self.plant.mixtures or directions.size == 0:
+        if not self.plant.errors or directions.size == 0:
             return np.zeros(len(directions))
-        return self.plant.mixtures[t].quantile(directions, self._confidences[kind])
+        return self.plant.errors[t].quantile(directions, self._confidences[kind])
 
     def _network_margins(self, t: int) -> tuple[Floats, Floats, Floats]:
         net, turns = self._networks[t], self._turns(t)

@@ -11,7 +11,7 @@ from support.offers import awkward_ders, single_bus_day
 from support.single_bus import plant_of
 from vppmodels import Chp, Der, DerData, Storage, compute_tcf, register_der
 from vppmodels.case_studies.tcf.certificate import Draft, check
-from vppmodels.case_studies.tcf.staged import StagedPlant
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 
 
 @pytest.mark.parametrize("case", ["cigre15", "cigre15-15min"])
@@ -110,7 +110,7 @@ def test_given_prices_move_the_stored_energy_to_their_peak():
 
 def test_the_check_finds_a_false_certificate():
     battery = Storage(name="b", p_max_mw=1, e_max_mwh=2, e_initial_mwh=1)
-    staged = StagedPlant(plant_of(battery, periods=2))
+    staged = Decomposition(plant_of(battery, periods=2))
     ends = [[stage.nearest(np.full(2, p))[0].x for stage in staged.stages] for p in (-1.0, 1.0)]
     sides = np.outer([-1, 1], [1, 1, 2, 1, 1.0])
     true = Draft(sides, np.empty(0), np.array([-1.0, -1.0]), np.empty(0), 0.0)

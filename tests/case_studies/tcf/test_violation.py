@@ -9,8 +9,8 @@ from support.coupling import Nearest, congested_fleet, vertices_of
 from support.single_bus import plant_of
 from vppmodels import InputError, Storage, build_tcf_problem, compute_tcf, linear_models
 from vppmodels.case_studies.tcf.bounds import as_bounds
+from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.shrinking import extreme_sides
-from vppmodels.case_studies.tcf.staged import StagedPlant
 from vppmodels.solvers.backends import Status, solve
 from vppmodels.solvers.catalogue import SOLVERS
 from vppmodels.validators.dispatch import DispatchValidator
@@ -37,7 +37,7 @@ def test_sign_milp_misses_the_violation_of_a_leaking_battery(solver):
 @pytest.mark.parametrize(("seed", "periods"), FLEETS)
 def test_exact_milp_equals_the_worst_vertex(tmp_path, seed, periods):
     plant = congested_fleet(tmp_path, seed, periods)
-    bounds = as_bounds(extreme_sides(StagedPlant(plant))[0], 1.0)
+    bounds = as_bounds(extreme_sides(Decomposition(plant))[0], 1.0)
     nearest = Nearest(plant)
     found = [nearest(vertex) for vertex in vertices_of(bounds)]
     worst = max(mismatch for mismatch, _ in found)
@@ -75,7 +75,7 @@ def test_every_vertex_of_a_proved_set_disaggregates(tmp_path, seed, periods, met
 
 def test_staged_model_agrees_with_the_detailed_one(tmp_path):
     plant = congested_fleet(tmp_path, 1, 6)
-    staged, nearest = StagedPlant(plant), Nearest(plant)
+    staged, nearest = Decomposition(plant), Nearest(plant)
     for trajectory in np.random.default_rng(0).uniform(-1, 1.5, (8, 6)):
         exact = nearest(trajectory)[0]
         assert staged.mismatch(trajectory).value <= exact + 1e-7

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from vppmodels.arrays import Bools, Floats, Ints
 from vppmodels.data.case.linear import LinearNetwork, set_point_box
 from vppmodels.data.case.plant import LIMIT_KINDS, Plant
 from vppmodels.data.case.power_margins import POWER_ROW_NAMES, PowerMargins
+from vppmodels.uncertainty import ErrorModel
 
+#: A polygon of 16 sides gives up at most 1.9 % of a rating.
 CURRENT_SIDES = 16
 VOLTAGE_HIGH, VOLTAGE_LOW, CURRENT, POWER = range(len(LIMIT_KINDS))
 
 
 @dataclass(frozen=True, eq=False)
-class PeriodModel:
+class NetworkConstraints:
     """One period, linear in the set-points `x` about `point`.
 
     (P, Q) at the PCC = pcc_matrix @ x + pcc_offset, (45)-(46)
     matrix @ x + errors @ e <= limits holds with the confidence asked for, (32)-(33)
     matrix @ x <= bounds is its deterministic equivalent, (39)-(43)
 
-    Row `i` limits element `elements[i]` of the kind `LIMIT_KINDS[kinds[i]]`. A current has one
-    row for each side of a polygon, whose outward normal is at `angles[i]`. The first three rows
-    are the power margins, whose bounds may be infinite.
+    Constraint `i` limits element `elements[i]` of the kind `LIMIT_KINDS[kinds[i]]`. A current has
+    one for each side of a polygon, whose outward normal is at `angles[i]`. The first three are
+    the power margins, whose bounds may be infinite.
     """
 
+    plant: Plant = field(repr=False)
     period: int
     point: Floats
     pcc_matrix: Floats
@@ -45,34 +47,43 @@ class PeriodModel:
         """(P, Q) at the PCC; the last axis of `set_points` is `x`."""
         return np.asarray(set_points @ self.pcc_matrix.T + self.pcc_offset)
 
-    def at_confidence(self, plant: Plant, confidence: float | None) -> PeriodModel:
-        """The same rows with the margins of a confidence no higher than they were screened for."""
-        confidences = plant.confidences(confidence)
-        bounds = self.limits.copy()
-        bounds[:3] = PowerMargins.of(plant, self.period).bounds(confidences["power"])
-        if plant.mixtures and len(bounds) > 3:
-            by_row = np.array(list(confidences.values()))[self.kinds[3:]]
-            bounds[3:] -= plant.mixtures[self.period].quantile(self.errors[3:], by_row)
+    def at_confidence(
+        self, plant: Plant, confidence: float | None, errors: ErrorModel | None = None
+    ) -> NetworkConstraints:
+        """With the margins of a confidence no higher than it was screened for, or other errors."""
+        confidences, bounds = plant.confidences(confidence), self.limits.copy()
+        errors = errors or (plant.errors[self.period] if plant.errors else None)
+        bounds[:3] = PowerMargins.of(plant, self.period, errors).bounds(confidences["power"])
+        if errors and len(bounds) > 3:
+            levels = np.array(list(confidences.values()))[self.kinds[3:]]
+            bounds[3:] -= errors.quantile(self.errors[3:], levels)
         return replace(self, bounds=bounds)
 
-    def keeping(self, rows: Bools) -> PeriodModel:
-        """Only the marked rows, and the power margins."""
+    def keeping(self, rows: Bools) -> NetworkConstraints:
+        """Only the marked constraints, and the power margins."""
         rows = rows | (self.kinds == POWER)
         fields = ("matrix", "errors", "limits", "bounds", "kinds", "elements", "angles")
         return replace(self, **{name: getattr(self, name)[rows] for name in fields})
 
     def row_name(self, plant: Plant, row: int) -> str:
-        """A row in the user's terms."""
+        """A constraint in the user's terms."""
         return limit_name(plant, self.kinds[row], self.elements[row])
 
     def describe_excess(self, plant: Plant, row: int, excess: float) -> str:
-        """A broken row and its excess, with the unit."""
+        """A violated constraint and its excess, with the unit."""
         return describe_excess(plant, self.kinds[row], self.elements[row], excess)
 
     @property
     def row_weights(self) -> Floats:
         """Weights that make excesses comparable: 0.01 p.u., 10 % of a rating, 0.1 MW."""
         return np.where(self.kinds < CURRENT, 100.0, 10.0)
+
+    @property
+    def keys(self) -> Ints:
+        """A number that identifies each constraint, whatever the point of linearisation."""
+        sides = np.floor(self.angles * CURRENT_SIDES / (2 * np.pi) + 1e-6).astype(int)
+        limit = self.elements * len(LIMIT_KINDS) + self.kinds
+        return np.asarray(limit * CURRENT_SIDES + sides % CURRENT_SIDES)
 
 
 def limit_name(plant: Plant, kind: int, element: int) -> str:
@@ -93,19 +104,20 @@ def describe_excess(plant: Plant, kind: int, element: int, excess: float) -> str
 
 def period_model(
     plant: Plant, network: LinearNetwork, confidence: float | None = None, *, spare: float = 0.0
-) -> PeriodModel:
-    """The rows of a linear network, without those that no set-points can bring near their limit.
+) -> NetworkConstraints:
+    """The constraints of a linear network, but for those that no set-points can bring near.
 
-    A voltage row is near within `spare` p.u., and a current within ten times that part of its
+    A voltage is near its limit within `spare` p.u., and a current within ten times that part of its
     rating.
     """
     period, point, count = network.period, network.point, len(network.point)
     low, high = set_point_box(plant, period)
-    reach = _error_reach(plant, period, max(plant.confidences(confidence).values()))
+    levels = set(plant.confidences(confidence).values())
+    reach = _error_reach(plant, period, max(levels))
     middle = np.concatenate([(low + high) / 2 - point, np.zeros(len(reach))])
     radius = np.concatenate([(high - low) / 2, reach])
 
-    margins = PowerMargins.of(plant, period)
+    margins = PowerMargins.of(plant, period, None)
     on_power = np.hstack([margins.matrix, np.zeros((3, len(reach)))])
     parts = [(on_power, np.full(3, np.inf), np.full(3, POWER), np.arange(3), np.zeros(3))]
     for slope, room, kind, elements, angles in _candidates(plant, network, middle, radius, spare):
@@ -119,9 +131,12 @@ def period_model(
     pcc_matrix = np.array([network.pcc_slope.real[:count], network.pcc_slope.imag[:count]])
     pcc_offset = np.array([network.pcc.real, network.pcc.imag]) - pcc_matrix @ point
     rows = (matrix, slope[:, count:].copy(), limits, limits, kinds, elements, angles)
-    return PeriodModel(period, point, pcc_matrix, pcc_offset, *rows).at_confidence(
-        plant, confidence
-    )
+    model = NetworkConstraints(plant, period, point, pcc_matrix, pcc_offset, *rows)
+    model = model.at_confidence(plant, max(levels))
+    # The errors' reach is generous, so screen once more with the margins themselves.
+    greatest = matrix @ (low + high) / 2 + np.abs(matrix) @ (high - low) / 2
+    model = model.keeping(greatest >= model.bounds - spare * 100 / model.row_weights)
+    return model if len(levels) == 1 else model.at_confidence(plant, confidence)
 
 
 def _candidates(
@@ -152,9 +167,12 @@ def _candidates(
 
 
 def _error_reach(plant: Plant, period: int, confidence: float) -> Floats:
-    """A vector `r` with `Quant(confidence | a @ e) <= abs(a) @ r` for every direction `a`."""
-    if not plant.mixtures:
+    """A vector `r` with `Quant(confidence | a @ e) <= abs(a) @ r` for every direction `a`.
+
+    Each side of each error gets an equal part of the risk, which holds for any distribution.
+    """
+    if not plant.errors or not (count := len(plant.errors[period].profiles)):
         return np.zeros(0)
-    mixture = plant.mixtures[period]
-    deviations = np.sqrt(np.maximum(np.diagonal(mixture.covariances, axis1=1, axis2=2), 0.0))
-    return np.asarray((np.abs(mixture.means) + max(ndtri(confidence), 0) * deviations).max(axis=0))
+    level = min(1 - (1 - confidence) / (2 * count), np.nextafter(1.0, 0.0))
+    sides = plant.errors[period].quantile(np.vstack([np.eye(count), -np.eye(count)]), level)
+    return np.asarray(np.reshape(sides, (2, count)).max(axis=0).clip(min=0))

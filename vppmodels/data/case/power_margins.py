@@ -1,4 +1,4 @@
-"""The rows that keep active power in reserve against forecast errors, (43)."""
+"""The constraints that keep active power in reserve against forecast errors, (43)."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.data.case.plant import Plant
-from vppmodels.uncertainty import Mixture
+from vppmodels.uncertainty import ErrorModel
 
 POWER_ROW_NAMES = (
     "available renewable power",
@@ -19,7 +19,7 @@ POWER_ROW_NAMES = (
 
 @dataclass(frozen=True, eq=False)
 class PowerMargins:
-    """Three rows `matrix @ x <= bounds(confidence)` in MW, named in `POWER_ROW_NAMES`.
+    """Three constraints `matrix @ x <= bounds(confidence)` in MW, named in `POWER_ROW_NAMES`.
 
     With `R` = renewable forecasts + Quant(1 - confidence | renewable errors - load errors):
 
@@ -27,7 +27,7 @@ class PowerMargins:
     dispatchable output  <= its maximum - max(-R, 0)
     total output         >= its minimum + Quant(confidence | -load errors)
 
-    The second row replaces the negative renewable output that (43) asks for at night. A plant
+    The second replaces the negative renewable output that (43) asks for at night. A plant
     with nothing dispatchable cannot hold a reserve that the weather does not give it, so it
     keeps the margins of the highest confidence that it can.
     """
@@ -36,12 +36,12 @@ class PowerMargins:
     renewable_range: Floats
     dispatchable_range: Floats
     errors: Floats
-    mixture: Mixture | None
+    model: ErrorModel | None
     downward: bool
 
     @classmethod
-    def of(cls, plant: Plant, period: int) -> PowerMargins:
-        """The rows of one period."""
+    def of(cls, plant: Plant, period: int, model: ErrorModel | None) -> PowerMargins:
+        """The margins of one period under an error model."""
         renewable = np.array([der.renewable for der in plant.ders], dtype=bool)
         phases = np.repeat(renewable, [len(der.connections) for der in plant.ders])
         on_p = np.array([phases, ~phases, -np.ones(len(phases))], dtype=float)
@@ -52,25 +52,25 @@ class PowerMargins:
             renewable_range=limits[:, renewable].sum(axis=1),
             dispatchable_range=limits[:, ~renewable].sum(axis=1),
             errors=np.array([-from_renewables - from_loads, from_loads]),
-            mixture=plant.mixtures[period] if plant.mixtures else None,
+            model=model,
             downward=plant.uncertainty is not None and plant.uncertainty.downward_margin,
         )
 
     def bounds(self, confidence: float) -> Floats:
         """The right-hand sides; infinite in a deterministic study."""
-        if self.mixture is None:
+        if self.model is None:
             return np.full(3, np.inf)
-        bounds = self._bounds(self.mixture, confidence)
+        bounds = self._bounds(self.model, confidence)
         if np.ptp(self.dispatchable_range) > 0:
             return bounds
         if bounds[0] + self.dispatchable_range[1] + bounds[2] < 0:
-            bounds = self._bounds(self.mixture, self._highest_held(self.mixture))
+            bounds = self._bounds(self.model, self._highest_held(self.model))
         bounds[1] = np.inf
         bounds[2] = max(bounds[2], -bounds[0] - self.dispatchable_range[1])
         return bounds
 
-    def _bounds(self, mixture: Mixture, confidence: float) -> Floats:
-        shortage, surplus = mixture.quantile(self.errors, confidence)
+    def _bounds(self, model: ErrorModel, confidence: float) -> Floats:
+        shortage, surplus = model.quantile(self.errors, confidence)
         least, forecast = self.renewable_range
         spare = forecast - least - shortage
         floor = least + self.dispatchable_range[0] + max(surplus, 0.0)
@@ -82,11 +82,11 @@ class PowerMargins:
             ]
         )
 
-    def _highest_held(self, mixture: Mixture) -> float:
+    def _highest_held(self, model: ErrorModel) -> float:
         low, high = 1e-9, 1 - 1e-9
         for _ in range(36):
             middle = (low + high) / 2
-            bounds = self._bounds(mixture, middle)
+            bounds = self._bounds(model, middle)
             held = bounds[0] + self.dispatchable_range[1] + bounds[2] >= 0
             low, high = (middle, high) if held else (low, middle)
         return low

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats
+from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.infeasibility import explain_day
 from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.tcf.enclosure import Enclosure
-from vppmodels.case_studies.tcf.split import split_fleet
-from vppmodels.case_studies.tcf.stage import Dispatch, Stage
+from vppmodels.case_studies.tcf.region import Dispatch, Stage
+from vppmodels.case_studies.tcf.split import split_by_period
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError
 from vppmodels.solvers.alternating import Witness
@@ -23,7 +24,8 @@ from vppmodels.solvers.warm import WarmSolver
 
 _SETTLED = 2e-7  # just above the solvers' feasibility tolerance
 _MOST_ROUNDS = 300
-_NEAR = 3
+_NEAR = 3  # periods over which a ramp limit usually reaches
+_CHORDS = 3  # costs only steer the shape of the set
 
 
 class Projection(NamedTuple):
@@ -39,7 +41,7 @@ class Projection(NamedTuple):
         return max(self.power_moved, self.links_moved)
 
 
-class StagedPlant:
+class Decomposition:
     """The model of `DetailedVpp`, decomposed by period.
 
     Its LP has the coupling rows and the stages' cuts, so it allows a little more than the plant
@@ -49,8 +51,8 @@ class StagedPlant:
     def __init__(self, plant: Plant, solver: str = "highs") -> None:
         self.plant, self.solver = plant, solver
         self.models = linear_models(plant)
-        locals_, self.coupling = split_fleet(plant)
-        self.stages = [Stage(*pair, solver) for pair in zip(locals_, self.models, strict=True)]
+        locals_, self.coupling = split_by_period(compile_vpp(plant, self.models, chords=_CHORDS))
+        self.stages = [Stage(local, solver) for local in locals_]
         if not all(stage.is_feasible() for stage in self.stages):
             raise self._failure()
         for stage in self.stages:

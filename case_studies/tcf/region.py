@@ -8,12 +8,10 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
 from vppmodels.arrays import Floats
-from vppmodels.data.case.constraints import PeriodModel
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.errors import SolverError, UnknownStatusError
-from vppmodels.solvers.lazy import LazyRows
+from vppmodels.solvers.lazy import LazyConstraints, LazySolver
 from vppmodels.solvers.program import LinearProgram, LpResult
-from vppmodels.solvers.warm import WarmSolver
 
 # A point is brought into the period's set by moving the PCC power, if that is enough.
 _LINK_WEIGHT = 20.0
@@ -23,11 +21,11 @@ _REMEMBERED = 32
 
 @dataclass(frozen=True, eq=False)
 class LocalProgram:
-    """A period's part of the compiled fleet, in its own columns `x`.
+    """A period's part of the compiled plant, in its own columns `x`.
 
     `set_points @ x + set_point_offset` are the set-points and `cost @ x` the cost per hour, up to
     a constant. The rows that span periods depend on `x` only through `links @ x`; the links have
-    no column in common.
+    no column in common. `power @ x + power_offset` is the active power at the PCC.
     """
 
     program: LinearProgram
@@ -35,6 +33,9 @@ class LocalProgram:
     set_point_offset: Floats
     cost: Floats
     links: Floats
+    power: Floats
+    power_offset: float
+    limits: LazyConstraints
 
 
 class Dispatch(NamedTuple):
@@ -51,24 +52,21 @@ class Stage:
     from inside by the dispatches that it returns.
     """
 
-    def __init__(self, local: LocalProgram, model: PeriodModel, solver: str) -> None:
+    def __init__(self, local: LocalProgram, solver: str) -> None:
         self.local, self._solver_name = local, solver
-        program, offset = local.program, local.set_point_offset
-        self._view = np.vstack([model.pcc_matrix[0] @ local.set_points, local.links])
+        program = local.program
+        self._view = np.vstack([local.power, local.links])
         self.size = len(self._view)
-        self._shift = np.append(model.pcc(offset)[0], np.zeros(self.size - 1))
+        self._shift = np.append(local.power_offset, np.zeros(self.size - 1))
         self._pins = np.arange(self.size)
-        self._lp = WarmSolver(self._pinned(program), solver)
-        limits = model.bounds - model.matrix @ offset
-        self._rows = (model.matrix @ local.set_points, limits, model.row_weights)
-        self._network = LazyRows(self._lp, *self._rows)
+        self._lp = LazySolver(self._pinned(program), [local.limits], solver)
         self._recent: dict[bytes, tuple[Dispatch, Floats]] = {}
         self.cuts, self.cut_limits = self._rows_on_links()
         self.box = self._shift + _interval(self._view, program.col_lower, program.col_upper)
 
     def is_feasible(self) -> bool:
         """Whether the period has any dispatch."""
-        return self._network.minimise(self._costs(0.0, 0.0)).has_solution
+        return self._lp.minimise(self._costs(0.0, 0.0)).has_solution
 
     def survey(self) -> None:
         """Find the range of PCC power, and the first cuts."""
@@ -103,10 +101,9 @@ class Stage:
         lp.rows([(program.matrix, own)], program.row_lower, program.row_upper)
         rest = -self.local.set_point_offset[count:]
         lp.rows([(self.local.set_points[count:], own), (-1, supplied), (1, absorbed)], rest, rest)
-        solver = WarmSolver(lp.program(), self._solver_name)
-        network, calmed = LazyRows(solver, *self._rows), []
+        network, calmed = LazySolver(lp.program(), [self.local.limits], self._solver_name), []
         for x in dispatches:
-            solver.set_row_bounds(self._pins, self._view @ x, self._view @ x)
+            network.solver.set_row_bounds(self._pins, self._view @ x, self._view @ x)
             calmed.append(x)  # on the edge of the set, rounding may leave no other
             with suppress(UnknownStatusError):
                 if (result := network.minimise(lp.cost)).has_solution:
@@ -125,7 +122,7 @@ class Stage:
         """The most by which `x` breaks any limit of the period; plain arithmetic, no solver."""
         program = self.local.program
         rows = program.matrix @ x
-        parts = [program.row_lower - rows, rows - program.row_upper, self._network.excess(x)]
+        parts = [program.row_lower - rows, rows - program.row_upper, self.local.limits.excess(x)]
         return float(
             np.concatenate([*parts, program.col_lower - x, x - program.col_upper, [0]]).max()
         )
@@ -157,14 +154,14 @@ class Stage:
         )
 
     def _pin(self, point: Floats) -> None:
-        self._lp.set_row_bounds(self._pins, point - self._shift, point - self._shift)
+        self._lp.solver.set_row_bounds(self._pins, point - self._shift, point - self._shift)
 
     def _costs(self, on_columns: Floats | float, on_slacks: Floats | float) -> Floats:
         slacks = np.broadcast_to(on_slacks, self.size)
         return np.concatenate([np.broadcast_to(on_columns, self._view.shape[1]), slacks, slacks])
 
     def _solve(self, cost: Floats) -> LpResult:
-        result = self._network.minimise(cost)
+        result = self._lp.minimise(cost)
         if not result.has_solution:
             raise SolverError(f"{self._solver_name} found a feasible period to be {result.status}")
         return result
