@@ -27,8 +27,8 @@ from vppmodels.case_studies.pfr.study import compute_pfr
 from vppmodels.case_studies.tcf.study import compute_tcf
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.plant import Plant
+from vppmodels.data.case.priced import priced_plant
 from vppmodels.errors import InfeasibleError, InputError
-from vppmodels.io.schedules import read_prices
 from vppmodels.result import StudyResult
 from vppmodels.runtime.threads import one_thread
 
@@ -102,19 +102,20 @@ class ScheduleResult(StudyResult):
 @one_thread()
 def self_schedule(
     case: CaseLike,
-    prices: ArrayLike | str | PathLike[str],
+    prices: ArrayLike | str | PathLike[str] | None = None,
     *,
     model: str = "offer",
     units: int = 12,
     solver: str = "highs",
+    **keys: Any,
 ) -> ScheduleResult:
-    """Schedule against a price per MWh for each period, or a file of them, and disaggregate."""
-    plant = as_plant(case)
-    if isinstance(prices, str | PathLike):
-        prices = read_prices(prices, plant.horizon.times, dialect=plant.horizon.dialect)
-    by_period = np.asarray(prices, dtype=float)
-    if by_period.shape != (len(plant.horizon),) or not np.isfinite(by_period).all():
-        raise InputError(f"prices: give one finite price for each of {len(plant.horizon)} periods")
+    """Schedule against prices, and disaggregate.
+
+    `prices` are a file, a pandas object or a price per MWh for each period; by default those of
+    the case's `[market]`. `keys` are keys of that table, such as `column`, and replace its own.
+    """
+    plant = priced_plant(case, prices, keys)
+    by_period = np.asarray(plant.market.prices)
     block = with_exact_losses(plant_block(plant, model, units=units, solver=solver))
     best = PriceTaker(block, plant.horizon.hours, solver).best(by_period)
     if best is None:

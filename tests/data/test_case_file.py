@@ -198,7 +198,7 @@ def test_units_in_a_mapped_header(tmp_path, header, values):
 def test_a_heading_in_mw_is_not_taken_for_per_unit(tmp_path):
     text = TIME + PROFILES + PV
     files = {"forecast.csv": FORECAST.replace("pv\n", "pv\n,MW\n")}
-    assert "unit of power" in faults_of(write_case(tmp_path, text, files))[0]
+    assert "gives it in MW" in faults_of(write_case(tmp_path, text, files))[0]
     files = {"forecast.csv": FORECAST.replace("pv", "PV [p.u.]")}
     assert as_plant(write_case(tmp_path, text, files)).horizon.profile("pv")[0] == 0.5
 

@@ -1,11 +1,12 @@
 """`vppmodels disaggregate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from vppmodels.cli import common
+from vppmodels.cli.reading import plant_and_schedule, reading_options
 from vppmodels.errors import InfeasibleError
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ ScheduleArgument = Annotated[
 _SHOWN = 12
 
 
+@reading_options(prices=False)
 def disaggregate(
     case: common.CaseArgument,
     schedule: ScheduleArgument,
@@ -24,11 +26,13 @@ def disaggregate(
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
     workers: common.WorkersOption = None,
+    **keys: Any,
 ) -> None:
     """Least-cost set-points for a schedule at the point of common coupling."""
     from vppmodels.case_studies.dispatch import study
 
-    result = study.disaggregate(case, schedule, model=model, solver=solver.value)
+    plant, asked = plant_and_schedule(case, schedule, keys)
+    result = study.disaggregate(plant, asked, model=model, solver=solver.value)
     common.save(result, out)
     refuse_unmet(result, out)
 

@@ -41,12 +41,12 @@ def tcf(
     """Bounds on power, ramp and energy within which every schedule can be delivered."""
     from vppmodels.case_studies.tcf.study import compute_tcf
     from vppmodels.data.case.bundled import as_plant
-    from vppmodels.io.schedules import read_prices
+    from vppmodels.io.remedies import keys_given
     from vppmodels.runtime.tasks import start
 
     plant = as_plant(case)
-    times, dialect = plant.horizon.times, plant.horizon.dialect
-    days = [read_prices(path, times, dialect=dialect) for path in prices] if prices else None
+    with keys_given("[market]"):
+        days = [plant.market.keys.by_period(path, plant.horizon) for path in prices or ()] or None
     task = partial(
         compute_tcf,
         plant,

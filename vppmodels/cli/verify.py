@@ -1,15 +1,17 @@
 """`vppmodels verify`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from vppmodels.cli import common
 from vppmodels.cli.disaggregate import ScheduleArgument, refuse_unmet
+from vppmodels.cli.reading import plant_and_schedule, reading_options
 
 _SOURCES = {"gmm": "sampled errors", "history": "held-out days", "forecast": "run without errors"}
 
 
+@reading_options(prices=False)
 def verify(
     case: common.CaseArgument,
     schedule: ScheduleArgument,
@@ -19,13 +21,15 @@ def verify(
     solver: common.SolverOption = common.Solver.highs,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
+    **keys: Any,
 ) -> None:
     """Replay a schedule in AC under forecast errors: how often each limit, and any, is broken."""
     from vppmodels.case_studies.dispatch import verify as study
 
+    plant, asked = plant_and_schedule(case, schedule, keys)
     with common.running(workers, scheduler) as executor:
         result = study.verify(
-            case, schedule, samples=samples, seed=seed, solver=solver.value, executor=executor
+            plant, asked, samples=samples, seed=seed, solver=solver.value, executor=executor
         )
     summary = result.summary()["verify"]
     for source, words in _SOURCES.items():

@@ -17,12 +17,14 @@ class Horizon:
     """Start `times` of the periods, their length in `hours`, and per-unit `profiles` by name.
 
     `times` are in UTC. `timezone` is the case's zone for times in files that state none.
+    `readings` tell how each forecast and history was read from its file.
     """
 
     times: pd.DatetimeIndex
     hours: float
     profiles: Mapping[str, Floats] = field(default_factory=dict)
     timezone: str | None = None
+    readings: tuple[str, ...] = ()
 
     @classmethod
     def of(

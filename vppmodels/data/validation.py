@@ -84,6 +84,14 @@ def validate(model: type[Model], keys: Any, place: str, faults: Faults) -> Model
         return None
 
 
+def validated(model: type[Model], keys: Mapping[str, Any], place: str) -> Model:
+    """The object that `keys` describe; `InputError` with every fault if there is any."""
+    faults = Faults()
+    validate(model, keys, place, faults)
+    faults.raise_any()
+    return model.model_validate(keys)
+
+
 def _location(error: ErrorDetails) -> Location:
     """The keys that lead to the fault, without pydantic's names for the members of a union."""
     if error["type"] == "extra_forbidden":

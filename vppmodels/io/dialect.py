@@ -5,7 +5,7 @@ from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from vppmodels.io.names import nearest
 
@@ -56,6 +56,10 @@ def _known_encoding(name: str) -> str:
     return name
 
 
+def _as_cell(value: object) -> object:
+    return str(value) if isinstance(value, bool) else value
+
+
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 EncodingName = Annotated[str, AfterValidator(_known_encoding)]
 
@@ -71,6 +75,8 @@ class Dialect(BaseModel):
         sheet: Sheet of a workbook.
         time_column: Column of the times or dates.
         time_marks: Whether a row's time is the start or the end of its interval.
+        interval_minutes: How long each row's interval is.
+        where: In a long table, the value that some columns have in the rows to read.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
@@ -82,6 +88,8 @@ class Dialect(BaseModel):
     sheet: str | None = None
     time_column: str | None = None
     time_marks: Literal["start", "end"] | None = None
+    interval_minutes: float | None = Field(default=None, ge=1 / 60, le=1440)
+    where: dict[str, Annotated[str, BeforeValidator(_as_cell)]] | None = None
 
     def over(self, *defaults: "Dialect") -> "Dialect":
         """These keys, with the missing ones taken from the first of ``defaults`` that has them."""

@@ -10,6 +10,20 @@ Value = TypeVar("Value")
 
 _LISTED = 12
 _PER_UNIT = re.compile(r"[(\[]p\.?u\.?[)\]]$")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_JOINED = re.compile(
+    r"(timestamp|time|zeit|hours?|date|intervall?|period(?!e\b|o\b)|utc|gmt)", re.I
+)
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    """The words of a text."""
+    return frozenset(text.split())
+
+
+def words(name: str) -> list[str]:
+    """The words of a heading, even where they are joined: ``HourUTC``, ``INTERVALENDTIME``."""
+    return re.findall(r"[^\W\d_]+", _JOINED.sub(r" \1 ", _WORD_BREAK.sub(" ", name)))
 
 
 def loose(name: str) -> str:

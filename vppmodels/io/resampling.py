@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from vppmodels.arrays import Ints
+from vppmodels.arrays import Floats, Ints
 from vppmodels.errors import InputError
 
 _COMMON_SHARE = 0.1
-_STEADY_ROWS = 12
+# Equal spacings that show another resolution, where fewer are taken for missing rows. A market
+# changes its resolution once, so a file's first and last run need fewer.
+_STEADY_ROWS, _STEADY_EDGE_ROWS = 12, 2
+_MOST_PIECES = 2_000_000
 _HOUR = pd.Timedelta(hours=1)
 
 
@@ -27,9 +30,31 @@ def durations(times: pd.DatetimeIndex, default: pd.Timedelta) -> Ints:
     step = usual_step(times, default).value
     gaps = np.diff(_ticks(times))
     run = np.cumsum(np.diff(gaps, prepend=0) != 0)
-    steady = (np.bincount(run)[run] >= _STEADY_ROWS) & (gaps <= _HOUR.value)
+    at_edge = (run == run[:1]) | (run == run[-1:])
+    steady = np.bincount(run)[run] >= np.where(at_edge, _STEADY_EDGE_ROWS, _STEADY_ROWS)
+    steady &= gaps <= _HOUR.value
     lasting = np.where(steady, gaps, np.minimum(gaps, step))
     return np.append(lasting, lasting[-1] if steady[-1:].any() else step)
+
+
+def with_lengths(values: pd.Series, seconds: Floats) -> pd.Series:
+    """The series in rows whose spacing shows how long each value holds.
+
+    `seconds` gives that for each row, or NaN. A value never holds beyond the next row.
+    """
+    if values.empty or np.isnan(seconds).all():
+        return values
+    starts, inferred = _ticks(values.index), durations(values.index, _HOUR)
+    lengths = np.where(np.isnan(seconds), inferred, seconds * 1e9).astype(np.int64)
+    lengths[:-1] = np.minimum(lengths[:-1], np.diff(starts))
+    piece = int(np.gcd.reduce(np.concatenate([lengths, np.diff(starts)])))
+    count = (starts[-1] + lengths[-1] - starts[0]) // piece + 1
+    if (len(values) > 1 and (lengths == inferred).all()) or count > _MOST_PIECES:
+        return values
+    pieces = starts[0] + piece * np.arange(count)
+    row = np.searchsorted(starts, pieces, side="right") - 1
+    held = np.where(pieces < (starts + lengths)[row], values.to_numpy(float)[row], np.nan)
+    return pd.Series(held, pd.to_datetime(pieces, utc=True).rename("time"), name=values.name)
 
 
 def resample(frame: pd.DataFrame, starts: pd.DatetimeIndex, step: pd.Timedelta) -> pd.DataFrame:
@@ -58,16 +83,26 @@ def resample_whole(
         held = frame.dropna(how="all").index
         span = f"run from {_show(held[0])} to {_show(held[-1])}" if len(held) else "are all missing"
         raise InputError(
-            f"{source}: no complete period of {', '.join(map(repr, frame.columns))} from "
-            f"{_show(starts[0])} to {_show(starts[-1] + step)}; its values {span}"
+            f"{source}: {', '.join(map(repr, frame.columns))} has no value at "
+            f"{_show(_first_gap(frame, starts[0], step))}, and no complete period up to "
+            f"{_show(starts[-1] + step)}; its values {span}"
         )
     faults = []
     for name, column in means.items():
         if (gaps := np.flatnonzero(column.isna())).size:
             more = f", and in {gaps.size - 1} later period(s)" if gaps.size > 1 else ""
             time = _first_gap(frame[[name]], starts[gaps[0]], step)
+            rule = ""
+            if frame.index[0] < time < frame.index[-1] and time not in frame.index:
+                minutes = usual_step(frame.index, step).total_seconds() / 60
+                rule = (
+                    f"; a row holds for {minutes:g} minutes, unless it gives its end or is one of "
+                    f"{_STEADY_ROWS} at a longer spacing ({_STEADY_EDGE_ROWS} at either end of "
+                    "the file)"
+                )
             faults.append(
-                f"{source}: column {name!r} has no value at {_show(time)} (period {gaps[0]}){more}"
+                f"{source}: column {name!r} has no value at {_show(time)} (period "
+                f"{gaps[0]}){more}{rule}"
             )
     if faults:
         raise InputError(*faults)

@@ -1,19 +1,19 @@
 """The text of dates and clock times, taken apart."""
 
+import math
 import re
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from vppmodels.io.dialect import fixed_offset
+from vppmodels.io.numbers import readings
+from vppmodels.io.zone_words import zone_word
 
 _MONTH_NAMES = (
     "jan feb mar apr may jun jul aug sep oct nov dec",
     "jän feb mär apr mai jun jul aug sep okt nov dez",
 )
 _MONTHS = {name: number for names in _MONTH_NAMES for number, name in enumerate(names.split(), 1)}
-_ZONE_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
-_ZONE_HOURS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
 
 _WORD = r"[^\W\d_]{3,9}\.?"
 _DATE = re.compile(
@@ -23,25 +23,63 @@ _DATE = re.compile(
     r"|(?:19|20)\d\d[01]\d[0-3]\d)(?!\d|\.\d)"
 )
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
-    r"(?: ?(?P<half>[ap])\.?m\b\.?)?(?: ?(?:uhr|h)\b)?"
-    r" ?\(?(?P<zone>(?:utc|gmt)?(?:\+ ?|-)\d\d?(?::?\d\d)?(?![-.:/\d])|(?!to|bis)[a-z/]+)?\)?"
-    r"(?:\[[\w/+-]+\])?(?P<end> ?(?:[-\u2013\u2014/]|to |bis ).*?(?:\((?P<last>[a-z]+)\))?)?",
+    r"(?:he? ?)?(?P<hour>\d\d?)(?P<fold>[ab](?=:))?"
+    r"(?:[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"(?: ?(?P<half>[ap])\.?m\b\.?)?(?: ?(?:uhr|h)\b)?(?P<repeat> ?(?:dst|[abx*])(?![a-z]))?"
+    r" ?\(?(?P<zone>(?:utc|gmt)?(?: ?\+ ?|-)\d\d?(?::?\d\d)?|[a-z]+(?:/[a-z][a-z_]*)*)?\)?"
+    r"(?:\[(?P<region>[\w/+-]+)\])?",
     re.IGNORECASE,
 )
+_RANGE_DASH = re.compile(r" ?(?:[-\u2013\u2014/]|to |bis ) ?", re.IGNORECASE)
+_DURATION = re.compile(r"PT(\d+)([MH])")
+_LONGEST_DAY = 25 * 3600
 
 
 class Clock(NamedTuple):
-    """Seconds after midnight, and seconds ahead of UTC where the text says so."""
+    """A time of day.
+
+    Attributes:
+        seconds: After midnight.
+        zone: The zone or offset beside it, if any.
+        repeat: 1 if it is marked as the second of two hours of one name, 0 as the first.
+        end: Where it starts a range, that of the range's end.
+    """
 
     seconds: int
-    offset: int | None
+    zone: str = ""
+    repeat: float = math.nan
+    end: float = math.nan
 
 
 def split_stamp(cell: str) -> tuple[str, str] | None:
     """The date that the cell starts with and the rest of it, or None without a date."""
     match = _DATE.match(cell)
-    return (match[1], cell[match.end() :].lstrip("Tt_,. ")) if match else None
+    if match is None:
+        return None
+    # A word before the date is a weekday, unless it names a zone or an hour's end.
+    lead = cell[: match.start(1)].strip("., ")
+    if lead and (zone_word(lead) or lead.lower() in ("he", "end", "ending", "to", "bis", "until")):
+        return None
+    return match[1], cell[match.end() :].lstrip("Tt_,. ")
+
+
+def counted_stamp(cell: str) -> tuple[str, str] | None:
+    """A time written as Excel's days since 1900, or as Unix seconds or milliseconds."""
+    count = min(readings(cell).values(), default=0.0)
+    if 30_000 < count < 80_000:
+        moment, zone = datetime(1899, 12, 30) + timedelta(minutes=round(count * 1440)), ""
+    elif 5e8 < count < 4e9 or 5e11 < count < 4e12:
+        seconds = round(count if count < 4e9 else count / 1000)
+        moment, zone = datetime(1970, 1, 1) + timedelta(seconds=seconds), "Z"
+    else:
+        return None
+    return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}{zone}"
+
+
+def dates_in(text: str) -> list[str]:
+    """The dates anywhere in a text."""
+    starts = (word.start() for word in re.finditer(r"(?<![\w./-])\w", text))
+    return [match[1] for at in starts if (match := _DATE.match(text, at))]
 
 
 def date_readings(text: str) -> dict[str, date]:
@@ -77,17 +115,35 @@ def _date(year: str, month: str, day: str) -> date | None:
 
 @lru_cache(maxsize=4096)
 def parse_clock(text: str) -> Clock | None:
-    """A time of day, or the start of a range; None if the text is neither."""
-    match = _CLOCK.fullmatch(" ".join(text.split()))
+    """A time of day, or a range of two; None if the text is neither."""
+    text = " ".join(text.replace("\u2212", "-").split())
+    if (clock := _one_clock(text)) is not None:
+        return clock
+    for dash in _RANGE_DASH.finditer(text):
+        start, rest = _one_clock(text[: dash.start()]), text[dash.end() :]
+        if start is None:
+            continue
+        if length := _DURATION.fullmatch(rest):
+            return start._replace(
+                end=start.seconds + int(length[1]) * (60 if length[2] == "M" else 3600)
+            )
+        if (end := _one_clock((split_stamp(rest) or ("", rest))[1] or "0")) is not None:
+            return start._replace(zone=start.zone or end.zone, end=end.seconds)
+    return None
+
+
+def _one_clock(text: str) -> Clock | None:
+    match = _CLOCK.fullmatch(text)
     if match is None:
         return None
     hour = int(match["hour"])
     if match["half"]:
-        hour = hour % 12 + 12 * (match["half"].lower() == "p") if hour <= 12 else 25
+        hour = hour % 12 + 12 * (match["half"].lower() == "p") if hour <= 12 else 26
     second = round(float((match["second"] or "0").replace(",", ".")))
     seconds = 3600 * hour + 60 * int(match["minute"] or 0) + second
-    zone = (match["zone"] or match["last"] or "").upper().replace(" ", "")
-    offset = timedelta(hours=_ZONE_HOURS[zone]) if zone in _ZONE_HOURS else fixed_offset(zone)
-    if seconds > 86400 or (zone and offset is None and zone[1:] != f"ET/{zone[0]}EST"):
+    word = (match["zone"] or match["region"] or "").replace(" ", "")
+    zone = zone_word(word) if word else ""
+    mark = (match["fold"] or match["repeat"] or "").strip().upper()
+    if seconds > _LONGEST_DAY or zone is None:
         return None
-    return Clock(seconds, None if offset is None else int(offset.total_seconds()))
+    return Clock(seconds, zone, float(mark != "A") if mark else math.nan)

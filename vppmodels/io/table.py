@@ -1,8 +1,9 @@
 """A table of text cells that knows where each came from."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,20 @@ from vppmodels.arrays import Floats
 from vppmodels.errors import InputError
 from vppmodels.io.names import matches, suggestion
 from vppmodels.io.numbers import MISSING, is_ambiguous, plain_numbers, proven_marks, readings
+from vppmodels.io.remedies import setting
+
+#: Stands, with its cell's name, for a workbook's formula that has no saved value.
+UNSAVED = "\0formula in "
 
 _FAULTS_SHOWN = 5
 _USUAL_MARK = {",": ".", ";": ","}
+
+
+class Row(NamedTuple):
+    """The cells of a file's line, or of a sheet's row."""
+
+    line: int
+    cells: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +39,8 @@ class Table:
         lines: The line of the file, or row of the sheet, of each row.
         delimiter: What separates cells; empty for a workbook.
         decimal: The decimal mark, if the user stated it.
+        notes: The text around the table: titles, comments and footnotes.
+        chosen: The columns and values by which its rows were chosen.
     """
 
     source: str
@@ -36,6 +50,8 @@ class Table:
     lines: Sequence[int]
     delimiter: str = ""
     decimal: str | None = None
+    notes: tuple[str, ...] = ()
+    chosen: tuple[tuple[str, str], ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -52,7 +68,25 @@ class Table:
         if any(self.columns[at] != self.columns[found[0]] for at in found[1:]):
             places = " and ".join(str(at + 1) for at in found)
             raise InputError(f"{self.source}: columns {places} are both named {name!r}")
+        self.refuse_unsaved(found[:1])
         return found[0]
+
+    def refuse_unsaved(self, columns: Iterable[int]) -> None:
+        """Raise if one of some columns has a formula that was saved without its value."""
+        for at in () if self.delimiter else columns:
+            for cell in (self.names[at], *self.columns[at]):
+                if cell.startswith(UNSAVED):
+                    raise InputError(
+                        f"{self.source}: cell {cell.removeprefix(UNSAVED)} has a formula without a "
+                        "saved value; open the workbook in a spreadsheet program, recalculate and "
+                        "save it, or write the value in its place"
+                    )
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether a column holds mostly numbers, or nothing."""
+        cells = self.columns[column]
+        cells = [cell for cell in cells[:: len(cells) // 50 + 1] if cell.lower() not in MISSING]
+        return 2 * sum(bool(readings(c)) or c.startswith(UNSAVED) for c in cells) >= len(cells)
 
     def heading(self, name: str) -> str:
         """A column's header, with the unit under it."""
@@ -71,6 +105,35 @@ class Table:
         """The table of some of the rows."""
         columns = tuple([cells[row] for row in rows] for cells in self.columns)
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+
+    def where(self, name: str, value: str) -> "Table":
+        """The table of the rows that have a value in a column."""
+        at = self.position(name)
+        known = list(dict.fromkeys(self.columns[at]))
+        wanted = {known[found] for found in matches(value, known)} if value else {""} & set(known)
+        if not wanted:
+            raise InputError(
+                f"{self.source}: no row has {value!r} in column {self.names[at]!r}; "
+                f"{suggestion(value, known)}"
+            )
+        rows = [row for row, cell in enumerate(self.columns[at]) if cell in wanted]
+        return replace(self.select(rows), chosen=(*self.chosen, (self.names[at], min(wanted))))
+
+    def without(self, columns: Collection[int]) -> "Table":
+        """The table less some columns."""
+        kept = [at for at in range(len(self.names)) if at not in columns]
+        return replace(
+            self,
+            names=tuple(self.names[at] for at in kept),
+            units=tuple(self.units[at] for at in kept),
+            columns=tuple(self.columns[at] for at in kept),
+        )
+
+    def with_column(self, name: str, cells: Sequence[str]) -> "Table":
+        """The table with one more column."""
+        return replace(
+            self, names=(*self.names, name), units=(*self.units, ""), columns=(*self.columns, cells)
+        )
 
     def numbers(self, name: str, *, small: bool = False) -> Floats:
         """A column's values, NaN where one is missing.
@@ -103,10 +166,11 @@ class Table:
             elif is_ambiguous(option):
                 faults[cell] = (
                     f"{cell!r} may be {option['.']:g} or {option[',']:g}; "
-                    'set decimal = "." or decimal = ",", or write another decimal place'
+                    f"set {setting('decimal', '.')} or {setting('decimal', ',')}, or write "
+                    "another decimal place"
                 )
             elif option and self.decimal:
-                faults[cell] = f'{cell!r} is not a number with decimal = "{self.decimal}"'
+                faults[cell] = f"{cell!r} is not a number with {setting('decimal', self.decimal)}"
             elif option:
                 values[cell] = next(iter(option.values()))
             else:

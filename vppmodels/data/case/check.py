@@ -9,6 +9,7 @@ import pandas as pd
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.idle import feeder_notes
 from vppmodels.data.case.plant import Plant
+from vppmodels.data.case.priced import series_readings
 
 _ROWS_SHOWN = 60
 
@@ -48,6 +49,8 @@ class CaseCheck:
                     index=False, float_format="{:.4g}".format, max_rows=_ROWS_SHOWN, na_rep="-"
                 )
                 parts.append(f"{title}\n{text}")
+        if readings := series_readings(self.plant):
+            parts.append("\n".join(["Series, as read", *(f"- {line}" for line in readings)]))
         if self.notes:
             parts.append("\n".join(["Notes", *(f"- {note}" for note in self.notes)]))
         return "\n\n".join(parts)

@@ -1,7 +1,9 @@
 """Columns of a case's series files, in per unit."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,9 +11,10 @@ import pandas as pd
 
 from vppmodels.errors import InputError
 from vppmodels.io import Dialect
-from vppmodels.io.resampling import durations
-from vppmodels.io.series import TimeTable
-from vppmodels.io.units import Unit, stated_unit
+from vppmodels.io.series import TimeTable, read_timed, step_of
+from vppmodels.io.units import Unit, power_unit
+
+_PERCENT = re.compile(r"%(?! ?(?:quantile|percentile))|\b(?:percent|prozent)\b|_pct$", re.I)
 
 
 class Column(NamedTuple):
@@ -24,11 +27,19 @@ class Column(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A per-unit series, its place as messages name it, and whether its heading says otherwise."""
+    """A per-unit series.
+
+    Attributes:
+        place: Where it is, as messages name it.
+        values: By the start of each row.
+        other_unit: A unit that the file gives it, though it has no `base_mw`.
+        describe: Tells how it was read, given the values that are used.
+    """
 
     place: str
     values: pd.Series
-    headed_as_power: bool = False
+    other_unit: str | None = None
+    describe: Callable[[pd.Series], str] | None = None
 
 
 @dataclass
@@ -36,41 +47,63 @@ class ColumnReader:
     """Reads columns, and each file only once.
 
     Attributes:
-        step: The length of the case's periods.
+        periods: The starts of the case's periods.
         timezone: The case's zone, for files that have none.
         local_start: Whether the case starts in local time, so that UTC cannot be assumed.
         notes: Gains what the user should know of the reading.
     """
 
-    step: pd.Timedelta
+    periods: pd.DatetimeIndex
     timezone: str | None
     local_start: bool
     notes: list[str]
-    _tables: dict[tuple[Path, Dialect], TimeTable | InputError] = field(default_factory=dict)
+    _tables: dict[tuple[Path, str, bool], TimeTable | InputError] = field(default_factory=dict)
 
-    def table(self, file: Path, dialect: Dialect, expect: Collection[str]) -> TimeTable:
-        """A file that may have the columns `expect`."""
-        key = (file, dialect.over(Dialect(timezone=self.timezone)))
+    @property
+    def step(self) -> pd.Timedelta:
+        """The length of the case's periods."""
+        return step_of(self.periods)
+
+    def table(
+        self, file: Path, dialect: Dialect, expect: Collection[str], *, past: bool = False
+    ) -> TimeTable:
+        """A file that may have the columns `expect`. Unless `past`, it covers the periods."""
+        key = (file, dialect.over().model_dump_json(), past)
         if key not in self._tables:
             try:
-                self._tables[key] = self._checked(TimeTable.read(file, expect, key[1]))
+                table = read_timed(file, expect, dialect)
+                timed = TimeTable.of(
+                    table, dialect.over(), self.timezone, None if past else self.periods
+                )
+                self._tables[key] = self._checked(timed)
             except InputError as error:
                 self._tables[key] = error
-        if isinstance(table := self._tables[key], InputError):
-            raise table
-        return table
+        if isinstance(found := self._tables[key], InputError):
+            raise found
+        return found
 
-    def read(self, column: Column, expect: Collection[str]) -> Found:
+    def read(self, column: Column, expect: Collection[str], *, past: bool = False) -> Found:
         """A column at its own resolution."""
-        timed, base = self.table(column.file, column.dialect, expect), column.base_mw
-        place = f"{timed.table.source}: column {column.name!r}"
+        timed, base = self.table(column.file, column.dialect, expect, past=past), column.base_mw
+        table, other = timed.table, None
+        unit = power_unit(table, column.name)
         if base is None:
-            values = timed.values([column.name], small=True)[column.name]
-            return Found(place, values, stated_unit(timed.table.heading(column.name)) is not None)
-        power = self._megawatts(timed, column.name)
-        if isinstance(base, str):
-            return Found(place, power / self._megawatts(timed, base).where(lambda mw: mw > 0))
-        return Found(place, power / base)
+            values, said = timed.values([column.name], small=True)[column.name], "per unit"
+            cells = table.columns[table.position(column.name)]
+            percent = _PERCENT.search(table.heading(column.name)) and "%" not in "".join(cells)
+            other = str(unit) if unit else "percent" if percent else None
+        else:
+            values = self._megawatts(timed, column.name)
+            said = f"{unit or 'MW (assumed)'}, in per unit of "
+            said += f"column {base!r}" if isinstance(base, str) else f"{base:g} MW"
+            if isinstance(base, str):
+                values /= self._megawatts(timed, base).where(lambda mw: mw > 0)
+            else:
+                values /= base
+        place = f"{table.source}: column {column.name!r}"
+        return Found(
+            place, timed.lasting(values), other, partial(timed.describe, column.name, said)
+        )
 
     def _checked(self, timed: TimeTable) -> TimeTable:
         if timed.assumed_utc and self.local_start:
@@ -84,7 +117,7 @@ class ColumnReader:
 
     def _megawatts(self, timed: TimeTable, name: str) -> pd.Series:
         values = timed.values([name])[name]
-        mega, is_energy = stated_unit(timed.table.heading(name)) or Unit()
+        mega, is_energy = power_unit(timed.table, name) or Unit()
         if is_energy:
-            values /= durations(values.index, self.step) / pd.Timedelta(hours=1).value
+            values /= timed.hours(values, self.step)
         return values * mega

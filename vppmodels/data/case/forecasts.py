@@ -9,6 +9,7 @@ import pandas as pd
 
 from vppmodels.data.case.columns import Column, ColumnReader, Found
 from vppmodels.data.case.history import join, read_pair
+from vppmodels.data.case.likeness import unlike_periods
 from vppmodels.data.case.plausibility import WAIVER, mixture_faults, profile_fault
 from vppmodels.data.case.schema import ErrorSource, Gmm, Profiles, Time
 from vppmodels.data.horizon import Horizon
@@ -76,7 +77,13 @@ class Forecasts:
     def horizon(self) -> Horizon:
         """The periods and their forecasts."""
         profiles = {name: values.to_numpy(float) for name, values in self._forecast.items()}
-        return Horizon(self._times, self.time.step_minutes / 60, profiles, self._reader.timezone)
+        return Horizon(
+            self._times,
+            self.time.step_minutes / 60,
+            profiles,
+            self._reader.timezone,
+            tuple(self._readings),
+        )
 
     def mixtures(self) -> tuple[Mixture, ...]:
         """The errors of each period, fitted now if there is a history; empty without errors."""
@@ -105,8 +112,9 @@ class Forecasts:
             )
         step = pd.Timedelta(minutes=time.step_minutes).round("ms")
         self._times = pd.date_range(start.tz_convert("UTC"), periods=time.periods, freq=step)
-        self._reader = ColumnReader(step, zone, bool(start.utcoffset()), self.notes)
+        self._reader = ColumnReader(self._times, zone, bool(start.utcoffset()), self.notes)
         self._forecast: dict[str, pd.Series] = {}
+        self._readings: list[str] = []
 
     def _read_forecasts(self, profiles: Profiles, faults: Faults) -> None:
         spare = [name for name in profiles.values if not matches(name, self.users)]
@@ -118,6 +126,7 @@ class Forecasts:
                 found = self._forecast_of(name, profiles)
                 self._check_size(name, found)
                 self._forecast[name] = found.values
+                self._note_reading(f"Forecast of {name!r}", found)
         for name in profiles.columns:
             if not matches(name, self.users):
                 self.notes.append(f"[profiles] maps {name!r} to a column, but nothing follows it.")
@@ -193,6 +202,7 @@ class Forecasts:
                 for key, found in zip(history_columns([name]), pair, strict=False):
                     self._check_size(name, found)
                     series[key] = found.values
+                    self._note_reading(f"Past {key.rpartition('_')[2]} of {name!r}", found)
         faults.raise_any()
         if isinstance(errors.history, Path) and not errors.columns:
             place = str(errors.history)
@@ -207,14 +217,24 @@ class Forecasts:
             logger.warning("%s: no history of %s, so %s taken to be certain", place, names, verb)
         self.history, note = join(series, self._times[0], self._reader.step, place)
         self.notes.append(note)
+        forecast = {name: kind for name, kind in self.uncertain.items() if name in self._forecast}
+        fitted, _ = split_history(self.history, errors.holdout)
+        for doubt in unlike_periods(fitted, self.horizon(), forecast):
+            logger.warning("%s: %s", place, doubt)
+            self.notes.append(f"Profile {doubt}.")
+
+    def _note_reading(self, what: str, found: Found) -> None:
+        if found.describe is not None:
+            self._readings.append(f"{what}: {found.describe(found.values)}")
 
     def _check_size(self, profile: str, found: Found) -> None:
         if self.check_units and (renewable := self.uncertain.get(profile)) is not None:
             values = found.values.to_numpy(float)
             if fault := profile_fault(values, renewable=renewable):
                 raise InputError(f"{found.place}: {fault}")
-            if found.headed_as_power:
+            if found.other_unit:
                 raise InputError(
-                    f"{found.place}: its heading has a unit of power where per unit is expected; "
+                    f"{found.place}: the file gives it in {found.other_unit} where per unit is "
+                    "expected; "
                     f"give its base_mw under `columns`, or, {WAIVER}"
                 )

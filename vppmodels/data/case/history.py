@@ -26,13 +26,13 @@ def read_pair(
     if isinstance(history, pd.DataFrame):
         return _frame_pair(history, keys, f"{place}: history")
     expect, dialect = history_columns(profiles), errors.over()
-    names = reader.table(history, dialect, expect).value_names
+    names = reader.table(history, dialect, expect, past=True).value_names
     spare = [other for other in names if loose(other) not in map(loose, expect)]
     # A column that is nearly the right one is a slip, not a profile without a history.
     stems = [other.rpartition("_")[0] or other for other in spare]
     if not any(matches(key, names) for key in keys) and not nearest(name, stems, cutoff=0.7):
         return []
-    return [reader.read(Column(history, key, None, dialect), expect) for key in keys]
+    return [reader.read(Column(history, key, None, dialect), expect, past=True) for key in keys]
 
 
 def join(
@@ -72,7 +72,7 @@ def _mapped_pair(
     if sources[0] == sources[1]:
         raise InputError(f"{place}.actual: it is the forecast's column; is actual_file missing?")
     columns = [Column(path, name, mapped.base_mw, dialect) for path, name in sources]
-    return [reader.read(column, expect) for column in columns]
+    return [reader.read(column, expect, past=True) for column in columns]
 
 
 def _frame_pair(history: pd.DataFrame, keys: list[str], place: str) -> list[Found]:

@@ -1,14 +1,15 @@
 """A case's prices, from `[market]`: those of the study, and those of the days before it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import field_validator
 
 from vppmodels.arrays import Floats
@@ -17,10 +18,12 @@ from vppmodels.data.model import InputModel
 from vppmodels.errors import InputError
 from vppmodels.io.dialect import Dialect, zone_named
 from vppmodels.io.faults import Faults
-from vppmodels.io.resampling import resample, resample_whole
-from vppmodels.io.schedules import read_price_series, read_prices
+from vppmodels.io.prices import Prices, PriceTable, prices_before, prices_of_periods
+from vppmodels.io.remedies import keys_given
+from vppmodels.io.resampling import resample
+from vppmodels.io.units import given_price_unit
 
-PriceSource = str | PathLike[str] | pd.Series | pd.DataFrame | Sequence[float] | Floats
+PriceSource: TypeAlias = PriceTable | ArrayLike
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +34,7 @@ class Market(InputModel, Dialect):
     Attributes:
         history: Past prices: a file, or a pandas object indexed by time.
         prices: The study's own prices: the same, or one number a period.
-        column: The column of the prices, where the table has several.
+        column: The column of the prices, or the zone or node of their rows in a long table.
         unit: Their unit, such as `"ct/kWh"`, where the table does not state it.
     """
 
@@ -45,34 +48,39 @@ class Market(InputModel, Dialect):
     def _from_array(cls, prices: Any) -> Any:
         return prices.tolist() if isinstance(prices, np.ndarray) else prices
 
-    def by_period(self, source: PriceSource, horizon: Horizon) -> Floats:
-        """The price per MWh of each period, from a source that is read with these keys."""
-        if isinstance(source, str | PathLike):
-            dialect = self.over(horizon.dialect)
-            return np.asarray(
-                read_prices(source, horizon.times, column=self.column, dialect=dialect)
-            )
-        if isinstance(source, pd.Series | pd.DataFrame) and _is_timed(source):
-            frame = self.by_time(source, horizon).to_frame()
-            step = pd.Timedelta(hours=horizon.hours)
-            return np.asarray(resample_whole(frame, horizon.times, step, "prices").iloc[:, 0])
-        values = np.asarray(source, dtype=float)
-        if values.shape != (len(horizon),) or not np.isfinite(values).all():
-            raise InputError(f"prices: give one finite price for each of {len(horizon)} periods")
-        return values
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            given_price_unit(unit)
+        return unit
 
-    def by_time(self, source: PriceSource, horizon: Horizon) -> pd.Series:
+    def read(self, source: PriceSource | None, horizon: Horizon) -> Prices:
+        """The price per MWh of each period, from a source that is read with these keys."""
+        if not isinstance(source, str | PathLike | pd.Series | pd.DataFrame):
+            values = np.asarray(source, dtype=float)
+            if values.shape != (len(horizon),) or not np.isfinite(values).all():
+                raise InputError(
+                    f"prices: give one finite price for each of {len(horizon)} periods"
+                )
+            source = pd.Series(values)
+        dialect = Dialect(timezone=self.timezone) if isinstance(source, pd.Series) else self.over()
+        return prices_of_periods(
+            source, horizon.times, self.column, self.unit, dialect, horizon.timezone
+        )
+
+    def by_period(self, source: PriceSource, horizon: Horizon) -> Floats:
+        """The values of `read`."""
+        return np.asarray(self.read(source, horizon).values)
+
+    def before(self, source: PriceTable, end: pd.Timestamp | None, zone: str | None) -> Prices:
+        """A source's prices per MWh that start before `end`. `zone` is the case's."""
+        dialect = Dialect(timezone=self.timezone) if isinstance(source, pd.Series) else self.over()
+        return prices_before(source, end, self.column, self.unit, dialect, zone)
+
+    def by_time(self, source: PriceTable, horizon: Horizon) -> pd.Series:
         """All prices per MWh of a source, at its own step, by the UTC start of each interval."""
-        dialect = self.over(horizon.dialect)
-        if isinstance(source, str | PathLike):
-            return read_price_series(source, column=self.column, dialect=dialect)
-        if not isinstance(source, pd.Series | pd.DataFrame) or not _is_timed(source):
-            raise InputError("prices: their index must hold the times")
-        if isinstance(source, pd.DataFrame):
-            source = source[self.column] if self.column else source.iloc[:, 0]
-        if source.index.tz is None:
-            source = source.tz_localize(zone_named(dialect.timezone or "UTC"))
-        return source.tz_convert("UTC").astype(float).sort_index().rename("price_per_mwh")
+        return self.before(source, None, horizon.timezone).values
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,25 +93,29 @@ class MarketPrices:
         past: A row for each earlier day that the history covers, oldest first, and a column for
             each period. A row starts at the study's time of day, and ends before the study starts.
         past_starts: When each of those rows starts, in UTC.
+        readings: How `prices` and `history` were read, a line each.
     """
 
     keys: Market = field(default_factory=Market)
     prices: Floats | None = None
     past: Floats = field(default_factory=lambda: np.empty((0, 0)))
     past_starts: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([], tz="UTC"))
+    readings: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_market(keys: Market, horizon: Horizon, notes: list[str]) -> MarketPrices:
     """Read a case's prices. `notes` gains what the user should know of the reading."""
-    faults, prices = Faults(), None
+    faults, prices, readings = Faults(), None, {}
     past, starts = np.empty((0, len(horizon))), horizon.times[:0]
     if keys.prices is not None:
-        with faults:
-            prices = keys.by_period(keys.prices, horizon)
+        with faults, keys_given("[market]"):
+            read = keys.read(keys.prices, horizon)
+            prices, readings["prices"] = np.asarray(read.values), read.reading
     if keys.history is not None:
-        with faults:
-            zone = horizon.timezone or keys.timezone
-            past, starts = past_days(keys.by_time(keys.history, horizon), horizon, zone)
+        with faults, keys_given("[market]"):
+            read = keys.before(keys.history, horizon.times[0], horizon.timezone)
+            readings["history"] = read.reading
+            past, starts = past_days(read.values, horizon, horizon.timezone or keys.timezone)
             if len(past):
                 notes.append(
                     f"The price history has {len(past):,} whole day(s) before the study, from "
@@ -114,7 +126,7 @@ def read_market(keys: Market, horizon: Horizon, notes: list[str]) -> MarketPrice
                     "[market]: history: no whole day before the study's start, so it is not used"
                 )
     faults.raise_any()
-    return MarketPrices(keys, prices, past, starts)
+    return MarketPrices(keys, prices, past, starts, readings)
 
 
 def past_days(
@@ -143,7 +155,3 @@ def past_days(
         days[group] = means.loc[times].to_numpy().reshape(-1, count)
     whole = np.isfinite(days).all(axis=1)
     return days[whole], starts[whole]
-
-
-def _is_timed(source: pd.Series | pd.DataFrame) -> bool:
-    return isinstance(source.index, pd.DatetimeIndex)
