@@ -107,9 +107,8 @@ class Legs:
     def _power(self, magnitude: Floats, demand: Demand) -> Complexes:
         if self._is_constant(magnitude):
             return demand.nominal
-        return demand.ports + np.asarray(
-            self._of_terms @ (demand.terms * self._multiples(magnitude))
-        )
+        terms = demand.terms * self._multiples(magnitude)
+        return np.asarray(demand.ports + self._of_terms @ terms)
 
     def _multiples(self, magnitude: Floats) -> Floats:
         return self._terms.multiples(magnitude[self._leg_of_term].T).T

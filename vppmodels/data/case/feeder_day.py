@@ -216,7 +216,7 @@ class FeederDay:
             (self.current_names, np.ones(len(flow.loading)), np.abs(flow.loading), limits.ratings),
         ]
         for (kind, words), (names, stated, idle, held) in zip(_KINDS.items(), sides, strict=True):
-            for at in np.flatnonzero(held != stated):
+            for at in np.flatnonzero(held != stated).tolist():
                 value = held[at] if np.isfinite(held[at]) else np.nan
                 yield kind, f"{words} {names[at]}", stated[at], idle[at], value
 
