@@ -68,6 +68,7 @@ def test_the_solution_meets_the_power_balance_in_the_converted_units(tmp_path):
         ("5 7 1.0", "5 8 1.0", "mpc.branch, row 1: T_BUS: bus 8 is not in mpc.bus"),
         ("5 7 1.0 2.0", "5 7 0 0", "impedance of zero"),
         ("7 1 900", "7 1", "equal length"),
+        ("mpc.gencost", "mpc.load3p", "mpc.load3p is not supported"),
         ("7 1 900", "7 3 900", "several sources"),
         ("0.98 30 1", "0.98 30 0", "no source supplies load 9 at bus '9'"),
     ],
@@ -77,3 +78,20 @@ def test_refusals(tmp_path, old, new, words):
         read_feeder(written(tmp_path, CASE.replace(old, new)))
     assert words in str(caught.value)
     assert "tiny.m" in str(caught.value)
+
+
+def test_names_limits_and_kinds_are_kept(tmp_path):
+    text = CASE + "mpc.genfuel = {\n'ng'; % it's the grid\n'solar';\n'ng'};\nmpc.if.lims = [1 0 5];"
+    feeder = read_feeder(written(tmp_path, text))
+    assert [(bus.title, bus.kv, bus.v_min_pu, bus.v_max_pu) for bus in feeder.bus_table] == [
+        ("one; 100%", 10, None, None),
+        ("two", 10, 0.9, 1.1),
+        ("three", 10, 0.9, 1.1),
+    ]
+    assert [(unit.kind, unit.q_min_mvar, unit.q_max_mvar) for unit in feeder.generators] == [
+        ("pv", -1, 1)
+    ]
+    amps = 4e3 / (3**0.5 * 10)
+    assert [rating.amps for rating in feeder.ratings] == pytest.approx([amps, amps, np.inf, np.inf])
+    for words in ("limits of gen 1", "mpc.gencost", "mpc.if"):
+        assert words in " ".join(feeder.notes)

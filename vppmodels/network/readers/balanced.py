@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from vppmodels.arrays import Floats, Ints
+from vppmodels.arrays import Ints
 from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.network.feeder import (
     BALANCED,
@@ -15,26 +15,27 @@ from vppmodels.network.feeder import (
     Feeder,
     FileGenerator,
     Meters,
-    Port,
     Rating,
     incidence,
     widened,
     with_source,
 )
-from vppmodels.network.grid import Grid
 from vppmodels.network.injections import GROUND, Element, Injections, Term, VoltageLaw
 from vppmodels.network.readers import supply
+from vppmodels.network.readers.held_voltage import holding_mvar
 from vppmodels.network.readers.limits import MAX_NODES
 from vppmodels.network.shapes import Shape
 
-_CONTROL_ROUNDS = 30
-_CONTROL_TOLERANCE_PU = 1e-9
+WYE, DELTA = ("a", "b", "c"), ("ab", "bc", "ca")
 # Files write 0 and 2, or the like, for a bus without limits.
 _LEAST_LIMIT_PU, _GREATEST_LIMIT_PU = 0.5, 1.5
 
 
 class Device(NamedTuple):
-    """Power injected at a bus, in MVA at 1 p.u., that follows `voltage ** exponent`."""
+    """Power injected at a bus, in MVA at 1 p.u., that follows `voltage ** exponent`.
+
+    With three phases, its `legs` have equal shares of it.
+    """
 
     element: Element
     bus: str
@@ -43,6 +44,7 @@ class Device(NamedTuple):
     is_load: bool = False
     generator: FileGenerator | None = None
     held_voltage: float | None = None
+    legs: tuple[str, ...] = WYE
 
     @property
     def label(self) -> str:
@@ -95,45 +97,92 @@ class BalancedNetwork:
     shapes: Mapping[str, Shape] = field(default_factory=dict)
 
 
-def balanced_feeder(name: str, network: BalancedNetwork, pcc: str | None) -> Feeder:
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What the PCC supplies: the nodes `kept`, which `nodes` numbers from 0, and what is there."""
+
+    network: BalancedNetwork
+    pcc_bus: str
+    kept: Ints
+    nodes: Mapping[str, int]
+    devices: list[Device]
+    ammeters: tuple[list[Ammeter], ...]  # the rated ones, and the others
+    notes: list[str]
+
+    @property
+    def scales(self) -> tuple[sparse.csr_array, ...]:
+        """The matrices that give the two sets of ammeters from the network's `ends`."""
+        return tuple(
+            sparse.csr_array(
+                ([a.scale for a in some], (range(len(some)), [a.row for a in some])),
+                (len(some), self.network.ends.shape[0]),
+            )
+            for some in self.ammeters
+        )
+
+    def terms(self) -> Iterator[Term]:
+        """One for each device."""
+        for device in self.devices:
+            yield Term(
+                self.nodes[device.bus],
+                GROUND,
+                device.power,
+                law=VoltageLaw(device.exponent),
+                is_load=device.is_load,
+                is_generator=device.generator is not None,
+                element=device.element,
+            )
+
+    def feeder(self, name: str) -> Feeder:
+        """The part as a balanced feeder."""
+        network, kept, pcc_node = self.network, self.kept, self.nodes[self.pcc_bus]
+        emf = next(voltage for bus, voltage in network.sources.values() if bus == self.pcc_bus)
+        matrix, drive, source_voltages = with_source(
+            network.admittance[kept][:, kept],
+            incidence([(pcc_node, GROUND)], len(kept)),
+            np.zeros((1, 1), complex),
+            np.array([emf], complex),
+        )
+        ends = widened(network.ends[:, kept], len(drive))
+        rated, unrated = (
+            Meters(tuple(ammeter.name for ammeter in some), sparse.csr_array(scales @ ends))
+            for some, scales in zip(self.ammeters, self.scales, strict=True)
+        )
+        node_of = {bus: self.nodes[bus] for bus in network.node_of}
+        units = {d.generator.name: d.generator for d in self.devices if d.generator}
+        return Feeder(
+            name,
+            self.pcc_bus,
+            matrix,
+            drive,
+            source_voltages,
+            tuple(_buses(network.buses, node_of)),
+            Injections.of(self.terms()),
+            _voltmeters(node_of, pcc_node, len(drive)),
+            rated,
+            generators=tuple(units.values()),
+            notes=(*network.notes, *self.notes),
+            unrated=unrated,
+            ratings=tuple(ammeter.rating for some in self.ammeters for ammeter in some),
+            shapes=network.shapes,
+        )
+
+
+def supplied_part(network: BalancedNetwork, pcc: str | None) -> Part:
     """The part that the PCC supplies; raises `InputError` for islands and parallel sources."""
     _check_numbers(network)
-    pcc_bus, kept, notes = _supplied_part(network, pcc)
+    pcc_bus, kept, notes = _supplied_nodes(network, pcc)
     renumbered = np.full(network.admittance.shape[0] + 1, GROUND)
     renumbered[kept] = np.arange(len(kept))
-    node_of = {bus: int(renumbered[node]) for bus, node in network.node_of.items()}
-    emf = next(voltage for bus, voltage in network.sources.values() if bus == pcc_bus)
-    matrix, drive, source_voltages = with_source(
-        network.admittance[kept][:, kept],
-        incidence([(node_of[pcc_bus], GROUND)], len(kept)),
-        np.zeros((1, 1), complex),
-        np.array([emf], complex),
-    )
-    nodes = node_of | {name: int(renumbered[node]) for name, node in network.inner_nodes.items()}
+    named = {**network.node_of, **network.inner_nodes}
+    nodes = {name: int(renumbered[node]) for name, node in named.items()}
     devices = [device for device in network.devices if nodes[device.bus] != GROUND]
-    ends = widened(network.ends[:, kept], len(drive))
-    live = np.diff(ends.indptr) > 0
-    rated, unrated = (
-        [a for a in network.ammeters if live[a.row] and np.isinf(a.rating.amps) == without]
-        for without in (False, True)
+    live = np.diff(network.ends[:, kept].indptr) > 0
+    ammeters = tuple(
+        [a for a in network.ammeters if live[a.row] and np.isinf(a.rating.amps) == unrated]
+        for unrated in (False, True)
     )
-    feeder = Feeder(
-        name,
-        pcc_bus,
-        matrix,
-        drive,
-        source_voltages,
-        tuple(_buses(network.buses, node_of)),
-        Injections.of(_terms(devices, nodes)),
-        _voltmeters(node_of, node_of[pcc_bus], len(drive)),
-        _meters(rated, ends),
-        generators=tuple(device.generator for device in devices if device.generator),
-        notes=(*network.notes, *notes),
-        unrated=_meters(unrated, ends),
-        ratings=tuple(ammeter.rating for ammeter in (*rated, *unrated)),
-        shapes=network.shapes,
-    )
-    return _with_voltages_held(feeder, devices, nodes)
+    return _with_voltages_held(Part(network, pcc_bus, kept, nodes, devices, ammeters, notes))
 
 
 def _check_numbers(network: BalancedNetwork) -> None:
@@ -145,6 +194,11 @@ def _check_numbers(network: BalancedNetwork) -> None:
         for device in network.devices
         if not np.isfinite(device.power)
     ]
+    faults += [
+        f"{file}: {name}: its voltage must be a positive number"
+        for name, (_, voltage) in network.sources.items()
+        if not abs(voltage) > 0
+    ]
     broken = set(admittance.row[~np.isfinite(admittance.data)].tolist())
     if buses := [bus for bus, node in network.node_of.items() if node in broken]:
         faults.append(
@@ -155,7 +209,7 @@ def _check_numbers(network: BalancedNetwork) -> None:
         raise InputError(*faults)
 
 
-def _supplied_part(network: BalancedNetwork, pcc: str | None) -> tuple[str, Ints, list[str]]:
+def _supplied_nodes(network: BalancedNetwork, pcc: str | None) -> tuple[str, Ints, list[str]]:
     """The PCC's bus, the nodes that it supplies, and notes on the rest."""
     file, node_of = network.file, network.node_of
     bus_of = {name: bus for name, (bus, _) in network.sources.items()}
@@ -176,7 +230,9 @@ def _supplied_part(network: BalancedNetwork, pcc: str | None) -> tuple[str, Ints
         ],
     )
     powered = {part[node_of[bus]] for bus in bus_of.values()}
-    stranded = [d for d in network.devices if d.power and part[node_of[d.bus]] not in powered]
+    stranded = [
+        d for d in network.devices if d.power and part[node_of.get(d.bus, pcc_node)] not in powered
+    ]
     supply.refuse_islands(
         file, list(dict.fromkeys(f"{d.label} at bus {d.bus!r}" for d in stranded))
     )
@@ -187,12 +243,6 @@ def _supplied_part(network: BalancedNetwork, pcc: str | None) -> tuple[str, Ints
     if dead := [bus for bus in others if part[node_of[bus]] not in powered]:
         notes.append(f"Buses {supply.listed(dead)} {supply.UNSUPPLIED}.")
     return pcc_bus, np.flatnonzero(part == part[pcc_node]), notes
-
-
-def _meters(ammeters: list[Ammeter], ends: sparse.csr_array) -> Meters:
-    scales = sparse.diags_array(np.array([ammeter.scale for ammeter in ammeters]))
-    rows = ends[np.array([ammeter.row for ammeter in ammeters], np.intp)]
-    return Meters(tuple(ammeter.name for ammeter in ammeters), sparse.csr_array(scales @ rows))
 
 
 def _buses(buses: list[Bus], node_of: Mapping[str, int]) -> Iterator[Bus]:
@@ -215,19 +265,6 @@ def _at_node(bus: Bus, node: int) -> Bus:
     return replace(bus, nodes={BALANCED: node}, connections=across, default_phases=(BALANCED,))
 
 
-def _terms(devices: list[Device], node_of: Mapping[str, int]) -> Iterator[Term]:
-    for device in devices:
-        yield Term(
-            node_of[device.bus],
-            GROUND,
-            device.power,
-            law=VoltageLaw(device.exponent),
-            is_load=device.is_load,
-            is_generator=device.generator is not None,
-            element=device.element,
-        )
-
-
 def _voltmeters(node_of: Mapping[str, int], pcc_node: int, size: int) -> Meters:
     """One meter for each node with a bus, except the source's, which nothing can move."""
     names: dict[int, str] = {}
@@ -237,43 +274,21 @@ def _voltmeters(node_of: Mapping[str, int], pcc_node: int, size: int) -> Meters:
     return Meters(tuple(names.values()), incidence([(node, GROUND) for node in names], size))
 
 
-def _with_voltages_held(feeder: Feeder, devices: list[Device], node_of: dict[str, int]) -> Feeder:
-    """The feeder with each voltage-controlling generator fixed at the Mvar that it needs."""
-    pcc_node = node_of[feeder.pcc_bus]
-    holding = {node_of[d.bus]: d for d in devices if d.held_voltage and node_of[d.bus] != pcc_node}
+def _with_voltages_held(part: Part) -> Part:
+    """The part with each voltage-controlling generator fixed at the Mvar that it needs."""
+    nodes, pcc_node = part.nodes, part.nodes[part.pcc_bus]
+    holding = {nodes[d.bus]: d for d in part.devices if d.held_voltage and nodes[d.bus] != pcc_node}
     if not holding:
-        return feeder
-    held = list(holding.values())
-    meters = Meters(("",) * len(held), incidence([(n, GROUND) for n in holding], len(feeder.drive)))
-    buses = tuple(_at_node(Bus(device.bus, {}), node) for node, device in holding.items())
-    ports = [Port(bus.name, BALANCED) for bus in buses]
-    grid = Grid(replace(feeder, voltages=meters, bus_table=buses), ports)
-    labels = supply.listed([device.label for device in held])
+        return part
+    labels = supply.listed([device.label for device in holding.values()])
+    targets = {node: device.held_voltage or 1.0 for node, device in holding.items()}
     try:
-        reactive = _reactive_power(grid, np.array([device.held_voltage for device in held]))
+        reactive = holding_mvar(part.feeder(part.network.file), targets)
     except LoadFlowError as error:
-        raise LoadFlowError(
-            f"{feeder.name}: the load flow did not converge with {labels} holding their voltage; "
-            "give them a fixed reactive power. Transmission networks are not supported"
-        ) from error
-    added = [device._replace(power=1j * q) for device, q in zip(held, reactive, strict=True)]
-    return replace(
-        feeder,
-        injections=Injections.of(_terms([*devices, *added], node_of)),
-        notes=(*feeder.notes, supply.VOLTAGE_CONTROL.format(labels)),
-    )
-
-
-def _reactive_power(grid: Grid, targets: Floats) -> Floats:
-    """Newton's method for the ports' Mvar, on loads raised from zero if they need its help."""
-    count = len(targets)
-    inputs, flow = np.zeros(2 * count + 1), None
-    directions = np.eye(len(inputs))[:, count:-1]
-    for round_ in range(_CONTROL_ROUNDS):
-        inputs[-1] = min(1.0, (round_ + 1) / 4)
-        flow = grid.solve(inputs, flow)
-        error = targets - flow.voltage
-        if inputs[-1] == 1 and np.abs(error).max() < _CONTROL_TOLERANCE_PU:
-            return inputs[count:-1]
-        inputs[count:-1] += np.linalg.lstsq(grid.linearise(flow).along(directions)[0], error)[0]
-    raise LoadFlowError("the generators cannot hold their voltage set-points")
+        if not part.network.shapes:
+            raise LoadFlowError(supply.NOT_HELD.format(part.network.file, labels)) from error
+        note = f"The tables' peaks together have no load flow, so {labels} give no Mvar."
+        return replace(part, notes=[*part.notes, note])
+    added = [d._replace(power=1j * q) for d, q in zip(holding.values(), reactive, strict=True)]
+    notes = [*part.notes, supply.VOLTAGE_CONTROL.format(labels)]
+    return replace(part, devices=[*part.devices, *added], notes=notes)

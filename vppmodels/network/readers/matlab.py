@@ -18,6 +18,7 @@ from vppmodels.errors import InputError
 from vppmodels.network.readers.limits import read_source
 
 TABLES = ("bus", "gen", "branch", "dcline")
+TEXTS = ("bus_name", "genfuel", "gentype")
 _HEADINGS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
     "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
@@ -41,11 +42,12 @@ _ASSIGNMENT = re.compile(r"(?:(mpc)\.)?(\w+)[\w.]*\s*(\([^=]*\))?\s*=(?!=)(.*)",
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    """`baseMVA` and those of `TABLES` that the file defines."""
+    """Every field of `mpc`: `baseMVA`, the `TABLES`, lists of `TEXTS`, and None for most others."""
+    text = _without_block_comments(read_source(path))
     values: dict[str, Any] = {"pi": np.pi, "Inf": np.inf, "inf": np.inf}
     for columns in COLUMNS.values():
         values |= {name: number for number, name in enumerate(columns, start=1)}
-    for statement in _statements(read_source(path)):
+    for statement in _statements(text):
         try:
             with np.errstate(all="ignore"):
                 _assign(statement, values)
@@ -55,11 +57,23 @@ def read_tables(path: Path) -> dict[str, Any]:
                 "rows of equal length and arithmetic on them are read. Write the case with "
                 "MATPOWER's `savecase`, and use that file"
             ) from error
-    return {key: values[f"mpc_{key}"] for key in ("baseMVA", *TABLES) if f"mpc_{key}" in values}
+    case = {key.removeprefix("mpc_"): x for key, x in values.items() if key.startswith("mpc_")}
+    return case | {name: _texts(name, text) for name in TEXTS}
+
+
+def _without_block_comments(text: str) -> str:
+    return re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text.replace("\r", "\n"))
+
+
+def _texts(name: str, text: str) -> list[str]:
+    """The strings of a cell array."""
+    text = re.sub(r"('[^'\n]*')|%.*", lambda match: match[1] or "", text)
+    found = re.search(rf"mpc\.{name}\s*=\s*\{{((?:'[^'\n]*'|[^'}}])*+)\}}", text)
+    cells = re.findall(r"'((?:[^'\n]|'')*)'", found[1]) if found else []
+    return [cell.replace("''", "'").strip() for cell in cells]
 
 
 def _statements(text: str) -> Iterator[str]:
-    text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text.replace("\r", "\n"))
     text = re.sub(r"('[^'\n]*')|%.*|\.\.\..*\n+", lambda match: "''" if match[1] else " ", text)
     for statement in re.findall(r"(?:\[[^\]]*\]|\{[^}]*\}|[^;\n])+", text):
         if statement.strip():

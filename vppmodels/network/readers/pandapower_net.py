@@ -1,24 +1,22 @@
-"""A `Feeder` from a pandapower net. This is the one place that uses pandapower's private names."""
+"""A `Feeder` from a pandapower net."""
 
 import copy
-import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-from pandapower.auxiliary import _init_runpp_options
-from pandapower.pd2ppc import _pd2ppc
-from pandapower.pypower.makeYbus import makeYbus
-from scipy import sparse
 
-from vppmodels.arrays import Ints
-from vppmodels.errors import InputError
+from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.network.feeder import Bus, Feeder
-from vppmodels.network.injections import GROUND
+from vppmodels.network.readers import pandapower_matrices as matrices
+from vppmodels.network.readers import pandapower_notes as notes
+from vppmodels.network.readers import pandapower_solution as solutions
 from vppmodels.network.readers import supply
-from vppmodels.network.readers.balanced import BalancedNetwork, balanced_feeder, described_bus
-from vppmodels.network.readers.pandapower_devices import READERS, devices
-from vppmodels.network.readers.pandapower_profiles import read_profiles
+from vppmodels.network.readers.balanced import BalancedNetwork, Part, described_bus, supplied_part
+from vppmodels.network.readers.pandapower_controls import with_controls
+from vppmodels.network.readers.pandapower_devices import READERS, SOLVED_MVAR, devices
+from vppmodels.network.readers.pandapower_objects import controllers
+from vppmodels.network.readers.pandapower_profiles import Profiles, read_profiles
 from vppmodels.network.readers.pandapower_ratings import ammeters, separate_rated_switches
 from vppmodels.network.readers.pandapower_tables import (
     Net,
@@ -28,6 +26,7 @@ from vppmodels.network.readers.pandapower_tables import (
     tables,
     title,
 )
+from vppmodels.network.readers.unbalanced import three_phase_feeder
 
 _BRANCH_BUSES = {
     "line": ("from_bus", "to_bus"),
@@ -40,40 +39,149 @@ _SUPPORTED = {*_BRANCH_BUSES, *READERS, "bus", "shunt", "ext_grid", "controller"
 
 def read_net(net: Net, pcc: str | None, *, file: str, name: str) -> Feeder:
     """Convert a net, which is left unchanged; `file` is what messages call it."""
-    _check_tables(net, file)
-    sources = dict(_sources(net))
-    if not sources:
-        supply.choose_pcc(file, {}, pcc)
-    net = copy.deepcopy(net)
     try:
-        notes = [*_notes(net), *separate_rated_switches(net)]
-        admittance, ends, rows = _matrices(net)
-        currents = list(ammeters(net, ends, rows))
-        profiles = read_profiles(net)
-        injected = list(devices(net, profiles))
+        with matrices.quietly():
+            return _read(net, pcc, file, name)
+    except (InputError, LoadFlowError):
+        raise
     except Exception as error:  # pandapower reports bad data in many types
         raise InputError(
             f"{file}: pandapower cannot build this network ({type(error).__name__}: {error}); "
             "`pandapower.diagnostic` may find the cause"
         ) from error
-    nodes = net._pd2ppc_lookups["bus"][net.bus.index]
-    nodes = np.where((nodes < admittance.shape[0]) & net.bus.in_service, nodes, GROUND)
-    node_of = dict(zip(map(str, net.bus.index), nodes.tolist(), strict=True))
-    inner = dict(_inner_nodes(net, admittance.shape[0]))
-    network = BalancedNetwork(
+
+
+def _read(given: Net, pcc: str | None, file: str, name: str) -> Feeder:
+    _check_tables(given, file)
+    if not dict(_sources(given)):
+        supply.choose_pcc(file, {}, pcc)
+    acting = list(controllers(given))
+    profiles = read_profiles(given, [one for one in acting if one.saved.is_a("ConstControl")])
+    acting = [one for one in acting if not one.saved.is_a("ConstControl")]
+    net = _working_copy(given)
+    three_phase, remarks = _choose_phases(net)
+    remarks += [*notes.notes(given), *profiles.notes]
+    solution = solutions.solve(net)
+    held = _hold_solution(net, solution, file)
+    joined = copy.deepcopy(net) if three_phase else net
+    part = supplied_part(_network(net, file, profiles, remarks), pcc)
+    feeder, build = part.feeder(name), matrices.balanced_matrices
+    if three_phase:
+        build = matrices.three_phase_matrices
+        phases, behind = build(net), matrices.source_impedances(net, part.pcc_bus)
+        feeder = three_phase_feeder(feeder, part, phases.admittance, phases.ends, behind)
+        solution = solutions.solve_three_phase(joined, part)
+    feeder = _with_shapes(_checked(feeder, part, solution, held), net, profiles)
+    return with_controls(feeder, part, net, acting, build)
+
+
+def _working_copy(given: Net) -> Net:
+    """A copy to solve and change, without the time series and the options for the solver."""
+    net = copy.copy(given)
+    net.pop("profiles", None)
+    net.pop("output_writer", None)
+    net["controller"] = given["controller"].iloc[:0]
+    net["user_pf_options"] = matrices.physical_options(given)
+    return copy.deepcopy(net)
+
+
+def _choose_phases(net: Net) -> tuple[bool, list[str]]:
+    """Whether the feeder has three phases, with notes; if so, the net is made ready for that."""
+    if in_service(net, "asymmetric_load").empty and in_service(net, "asymmetric_sgen").empty:
+        return False, []
+    if faults := list(notes.three_phase_faults(net)):
+        return False, [
+            "Asymmetric loads and generators count with the sum of their phases, so the worst "
+            f"phase is not seen: {'; '.join(faults)}."
+        ]
+    remarks = list(notes.three_phase_notes(net))
+    net.user_pf_options["voltage_depend_loads"] = False
+    for kind, code in (("trafo", "t"), ("trafo3w", "t3"), ("xward", None), ("impedance", None)):
+        net[kind] = in_service(net, kind).copy()  # `runpp_3ph` asks for the data of idle ones too
+        gone = (net.switch.et == code) & ~net.switch.element.isin(net[kind].index)
+        net["switch"] = net.switch[~gone].copy()
+    if len(net.trafo):
+        net.trafo["vector_group"] = net.trafo.vector_group.map(notes.winding_letters)
+    return True, remarks
+
+
+def _hold_solution(net: Net, solution: solutions.Solution | None, file: str) -> list[str]:
+    """Write into the tables what pandapower's load flow sets, and name the options that do so."""
+    options = net.user_pf_options
+    held = [name for name in ("distributed_slack", "tdpf") if options.get(name)]
+    if solution is None:
+        if held:
+            raise InputError(f"{file}: pandapower finds no load flow with {' and '.join(held)} set")
+        return []
+    # Beside a voltage-dependent load `res_gen` is right only at a limit; we find the Mvar there.
+    beside = net.gen.bus.map(str).isin(matrices.voltage_dependence(net))
+    holding = np.isclose(net.res_gen.vm_pu[net.gen.index], net.gen.vm_pu, rtol=0, atol=1e-9)
+    net.gen[SOLVED_MVAR] = net.res_gen.q_mvar[net.gen.index].mask(beside & holding)
+    if options.pop("distributed_slack", False):
+        net.gen["p_mw"] = (net.res_gen.p_mw / net.gen.scaling).fillna(0.0)
+    if options.pop("tdpf", False):
+        net.line["r_ohm_per_km"] = net.res_line.r_ohm_per_km.fillna(net.line.r_ohm_per_km)
+        options.pop("consider_line_temperature", None)
+    return held
+
+
+def _network(net: Net, file: str, profiles: Profiles, remarks: list[str]) -> BalancedNetwork:
+    dependence = matrices.voltage_dependence(net)
+    remarks = [*remarks, *notes.shared_dependence(net, dependence), *separate_rated_switches(net)]
+    built = matrices.balanced_matrices(net)
+    wards = (label("xward", net.xward, index) for index in net.xward.index)
+    return BalancedNetwork(
         file,
-        admittance,
-        node_of,
-        sources,
-        injected,
+        built.admittance,
+        dict(zip(map(str, net.bus.index), built.nodes.tolist(), strict=True)),
+        dict(_sources(net)),
+        list(devices(net, profiles, dependence)),
         list(_buses(net)),
-        ends,
-        currents,
-        notes + profiles.notes,
-        inner,
+        built.ends,
+        list(ammeters(net, built)),
+        remarks,
+        dict(zip(wards, built.ward_nodes.tolist(), strict=True)),
         profiles.shapes,
     )
-    return balanced_feeder(name, network, pcc)
+
+
+def _checked(
+    feeder: Feeder, part: Part, solution: solutions.Solution | None, held: list[str]
+) -> Feeder:
+    """The feeder once it agrees with pandapower, with notes on what is held for that."""
+    file = part.network.file
+    remarks = [f"What the option {name} sets is held at the file's solution." for name in held]
+    machines = [d.label for d in part.devices if d.label.startswith("gen ") and not d.held_voltage]
+    if machines := [*dict.fromkeys(machines)]:
+        remarks.append(supply.VOLTAGE_CONTROL.format(supply.listed(machines)))
+    if solution is None:
+        remarks.append(
+            "pandapower finds no load flow with the powers of the tables, so the network was not "
+            "checked against it."
+        )
+    else:
+        try:
+            solutions.check(feeder, solution, file)
+        except LoadFlowError as error:
+            if not machines:
+                raise
+            raise LoadFlowError(supply.NOT_HELD.format(file, supply.listed(machines))) from error
+    return replace(feeder, notes=(*feeder.notes, *remarks))
+
+
+def _with_shapes(feeder: Feeder, net: Net, profiles: Profiles) -> Feeder:
+    """The feeder with the shape of its source, and without those of other parts of the net."""
+    grids = in_service(net, "ext_grid")
+    own = grids.index[grids.bus == int(feeder.pcc_bus)]
+    source = profiles.courses.get(("ext_grid", own[0], "vm_pu")) if len(own) else None
+    used = {
+        name
+        for element in feeder.injections.elements
+        for name in (element.p_shape, element.q_shape)
+    }
+    used |= {unit.profile for unit in feeder.generators} | {source and source.shape}
+    shapes = {name: shape for name, shape in profiles.shapes.items() if name in used}
+    return replace(feeder, shapes=shapes, source_shape=source.shape if source else None)
 
 
 def _buses(net: Net) -> Iterator[Bus]:
@@ -84,14 +192,6 @@ def _buses(net: Net) -> Iterator[Bus]:
     np.fmin.at(high, table.index.get_indexer(machines.bus), column(machines, "max_vm_pu"))
     for index, kv, least, most in zip(table.index, table.vn_kv, low, high, strict=True):
         yield described_bus(str(index), kv, least, most, title(table, index))
-
-
-def _inner_nodes(net: Net, size: int) -> Iterator[tuple[str, int]]:
-    """The node of each extended ward's voltage source, under the ward's label."""
-    lookups = net._pd2ppc_lookups
-    for index, bus in zip(net.xward.index, lookups["aux"].get("xward", ()), strict=True):
-        node = int(lookups["bus"][bus])
-        yield label("xward", net.xward, index), node if node < size else GROUND
 
 
 def _check_tables(net: Net, file: str) -> None:
@@ -110,6 +210,11 @@ def _check_tables(net: Net, file: str) -> None:
                     for index, bus in table[field][~table[field].isin(net.bus.index)].items()
                 ]
     faults += _impedance_faults(net, file)
+    faults += [
+        f"{file}: {source}: its voltage (vm_pu, va_degree) must be a number above 0"
+        for source, (_, voltage) in _sources(net)
+        if not abs(voltage) > 0
+    ]
     if faults:
         raise InputError(*faults)
 
@@ -131,54 +236,3 @@ def _sources(net: Net) -> Iterator[tuple[str, tuple[str, complex]]]:
     for index, machine in in_service(net, "gen").iterrows():
         if machine.slack:
             yield f"gen {index}", (str(machine.bus), complex(machine.vm_pu))
-
-
-def _matrices(net: Net) -> tuple[sparse.csr_array, sparse.csr_array, dict[str, Ints]]:
-    """The admittance matrix and those of the two branch ends, on 1 MVA, and each branch's row."""
-    options = {
-        "calculate_voltage_angles": True,
-        "init": "flat",
-        "max_iteration": "auto",
-        "tolerance_mva": 1e-8,
-        "trafo_model": net.get("user_pf_options", {}).get("trafo_model", "t"),
-        "trafo_loading": "current",
-        "enforce_p_lims": False,
-        "enforce_q_lims": False,
-        "check_connectivity": True,
-        "voltage_depend_loads": True,
-    }
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        _init_runpp_options(net, algorithm="nr", numba=False, **options)
-        _, internal = _pd2ppc(net)
-        base = internal["baseMVA"]
-        matrices = makeYbus(base, internal["bus"], internal["branch"])
-    admittance, *ends = (sparse.csr_array(matrix) * base for matrix in matrices)
-    active = internal["internal"]["branch_is"]
-    first = np.cumsum(active) - 1
-    both = np.where(active, [first, first + active.sum()], -1)
-    spans = {"switch": (0, 0)} | net._pd2ppc_lookups["branch"]
-    rows = {kind: both[:, start:stop] for kind, (start, stop) in spans.items()}
-    return admittance, sparse.vstack(ends, format="csr"), rows
-
-
-def _notes(net: Net) -> Iterator[str]:
-    if len(net.get("controller", ())):
-        yield "Controllers are not run: taps and set-points stay as the tables give them."
-    if len(in_service(net, "asymmetric_load")) or len(in_service(net, "asymmetric_sgen")):
-        yield "Asymmetric loads and generators count with the sum of their phases."
-    for kind in ("trafo", "trafo3w"):
-        table = net[kind]
-        moved = np.abs(column(table, "tap_pos", np.nan) - column(table, "tap_neutral", np.nan)) > 0
-        untyped = table.get("tap_changer_type", pd.Series(None, table.index, object)).isna()
-        if names := [label(kind, table, index) for index in table.index[moved & untyped]]:
-            yield (
-                f"As in pandapower, the taps of {supply.listed(names)} have no effect, because "
-                "tap_changer_type is not set."
-            )
-    idle = sum(
-        len(table) - len(in_service(net, kind))
-        for kind, table in tables(net)
-        if "in_service" in table and kind != "controller"
-    )
-    if idle:
-        yield supply.OUT_OF_SERVICE.format(idle)

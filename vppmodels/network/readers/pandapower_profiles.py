@@ -1,6 +1,6 @@
 """The time series of a pandapower net: SimBench's `net.profiles`, and those of `ConstControl`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.network.readers import supply
+from vppmodels.network.readers.pandapower_objects import Controller, Saved
 from vppmodels.network.readers.pandapower_tables import Net, in_service, label
 from vppmodels.network.shapes import Shape
 
@@ -19,6 +20,14 @@ _SIMBENCH = {
     "sgen": ("renewables", "powerplants"),
     "gen": ("powerplants", "renewables"),
     "storage": ("storage",),
+}
+_PHASE_POWERS = tuple(f"{p}_{x}_{unit}" for p, unit in (("p", "mw"), ("q", "mvar")) for x in "abc")
+# The columns that may follow the series of a `ConstControl`.
+_TIMED = {
+    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
+    **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), (*_PHASE_POWERS, "scaling")),
+    "gen": ("p_mw", "scaling"),
+    "ext_grid": ("vm_pu",),
 }
 
 
@@ -38,12 +47,73 @@ class Profiles:
     courses: dict[tuple[str, int, str], Course] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    def steady(self, value: float) -> str:
+        """The name of a shape that always has this value."""
+        return self.add(f"always {value:g}", Shape(np.array([0.0, 24.0]), np.array([value])))
 
-def read_profiles(net: Net) -> Profiles:
+    def add(self, name: str, shape: Shape) -> str:
+        """Keep a shape under this name, or a numbered one if another shape has it."""
+        unique, count = name, 1
+        while (other := self.shapes.setdefault(unique, shape)) is not shape and not (
+            other.origin == shape.origin
+            and np.array_equal(other.hours, shape.hours)
+            and np.allclose(other.values, shape.values, rtol=1e-12, atol=0, equal_nan=True)
+        ):
+            count += 1
+            unique = f"{name}_{count}"
+        return unique
+
+
+def read_profiles(net: Net, series: Sequence[Controller]) -> Profiles:
     """Every time series that can be dated; the others are named in notes."""
     found = Profiles()
     _add_simbench(net, found)
+    faults: dict[str, list[str]] = {}
+    # A series of `scaling` is used only where the power itself has none.
+    for controller in sorted(series, key=lambda one: one.get("variable") == "scaling"):
+        if fault := _add_series(net, controller, found):
+            faults.setdefault(fault, []).append(controller.label)
+    found.notes += [
+        f"The time series of {supply.listed(labels)} are not used: {fault}."
+        for fault, labels in faults.items()
+    ]
     return found
+
+
+def _add_series(net: Net, controller: Controller, found: Profiles) -> str | None:
+    """Add the series of a `ConstControl`, or say why not."""
+    kind, variable = controller.get("element"), controller.get("variable")
+    if controller.get("data_source") is None:
+        return None
+    source = Saved.of(controller.get("data_source"))
+    frame = source.values.get("df")
+    if not source.is_a("DFData") or not isinstance(frame, pd.DataFrame):
+        return f"only DFData is read, not {source.kind}"
+    if variable not in _TIMED.get(kind, ()):
+        return f"{variable} of a {kind} cannot follow a profile"
+    if (clock := _clock(frame.index)) is None:
+        return "their steps have no dates; give the DataFrame a DatetimeIndex"
+    fault = None
+    fields = (
+        controller.each(x, default=1.0) for x in ("element_index", "profile_name", "scale_factor")
+    )
+    for index, heading, factor in zip(*fields, strict=True):
+        if heading not in frame or index not in net[kind].index:
+            fault = f"there is no column {heading!r}, or no {kind} {index}"
+            continue
+        if variable == "scaling" and any((kind, index, x) in found.courses for x in _TIMED[kind]):
+            fault = "an element's scaling cannot follow a profile as well as its power"
+            continue
+        shape = clock.shape(frame[heading])
+        values = factor * shape.values
+        known = np.nan_to_num(values)
+        peak = float(known.max() if known.max() > 0 else known.min()) or 1.0
+        if kind == "ext_grid":
+            peak = float(net.ext_grid.vm_pu[index])
+        name = heading if isinstance(heading, str) and heading else f"{kind}_{index}_{variable}"
+        name = found.add(name, Shape(shape.hours, values / peak, shape.origin))
+        found.courses[kind, index, variable] = Course(name, peak)
+    return fault
 
 
 def _add_simbench(net: Net, found: Profiles) -> None:

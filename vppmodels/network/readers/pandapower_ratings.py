@@ -1,15 +1,15 @@
 """The currents of a pandapower net that have a rating, or could be given one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from math import sqrt
 
 import numpy as np
-from scipy import sparse
 
-from vppmodels.arrays import Floats, Ints
+from vppmodels.arrays import Floats
 from vppmodels.network.feeder import Rating
 from vppmodels.network.readers import supply
 from vppmodels.network.readers.balanced import Ammeter, amperes
+from vppmodels.network.readers.pandapower_matrices import Matrices
 from vppmodels.network.readers.pandapower_tables import Net, column, flag, in_service, label, names
 
 # Across a closed switch at its rated current: too little to see, enough to tell the current by.
@@ -40,11 +40,9 @@ def separate_rated_switches(net: Net) -> list[str]:
     return [f"in_ka of {listed} is no limit: the current between two held voltages is unknown."]
 
 
-def ammeters(net: Net, ends: sparse.csr_array, rows: Mapping[str, Ints]) -> Iterator[Ammeter]:
-    """Every winding, line, impedance and rated switch.
-
-    `rows` has the rows of `ends` for each table's branches, by end and branch; -1 if it is off.
-    """
+def ammeters(net: Net, matrices: Matrices) -> Iterator[Ammeter]:
+    """Every winding, line, impedance and rated switch."""
+    ends, rows = matrices.ends, matrices.rows
     half = ends.shape[0] // 2
     charging = np.abs((ends[:half] + ends[half:]).sum(axis=1))
     kv = net.bus.vn_kv.to_dict()
@@ -52,7 +50,7 @@ def ammeters(net: Net, ends: sparse.csr_array, rows: Mapping[str, Ints]) -> Iter
 
     def ammeter(kind: str, index: int, bus: int, row: int, amps: float) -> Ammeter:
         element = label(kind, net[kind], index)
-        rating = Rating(element, names(kind, net[kind], index), amps if amps > 0 else np.inf)
+        rating = Rating(element, names(kind, net[kind], index), float(amps) if amps > 0 else np.inf)
         return Ammeter(f"{element} at bus {bus}", row, amperes(kv[bus]) / _unit(rating), rating)
 
     for kind, block, end, field, kiloamps in _ratings(net):
@@ -69,8 +67,7 @@ def ammeters(net: Net, ends: sparse.csr_array, rows: Mapping[str, Ints]) -> Iter
             ):
                 yield ammeter(kind, index, bus, row, amps)
     switch = net.switch
-    branches = switch.index[np.flatnonzero(net._impedance_bb_switches)]
-    between = dict(zip(branches, rows["switch"][0], strict=True))
+    between = dict(zip(matrices.switches, rows["switch"][0], strict=True))
     for one, amps in zip(switch.itertuples(), 1e3 * column(switch, "in_ka"), strict=True):
         row = between.get(one.Index, at_bus.get((_SWITCHED.get(one.et, ""), one.element, one.bus)))
         if one.closed and row is not None and row >= 0 and (0 < amps < np.inf or one.et == "b"):

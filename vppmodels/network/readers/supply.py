@@ -12,7 +12,17 @@ from vppmodels.errors import InputError
 ELSEWHERE = "are supplied by another source and left out"
 UNSUPPLIED = "have no supply"
 VOLTAGE_CONTROL = "Voltage control is not modelled: the Mvar of {} are held at the file's solution."
+NOT_HELD = (
+    "{}: the load flow did not converge with {} holding their voltage; give them a fixed reactive "
+    "power. Transmission networks are not supported"
+)
 OUT_OF_SERVICE = "Elements that are out of service are left out ({})."
+SOURCE_LIMITS = "The P and Q limits of {} do not limit the power at the PCC."
+COSTS = "The costs in {} are not read."
+CAPABILITY_CURVE = (
+    "As DERs, {} keep to the Mvar that their capability curve allows at every output; `chart` can "
+    "give the whole curve."
+)
 CHARGING_SHARE = 1e-3  # of the rating; above it the two ends of a line are limited apart
 _NAMES_SHOWN = 8
 
