@@ -154,18 +154,29 @@ def _checked(
     machines = [d.label for d in part.devices if d.label.startswith("gen ") and not d.held_voltage]
     if machines := [*dict.fromkeys(machines)]:
         remarks.append(supply.VOLTAGE_CONTROL.format(supply.listed(machines)))
+    try:
+        difference = solutions.difference(feeder, solution) if solution else None
+    except LoadFlowError:
+        solution, difference = (
+            None,
+            "there is none here" if machines and not feeder.shapes else None,
+        )
+    if difference and machines:
+        raise LoadFlowError(
+            f"{file}: with the Mvar of {supply.listed(machines)} fixed, the load flow is not "
+            f"pandapower's: {difference}. Networks that depend on voltage control, such as "
+            "transmission networks, are not supported"
+        )
+    if difference:
+        raise InputError(
+            f"{file}: the load flow is not pandapower's: {difference}. The net uses a model that "
+            "is not supported, or has more than one solution"
+        )
     if solution is None:
         remarks.append(
-            "pandapower finds no load flow with the powers of the tables, so the network was not "
-            "checked against it."
+            "The powers of the tables give no load flow, here or in pandapower, so the two were "
+            "not compared."
         )
-    else:
-        try:
-            solutions.check(feeder, solution, file)
-        except LoadFlowError as error:
-            if not machines:
-                raise
-            raise LoadFlowError(supply.NOT_HELD.format(file, supply.listed(machines))) from error
     return replace(feeder, notes=(*feeder.notes, *remarks))
 
 
