@@ -132,9 +132,7 @@ def _is_counted(table: Table, at: int) -> bool:
 
 
 def _holds_clocks(table: Table, at: int) -> bool:
-    named = _says(table, at, _HOURS | _CLOCKS) and not _says(
-        table, at, frozenset({"half", "quarter"})
-    )
+    named = _says(table, at, _HOURS | _CLOCKS) and not _says(table, at, _PERIODS | {"half"})
     return _mostly(
         [
             (":" in cell or named) and parse_clock(cell) is not None

@@ -249,7 +249,7 @@ def _closes_days(wall: WallTimes) -> bool:
     times = np.unique(wall.days * DAY + wall.seconds)
     if len(times) < 3 or times[-1] % DAY:
         return False
-    step = times[1] - times[0]
+    step = np.diff(times[:4]).min()
     # Whole days of UTC look like that too, on a clock that is an hour ahead.
     ahead = step == HOUR and wall.zones[0] in ("+01:00", "+0100", "+01", "CET", "BST", "WEST")
     return bool(times[0] % DAY == step <= HOUR and not ahead)

@@ -91,6 +91,7 @@ _NO_SUMMER = re.compile(
     re.IGNORECASE,
 )
 _OTHER_TIME = re.compile(r"[(\[]([^\W\d][\w ]+ time)[)\]]", re.IGNORECASE)
+_TIME_OF = re.compile(r"(?:\bin |\bare |: |\()((?:[A-Z]\w+ ){1,3}[Tt]ime)\b")
 _NOT_PLACES = re.compile("start|end|begin|delivery|date|clock|interval|iso|unix|epoch|real", re.I)
 _OF_TIME = re.compile(r"time|zeit|hour|heure|hora|\btz\b|\d:\d\d", re.IGNORECASE)
 _OF_THE_FILE = re.compile(
@@ -153,6 +154,7 @@ def title_zones(notes: tuple[str, ...]) -> list[str]:
             elif _looks_like_one(name) and re.search(beside, rest):
                 vague.append(name)
         vague += _NO_SUMMER.findall(rest) or [LOCAL for _ in _LOCAL_TIME.findall(rest)]
+        vague += [name for name in _TIME_OF.findall(rest) if not _NOT_PLACES.search(name)]
         if city := _city(words(" ".join(re.findall(r"(?i)(\w+ ?\w+) time\b", rest)))):
             vague.insert(0, city)
     return _merged(found) or vague[:1]

@@ -142,7 +142,11 @@ def _readings(wall: WallTimes, zone: str, offsets: Floats) -> list[pd.DatetimeIn
             *([place(written + HOUR) - _HOUR] if by_clock else []),
         ]
     if wall.numbered:
-        return [place(written)]
+        order = np.lexsort((wall.seconds, wall.days))
+        days, first = np.unique(wall.days[order], return_index=True)
+        at_midnight = offsets[order[first]][np.searchsorted(days, wall.days)].astype(np.intp)
+        counted = _index(written - at_midnight).tz_localize("UTC")
+        return [counted] if wall.numbered == "periods" else [place(written), counted]
     if not wall.marks_end:
         return [place(written)]
     # An end is written either as the start's clock time plus the step, or as the clock then shows.
