@@ -118,6 +118,19 @@ def test_injections_generators_the_source_and_the_clock_count(tmp_path):
         assert setting.positions == their_positions(engine)
 
 
+@pytest.mark.parametrize("name", ["one step", "three steps", "off at first"])
+@pytest.mark.parametrize("levels", [(1.3, 0.45), (0.1, 0.7)])
+def test_they_can_move_on_from_other_positions(tmp_path, name, levels):
+    path = write_circuit(tmp_path, CIRCUITS[name], bases=f"{BASES}set loadmult={levels[0]}")
+    engine = solved_engine(path)
+    engine.Solution.LoadMult(levels[1])
+    engine.Solution.Solve()
+    feeder = read_feeder(write_circuit(tmp_path, CIRCUITS[name]))
+    (before,) = feeder.controls.settle([loaded(feeder, levels[0])])
+    (after,) = feeder.controls.settle([loaded(feeder, levels[1], start=before.positions)])
+    assert after.positions == their_positions(engine)
+
+
 def test_controls_that_hunt_are_not_settled(tmp_path):
     hunting = "type=kvar ptratio=1 ctratio=1 onsetting=100 offsetting=-100"
     feeder = read_feeder(write_circuit(tmp_path, REGULATED.format("", "kvar=900", hunting)))

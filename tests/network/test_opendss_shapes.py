@@ -9,7 +9,6 @@ import pytest
 from support.circuits import LOAD, write_circuit
 from support.feeders import cached_feeder
 from support.opendss import exported_power, solved_engine
-from vppmodels import InputError
 from vppmodels.network import Grid, read_feeder
 
 SHAPES = """new loadshape.day npts=4 interval=1 mult=[0.3 0.9 1.1 0]
@@ -163,6 +162,7 @@ def test_a_der_can_give_what_its_generator_does(tmp_path, body):
 
 
 @pytest.mark.parametrize("data", ["", "npts=2 interval=0 hour=[3 1] mult=[1 2]", "npts=2"])
-def test_a_shape_without_usable_points_is_refused_by_name(tmp_path, data):
-    with pytest.raises(InputError, match=r"LoadShape\.bad"):
-        read_feeder(write_circuit(tmp_path, f"new loadshape.bad {data}\n{LOAD} daily=bad"))
+def test_a_shape_without_usable_points_is_named(tmp_path, data):
+    feeder = read_feeder(write_circuit(tmp_path, f"new loadshape.bad {data}\n{LOAD} daily=bad"))
+    assert not feeder.shapes
+    assert "LoadShape.bad is not used" in " ".join(feeder.notes)

@@ -29,7 +29,12 @@ from vppmodels.network.readers.dss_engine import (
     tighten,
 )
 from vppmodels.network.readers.dss_generators import active_generator
-from vppmodels.network.readers.dss_positions import moved_devices, positions, state_of
+from vppmodels.network.readers.dss_positions import (
+    moved_devices,
+    opened_by_controls,
+    positions,
+    state_of,
+)
 from vppmodels.network.readers.dss_script import DEFAULT_HZ, Script, run_script
 from vppmodels.network.readers.dss_shapes import Shapes
 from vppmodels.network.readers.dss_stated import Stated
@@ -85,6 +90,7 @@ class Circuit:
     band: tuple[float | None, float | None] = (None, None)  # of voltage, as the file states it
     positions: dict[str, float] = field(default_factory=dict)
     controlled: tuple[str, ...] = ()  # the labels of the branches that have `positions`
+    opened: str = ""  # says what switch controls and protective devices have open
     recipe: Recipe | None = None  # if they can move
 
 
@@ -149,6 +155,9 @@ def _read_controls(
     engine: Engine, circuit: Circuit, script: Script, frequency: float | None
 ) -> None:
     moved, held = moved_devices(engine)
+    if opened := list(opened_by_controls(engine)):
+        circuit.opened = f"In OpenDSS's solution these are open: {supply.listed(opened)}."
+        circuit.notes.append(circuit.opened)
     if not moved:
         return
     circuit.positions = dict(positions(engine, moved))

@@ -17,21 +17,26 @@ SOLUTION_STEPS = words(
 )
 # These report, draw, write files or talk to other programs, and leave the circuit as it is.
 SKIPPED_COMMANDS = words(
-    "? _showcontrolqueue about addbusmarker alignfile allpceatbus allpdeatbus buscoords "
+    "? _showcontrolqueue abort about addbusmarker alignfile allpceatbus allpdeatbus buscoords "
     "calcincmatrix calcincmatrix_o calclaplacian cktlosses classes clearbusmarkers closedi "
     "comhelp comparecases connect currents cvrtloadshapes di_plot disconnect dump export "
     "exportoverloads exportvviolations fileedit formedit get giscoords help interpolate "
-    "latlongcoords losses nodediff nodelist panel phaselosses plot powers pstcalc puvoltages "
+    "latlongcoords losses nodediff nodelist obfuscate panel phaselosses plot powers pstcalc puvoltages "
     "quit refine_buslevels relcalc rotate sample save seqcurrents seqpowers seqvoltages setbusxy "
     "show summary top totalpowers totals userclasses uuids variable varnames varvalues vdiff "
     "visualize voltages wait yearlycurves ysc zsc zsc012 zsc10 zscrefresh"
 )
-# These write files or concern the computer. Every other option but `mode` goes to the engine.
+# These draw, write files or concern the computer. Other options go to the engine.
 SKIPPED_OPTIONS = words(
     "activeactor actorprogress casename concatenatereports cpu demandinterval diverbose "
     "dssvisualizationtool editor eventlogdefault log numactors numanodes numcores numcpus "
     "overloadreport parallel querylog recorder registryupdate showexport showreports "
-    "tracecontrol voltexceptionreport"
+    "tracecontrol voltexceptionreport daisysize nodewidth markercode markcapacitors markfuses "
+    "markpvsystems markreclosers markregulators markrelays markstorage markswitches "
+    "marktransformers capmarkercode capmarkersize fusemarkercode fusemarkersize pvmarkercode "
+    "pvmarkersize reclosermarkercode reclosermarkersize regmarkercode regmarkersize "
+    "relaymarkercode relaymarkersize storemarkercode storemarkersize switchmarkercode "
+    "transmarkercode transmarkersize"
 )
 WRITING_PROPERTIES = words("debugtrace memorymapping")
 CLASSES_WHOSE_ACTION_WRITES = words("loadshape tshape priceshape monitor energymeter")

@@ -130,9 +130,12 @@ def _refuse_stranded(circuit: Circuit, powered: Bools) -> None:
                 f"{node_name(circuit.numbers[dead[0]])} of bus {bus!r}, which has no supply on "
                 "that phase; correct its bus1 or phases"
             )
-    supply.refuse_islands(str(circuit.path), islands)
+    try:
+        supply.refuse_islands(str(circuit.path), islands)
+    except InputError as error:
+        faults.insert(0, str(error))
     if faults:
-        raise InputError(*faults)
+        raise InputError(*faults, *([circuit.opened] if circuit.opened else []))
 
 
 def node_name(number: int) -> str:

@@ -229,8 +229,10 @@ class Script:
         if mode.startswith("s"):
             return
         self.stated.options["mode"] = mode
-        self.stated.series = syntax.expand(mode[:2], ("daily", "yearly")) or self.stated.series
-        self.notes[f"The file's mode={option.value} is solved as one snapshot, without shapes."] = (
+        series = syntax.expand(mode[:2], ("daily", "yearly"))
+        self.stated.series = series or self.stated.series
+        use = "chooses its shapes" if series else "is not used"
+        self.notes[f"The file's mode={option.value} {use}; its own load flow is one snapshot."] = (
             None
         )
 

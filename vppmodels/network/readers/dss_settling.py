@@ -23,6 +23,7 @@ from vppmodels.network.readers.dss_engine import (
 )
 from vppmodels.network.readers.dss_positions import (
     SWITCHING_CONTROLS,
+    move,
     moved_devices,
     positions,
     restore,
@@ -116,6 +117,8 @@ class _Bench:
                 control.Reset()
         for label, state in self._start.items():
             restore(engine, label, state)
+        if loading.start:
+            move(engine, self.devices, loading.start)
         for index, label, kw, kvar in self._loads:
             p, q = loading.multiples.get(label, (0.0, 0.0))
             engine.Loads.Idx(index)

@@ -56,7 +56,8 @@ class Shapes:
     def __init__(self, engine: Engine, stated: Stated) -> None:
         self.shapes: dict[str, Shape] = {}
         self._engine, self._stated = engine, stated
-        self._curves: dict[tuple[str, str], Curve] = {}
+        self._curves: dict[tuple[str, str], Curve | None] = {}
+        self._faults: dict[str, None] = {}
         self._hours: dict[tuple[float, int], Floats] = {}
         self._derived: dict[tuple[float, bool, bytes], Shape] = {}
         self._unused: dict[str, list[str]] = defaultdict(list)
@@ -84,19 +85,24 @@ class Shapes:
             return None
         source = f"{'TShape' if prefix else 'LoadShape'}.{name}"
         if (source, kind) not in self._curves:
-            self._curves[source, kind] = replace(self._read(source), yearly=kind == "yearly")
+            try:
+                self._curves[source, kind] = replace(self._read(source), yearly=kind == "yearly")
+            except ScriptError as fault:  # the snapshot does not need it
+                self._curves[source, kind] = None
+                self._faults[f"{source} is not used: {fault}."] = None
             activate(self._engine, label)
         return self._curves[source, kind]
 
     def add(self, own_name: str, curve: Curve, values: Floats) -> str:
         """The name of a shape with these values: the curve's if they are its, else `own_name`."""
-        hours = self._hours.get((curve.step, len(values)))
-        if hours is None:
-            hours = self._hours[curve.step, len(values)] = curve.step * np.arange(len(values) + 1)
+        steps = curve.step, len(values)
+        if steps not in self._hours:
+            self._hours[steps] = np.linspace(0.0, curve.span, len(values) + 1, dtype=np.float64)
+        hours = self._hours[steps]
         within_a_day = np.isclose(24 / curve.span, round(24 / curve.span), atol=0)
         origin: Literal["day", "year"] = "year" if curve.yearly and not within_a_day else "day"
         for name, raw in ((curve.name, curve.p), (f"{curve.name}.q", curve.q)):
-            if raw is values or (raw is not None and np.allclose(raw, values, 1e-7, 1e-9)):
+            if raw is not None and (raw is values or np.allclose(raw, values, 1e-7, 1e-9)):
                 shape = self.shapes.setdefault(name, Shape(hours, raw, origin))
                 if shape.hours is hours and shape.values is raw and shape.origin == origin:
                     return name
@@ -123,6 +129,7 @@ class Shapes:
 
     def notes(self) -> Iterator[str]:
         """Which shapes of the file are not used."""
+        yield from self._faults
         for kind, labels in self._unused.items():
             yield f"The {kind} shapes of {supply.listed(list(dict.fromkeys(labels)))} are not used."
 
@@ -131,7 +138,7 @@ class Shapes:
         activate(engine, label)
         count, step = int(number(engine, "npts")), number(engine, "interval")
         if count == 0:
-            raise ScriptError(f"{label} has no points; give it npts before its values")
+            raise ScriptError("it has no points; give it npts before its values")
         if label.startswith("TShape"):
             curve, edge = Curve(name, step, numbers(engine, "temp")), False
         else:
@@ -145,12 +152,12 @@ class Shapes:
             len(curve.p) != count
             or not np.isfinite([curve.p, curve.p if curve.q is None else curve.q]).all()
         ):
-            raise ScriptError(f"{label} has npts={count}, but not that many finite values")
+            raise ScriptError(f"it has npts={count}, but not that many finite values")
         if step > 0 or count == 1:
             return curve if step > 0 else replace(curve, step=24.0)
         hours = numbers(engine, "hour")
         if len(hours) != count or np.diff(hours).min() < 0 or hours[-1] <= max(hours[0], 0):
-            raise ScriptError(f"{label} has interval=0, and so needs a rising hour for each point")
+            raise ScriptError("with interval=0 it needs a rising hour for each point")
         return self._sampled(curve, hours, edge)
 
     def _sampled(self, curve: Curve, hours: Floats, edge: bool) -> Curve:
@@ -164,10 +171,9 @@ class Shapes:
 
         def sample(values: Floats) -> Floats:
             if edge:
-                return values[np.searchsorted(hours, ends + 1e-5) - 1]
-            return np.interp(
-                ends, np.append(min(hours[0], 0), hours), np.append(values[-1], values)
-            )
+                return np.asarray(values[np.searchsorted(hours, ends + 1e-5) - 1])
+            wrapped = np.append(min(hours[0], 0), hours), np.append(values[-1], values)
+            return np.asarray(np.interp(ends, *wrapped))
 
         q = None if curve.q is None else sample(curve.q)
         return replace(curve, step=float(hours[-1]) / count, p=sample(curve.p), q=q)
