@@ -72,6 +72,123 @@ def test_load_models_inside_and_outside_their_voltage_range(tmp_path, model, rat
     assert_agrees(write_circuit(tmp_path, f"{LOAD} model={model} kv={rated_kv} {extra}"))
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        "new load.q bus1=mid kv=12.47 kw=0 kvar=500\nset year=4 %growth=8",
+        "new load.q bus1=mid kv=12.47 kw=200 kvar=500 model=6\nset year=4 %growth=8",
+        """new growthshape.g npts=2 year=[1 2] mult=[1.1 1.3]
+        new load.q bus1=mid kv=12.47 kw=0 kvar=500 growth=g\nset year=3""",
+        "new generator.g bus1=mid kv=12.47 dispmode=price dispvalue=30\nset pricesignal=20",
+        "new generator.g bus1=mid kv=12.47 dispmode=price dispvalue=30\nset pricesignal=40",
+        "new generator.g bus1=mid kv=14 model=4\nnew generator.h bus1=mid kv=12.47 model=5",
+        "new pvsystem.p bus1=mid.1.2.3.4 kv=12.47",
+        "new line.two phases=2 bus1=mid.1.3 bus2=two.1.3\nnew load.x bus1=two kv=12.47 kw=300",
+    ],
+)
+def test_the_source_gives_what_it_does_in_opendss(tmp_path, body):
+    feeder = read_feeder(write_circuit(tmp_path, f"{LOAD}\n{body}"))
+    theirs = exported_power(solved_engine(tmp_path / "master.dss"))
+    assert Grid(feeder, []).solve([1.0]).pcc == pytest.approx(theirs, abs=1e-5)
+    assert ("Phase b of Load.x has no supply" in " ".join(feeder.notes)) == ("two" in body)
+
+
+@pytest.mark.parametrize("bases", ["", "set voltagebases=[12.47]\ncalcv"])
+def test_a_neutral_that_only_ground_feeds_is_the_return_too(tmp_path, bases):
+    body = """new line.four phases=4 bus1=mid.1.2.3.0 bus2=end.1.2.3.4 r1=2 x1=1 r0=2 x0=1
+        new load.l bus1=end.2.4 phases=1 kv=7.2 kw=400 vminpu=0.5"""
+    path = write_circuit(tmp_path, body, bases=bases)
+    feeder, engine = read_feeder(path), solved_engine(path)
+    engine.Circuit.SetActiveElement("load.l")
+    phase, neutral = np.array(engine.CktElement.Voltages()).view(complex)
+    voltages = dict(zip(feeder.voltages.names, Grid(feeder, []).solve([1.0]).voltage, strict=True))
+    assert voltages["bus end phase b"] == pytest.approx(abs(phase - neutral) * 3**0.5 / 12470)
+
+
+def test_conductors_with_other_numbers_are_limited_and_named_by_their_wire(tmp_path):
+    body = """new line.out bus1=mid.1.2.3 bus2=pole.13.11.12
+        new line.two bus1=mid.1.2.3 bus2=shared.1.2.3
+        new line.three bus1=pole.13.11.12 bus2=shared.5.6.7
+        new generator.g bus1=pole.11 phases=1 kv=7.2 kw=50
+        new generator.h bus1=shared.5.6.7 kv=12.47 kw=50"""
+    feeder = read_feeder(write_circuit(tmp_path, body))
+    assert (feeder.phases("pole"), feeder.phases("shared")) == ((), ("a", "b", "c"))
+    assert {"bus pole phase 11", "bus shared phase 7"} <= set(feeder.voltages.names)
+    assert [(unit.name, unit.phases) for unit in feeder.generators] == [("Generator.g", ("b",))]
+    assert "No DER can stand for Generator.h" in " ".join(feeder.notes)
+
+
+def test_ratings_are_stated_or_default_or_none(tmp_path):
+    body = """new linecode.rated normamps=400
+        new linecode.plain r1=0.2
+        new wiredata.w rac=0.2 gmrac=0.01 radius=0.02 normamps=400
+        new wiredata.bare rac=0.2 gmrac=0.01 radius=0.02
+        new linegeometry.w nconds=1 nphases=1 cond=1 wire=w x=0 h=30
+        new linegeometry.bare nconds=1 nphases=1 cond=1 wire=bare x=0 h=30
+        new line.own bus1=mid bus2=b1
+        ~ normamps=400
+        new line.copy like=own bus1=mid bus2=b2
+        new line.coded bus1=mid bus2=b3 linecode=rated
+        new line.plain bus1=mid bus2=b4 linecode=plain
+        new line.batch bus1=mid bus2=b5
+        batchedit line.^bat normamps=400
+        new line.zero bus1=mid bus2=b6 normamps=0
+        new line.wire bus1=mid.1 bus2=b7.1 geometry=w
+        new line.bare bus1=mid.1 bus2=b8.1 geometry=bare
+        new reactor.free bus1=mid bus2=b9 r=0.1 x=1
+        new reactor.rated bus1=mid bus2=b10 r=0.1 x=1 normamps=90
+        new transformer.sized buses=[mid b11] kvs=[12.47 0.48] kvas=[1000 1000]
+        new transformer.unsized buses=[mid b12] kvs=[12.47 0.48]
+        new load.l bus1=b9 kv=12.47 kw=900 pf=1"""
+    path = write_circuit(tmp_path, body)
+    feeder = read_feeder(path)
+    assert {r.names[0]: (round(r.amps, 0), r.stated) for r in feeder.ratings} == {
+        "main": (300, True),
+        **dict.fromkeys(["own", "copy", "coded", "batch", "wire"], (400, True)),
+        "plain": (400, False),
+        **dict.fromkeys(["zero", "bare", "free"], (np.inf, False)),
+        "rated": (90, True),
+        "sized": (51, True),
+        "unsized": (51, False),
+    }
+    names = feeder.currents.names + feeder.unrated.names
+    assert [name.split()[1] for name in names] == [rating.names[0] for rating in feeder.ratings]
+    amps = abs(feeder.unrated.matrix @ Grid(feeder, []).solve([1.0]).state)
+    engine = solved_engine(path)
+    engine.Circuit.SetActiveElement("reactor.free")
+    assert amps[-3:] == pytest.approx(engine.CktElement.CurrentsMagAng()[:6:2])
+
+
+def test_a_bus_has_its_level_and_only_the_limits_that_the_file_states(tmp_path):
+    plain = read_feeder(write_circuit(tmp_path, CENTRE_TAP)).bus_table
+    assert [(b.kv, b.v_min_pu, b.v_max_pu) for b in plain[1:]] == [
+        (12.47, None, None),
+        (0.208, None, None),
+    ]
+    body = CENTRE_TAP + "set normvminpu=0.88 normvmaxpu=1.05\nedit load.lamps vminnorm=0.97"
+    stated = read_feeder(write_circuit(tmp_path, body)).bus_table
+    assert [(b.v_min_pu, b.v_max_pu) for b in stated[1:]] == [(0.88, 1.05), (0.97, 1.05)]
+
+
+@pytest.mark.parametrize(
+    ("data", "limits"),
+    [
+        ("pvsystem.u kva=800 pmpp=700 %pmpp=50 kvarmax=90", (0.35, 0.8, -0.09, 0.09)),
+        ("pvsystem.u kva=300 pmpp=700 kvarmax=90 kvarmaxabs=40", (0.3, 0.3, -0.04, 0.09)),
+        ("generator.u maxkvar=(7 10 *) minkvar=-30 kw=200 pf=0.9", (0.2, 0.24, -0.03, 0.07)),
+        ("generator.u kw=200 pf=0.9 kva=150", (0.15, 0.15, None, None)),
+        ("storage.u kwrated=200 kva=250 %kwrated=50 kvarmax=60", (0.1, 0.25, -0.06, 0.06)),
+        ("generator.u kw=200 maxkvar=10 minkvar=20", None),
+        ("storage.u %effcharge=120", None),
+    ],
+)
+def test_a_generator_keeps_its_limits_or_is_no_der(tmp_path, data, limits):
+    feeder = read_feeder(write_circuit(tmp_path, f"new {data} bus1=mid kv=12.47"))
+    found = [(u.p_max_mw, u.s_max_mva, u.q_min_mvar, u.q_max_mvar) for u in feeder.generators]
+    assert found == ([pytest.approx(limits)] if limits else [])
+    assert ("No DER can stand for" in " ".join(feeder.notes)) == (limits is None)
+
+
 def test_a_floating_delta_is_limited_and_connected_line_to_line(tmp_path):
     feeder = read_feeder(write_circuit(tmp_path, FEATURES["wye-delta transformer"]))
     assert feeder.phases("LOW") == ("ab", "bc", "ca")

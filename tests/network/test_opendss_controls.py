@@ -31,6 +31,7 @@ CIRCUITS = {
     "off at first": REGULATED.format("tapnum=9", "kvar=500 states=[0]", BY_KVAR),
     "ungrounded": REGULATED.format("", "kvar=500 bus2=end.4.4.4", BY_KVAR),
     "reversible": REGULATED.format(REVERSIBLE, "kvar=500", BY_KVAR) + SOLAR,
+    "cogen": REGULATED.format("cogen=yes revr=-4 revx=-4", "kvar=500", BY_KVAR) + SOLAR,
     "volt-var": REGULATED.format("", "kvar=500", BY_KVAR)
     + SOLAR
     + """new xycurve.v npts=4 xarray=[0.5 0.95 1.05 1.5] yarray=[1 1 -1 -1]

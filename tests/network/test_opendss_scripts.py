@@ -3,14 +3,18 @@
 import os
 from pathlib import Path
 
+import opendssdirect
 import pytest
 
 from support.circuits import BASES, HEAD, LOAD, write_circuit
+from support.opendss import exported_power, solved_engine
 from vppmodels import InputError, compute_powerflow
 from vppmodels.network import read_feeder
 from vppmodels.network.injections import VoltageLaw
+from vppmodels.network.readers import dss_commands as known
 from vppmodels.network.readers import dss_devices, dss_script
 
+SPUR = "new line.spur phases=2 bus1=mid.1.3 bus2=spur.1.3\n"
 SECOND_PART = """new vsource.east bus1=east basekv=12.47
 new line.east bus1=east bus2=far
 new load.far bus1=far kv=12.47 kw=200 pf=1
@@ -98,6 +102,8 @@ def test_reading_writes_nothing_and_starts_nothing(tmp_path, monkeypatch):
     assert Path(os.getcwd()) == work.resolve()
     assert feeder.load_mva == pytest.approx(1.5 + 0.6j)
     assert "DOScmd" in " ".join(feeder.notes)
+    assert "set recorder, set tracecontrol" in " ".join(feeder.notes)
+    assert "export, save, show" in " ".join(feeder.notes)
     assert "mode=daily" in " ".join(feeder.notes)
 
 
@@ -119,6 +125,18 @@ def test_reading_writes_nothing_and_starts_nothing(tmp_path, monkeypatch):
         ("new line.l bus1=mid bus2=x linecode=unknown", ["line 4", "unknown"]),
         ("new line.s bus1=mid bus2=x r1=0 x1=0 r0=0 x0=0", []),
         ("clear", ["master.dss"]),
+        ("set cktmodel=positive", ["CktModel=Positive"]),
+        ("makeposseq", ["MakePosSeq"]),
+        ("solve mode=autoadd", ["line 4", "autoadd"]),
+        ("set frequency=300", ["300 Hz", "DefaultBaseFrequency"]),
+        ("set normvminpu=1.1 normvmaxpu=1", ["normvmaxpu"]),
+        ("edit vsource.source pu=0", ["Vsource.source", "pu"]),
+        (f"{LOAD}\nopen load.l 1 2", ["Load.l", "some conductors"]),
+        (f"{LOAD}\nnew fuse.f monitoredobj=line.main ratedcurrent=5", ["Line.main at Fuse.f"]),
+        ("new storage.s bus1=mid kv=12.47 controlmode=gfm", ["Storage.s", "GFM"]),
+        (f"{SPUR}new load.x bus1=spur.2 phases=1 kv=7.2", ["Load.x", "phase b", "'spur'"]),
+        (f"{SPUR}new load.x bus1=spur.1.2 phases=1 kv=12.47", ["Load.x", "phase b"]),
+        (f"{SPUR}new load.x bus1=spur conn=delta kv=12.47", ["Load.x", "phase b"]),
     ],
 )
 def test_refusals_name_their_cause(tmp_path, body, words):
@@ -179,3 +197,60 @@ def test_a_model_that_is_not_reproduced_is_refused(tmp_path, monkeypatch):
     message = refusal(write_circuit(tmp_path, f"{LOAD} model=2 kv=9"))
     assert "at bus mid phase" in message
     assert "differs from OpenDSS" in message
+
+
+def test_a_wrong_power_is_refused_where_the_voltages_agree(tmp_path, monkeypatch):
+    monkeypatch.setattr(dss_devices, "IMPEDANCE", VoltageLaw(exponent=0.0))
+    message = refusal(write_circuit(tmp_path, "new load.l bus1=mid kv=12.47 kw=100 pf=1 model=2"))
+    assert "gives 0.1000" in message
+    assert "but 0.1039" in message
+
+
+def test_variables_count_within_arrays_and_not_within_names(tmp_path):
+    body = """var @low=0.48 @lower=0.2 @at=shop
+        new transformer.t buses=[mid @at.1.2.3] kvs=(12.47,@low) kvas=[500 500]
+        new line.l bus1=shop bus2=x@low length=0.01"""
+    feeder = read_feeder(write_circuit(tmp_path, body))
+    assert feeder.bus("x@low").kv == 0.48
+
+
+@pytest.mark.parametrize(
+    "late", ["set defaultbasefreq=50", "set frequency=50", "edit vsource.source frequency=50"]
+)
+def test_a_frequency_that_is_set_late_counts_from_the_start(tmp_path, late):
+    body = f"{LOAD}\nnew storage.s bus1=mid kv=12.47\n{late}"
+    path = write_circuit(tmp_path, body, bases=BASES + "solve")
+    found = compute_powerflow(path)
+    path.write_text("set defaultbasefrequency=50\n" + path.read_text())
+    assert found.flow.pcc == pytest.approx(exported_power(solved_engine(path)), abs=1e-6)
+    assert "read at 50 Hz" in " ".join(found.feeder.notes)
+
+
+@pytest.mark.parametrize(
+    ("body", "same_as"),
+    [
+        ("solve\nopen load.x 1\nsolve", "disable load.x"),
+        ("open generator.g 1", "disable generator.g"),
+        ("open load.x\nsolve\nclose load.x", ""),
+        ("new swtcontrol.s switchedobj=load.x normal=open action=open", "disable load.x"),
+        (
+            "new energymeter.m line.main\nedit load.x xfkva=900\nsolve\nallocateloads",
+            "new energymeter.m line.main\nedit load.x xfkva=900\nsolve\nallocateloads\nbuildy",
+        ),
+    ],
+)
+def test_what_the_engine_gets_wrong_is_read_as_meant(tmp_path, body, same_as):
+    devices = f"{LOAD}\nnew load.x bus1=mid kv=12.47 kw=300\nnew generator.g bus1=mid kv=12.47\n"
+    found = compute_powerflow(write_circuit(tmp_path, devices + body, bases=""))
+    engine = solved_engine(write_circuit(tmp_path, devices + same_as))
+    assert found.flow.pcc == pytest.approx(exported_power(engine), abs=1e-5)
+
+
+def test_every_command_of_the_engine_has_been_decided_on():
+    words = opendssdirect.Executive
+    commands = {words.Command(i + 1).lower() for i in range(words.NumCommands())}
+    decided = known.PASSED_COMMANDS | known.SOLUTION_STEPS | known.SKIPPED_COMMANDS
+    parsed = "new edit batchedit more m ~ // redirect compile cd set solve solveall var doscmd"
+    refused = "capacity distribute estimate rephase newactor clone"
+    assert commands - decided == known.words(f"{parsed} clear clearall {refused}")
+    assert decided <= commands

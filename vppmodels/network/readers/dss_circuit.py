@@ -23,6 +23,7 @@ from vppmodels.network.readers.dss_engine import (
     active_nodes,
     active_power,
     complex_values,
+    evaluated,
     new_engine,
     number,
     reason,
@@ -175,11 +176,13 @@ def _read_controls(
 
 
 def _read_options(engine: Engine, circuit: Circuit, script: Script) -> None:
-    settings, options = engine.Settings, script.stated.options
-    circuit.band = (
-        settings.NormVminpu() if "normvminpu" in options else None,
-        settings.NormVmaxpu() if "normvmaxpu" in options else None,
+    options = script.stated.options
+    least, most = circuit.band = (
+        evaluated(engine, options["normvminpu"]) if "normvminpu" in options else None,
+        evaluated(engine, options["normvmaxpu"]) if "normvmaxpu" in options else None,
     )
+    if (least or 0.0) >= (np.inf if most is None else most):
+        raise ScriptError("normvmaxpu must be positive and above normvminpu")
     if options.get("seasonrating", "").lower().startswith(("y", "t")):
         circuit.notes.append("Seasonal ratings are not used; normamps holds all year.")
     if script.skipped:

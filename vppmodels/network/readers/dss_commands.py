@@ -21,10 +21,10 @@ SKIPPED_COMMANDS = words(
     "calcincmatrix calcincmatrix_o calclaplacian cktlosses classes clearbusmarkers closedi "
     "comhelp comparecases connect currents cvrtloadshapes di_plot disconnect dump export "
     "exportoverloads exportvviolations fileedit formedit get giscoords help interpolate "
-    "latlongcoords losses nodediff nodelist obfuscate panel phaselosses plot powers pstcalc puvoltages "
-    "quit refine_buslevels relcalc rotate sample save seqcurrents seqpowers seqvoltages setbusxy "
-    "show summary top totalpowers totals userclasses uuids variable varnames varvalues vdiff "
-    "visualize voltages wait yearlycurves ysc zsc zsc012 zsc10 zscrefresh"
+    "latlongcoords losses nodediff nodelist obfuscate panel phaselosses plot powers pstcalc "
+    "puvoltages quit refine_buslevels relcalc rotate sample save seqcurrents seqpowers "
+    "seqvoltages setbusxy show summary top totalpowers totals userclasses uuids variable varnames "
+    "varvalues vdiff visualize voltages wait yearlycurves ysc zsc zsc012 zsc10 zscrefresh"
 )
 # These draw, write files or concern the computer. Other options go to the engine.
 SKIPPED_OPTIONS = words(
@@ -38,6 +38,8 @@ SKIPPED_OPTIONS = words(
     "relaymarkercode relaymarkersize storemarkercode storemarkersize switchmarkercode "
     "transmarkercode transmarkersize"
 )
+# The engine would not solve with a normal band wider than its emergency one, and needs neither.
+VOLTAGE_BAND_OPTIONS = words("normvminpu normvmaxpu emergvminpu emergvmaxpu")
 WRITING_PROPERTIES = words("debugtrace memorymapping")
 CLASSES_WHOSE_ACTION_WRITES = words("loadshape tshape priceshape monitor energymeter")
 LIBRARY_PROPERTIES = words("usermodel shaftmodel dynadll")

@@ -7,7 +7,7 @@ import numpy as np
 
 from vppmodels.arrays import Complexes, Floats
 from vppmodels.network.feeder import FileGenerator
-from vppmodels.network.injections import Element, Injections, Term, VoltageLaw
+from vppmodels.network.injections import GROUND, Element, Injections, Term, VoltageLaw
 from vppmodels.network.readers.dss_engine import Engine, active_nodes, active_power, number
 from vppmodels.network.readers.dss_shapes import FLAT, Curve, Shapes, relative, seeded
 from vppmodels.network.readers.dss_stated import Stated
@@ -25,6 +25,7 @@ class Device:
     Attributes:
         unit: A generator as a DER, but for its bus and phases.
         remarks: Notes on it, each with `{}` for the names of the devices that it concerns.
+        simplified: Those of its properties that change its currents in OpenDSS, and not here.
         fixed: Whether the file says that it follows no shape.
         v_min_pu: The least voltage that the file allows it.
     """
@@ -34,6 +35,7 @@ class Device:
     legs: tuple[tuple[int, int], ...]
     unit: FileGenerator | None = None
     remarks: tuple[str, ...] = ()
+    simplified: tuple[str, ...] = ()
     fixed: bool = False
     v_min_pu: float | None = None
 
@@ -90,8 +92,16 @@ def active_load(
             p, q = factor * p, factor * q
         varies = load.Model() not in _FIXED_KVAR_MODELS
         owner = element(label, shapes.add_pair(label, curve, p, q if varies else None))
-    fixed = status == _FIXED
-    return Device(label, tuple(terms(power, owner)), legs, None, remarks, fixed, v_min)
+    earthed = not load.IsDelta() and legs[0][1] != GROUND and load.Rneut() >= 0
+    return Device(
+        label,
+        tuple(terms(power, owner)),
+        legs,
+        remarks=remarks,
+        simplified=("rneut",) if earthed else (),
+        fixed=status == _FIXED,
+        v_min_pu=v_min,
+    )
 
 
 def _actual_power(curve: Curve, power_factor: float) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from vppmodels.network.readers.dss_syntax import ScriptError, quoted
 Engine = Any  # a context of opendssdirect
 CONTROLS_OFF, CONTROLS_STATIC = -1, 0
 CONTROL_ROUNDS = 100
+_WHOLE_MATRIX = 2
 _CONTROL_LIMIT_ERROR = 485
 _MAX_ITERATIONS = 1000
 
@@ -64,6 +65,11 @@ def solve(engine: Engine) -> bool:
         engine.Text.Command("get mode")  # the engine does nothing more until it gets a command
         return False
     return True
+
+
+def rebuild(engine: Engine) -> None:
+    """Bring the admittance matrix up to date, which the engine fails to after `AllocateLoads`."""
+    engine.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
 
 
 def tighten(engine: Engine) -> None:

@@ -1,5 +1,6 @@
 """Generators, PV systems and storage of a solved OpenDSS circuit."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from math import hypot
 
@@ -21,6 +22,7 @@ from vppmodels.network.readers.dss_engine import Engine, active_power, evaluated
 from vppmodels.network.readers.dss_inverter import PvSystem
 from vppmodels.network.readers.dss_shapes import FLAT, Curve, Shapes, relative, seeded
 from vppmodels.network.readers.dss_stated import Stated
+from vppmodels.network.readers.dss_syntax import ScriptError
 
 _FOLLOWING_KVAR_MODELS = ("1", "2", "7")
 _SAME_OUTPUT = 1e-4  # of the rating; an inverter that is further from its own rule is controlled
@@ -56,8 +58,6 @@ class _Reader:
     def device(self) -> Device:
         read = {"generator": self._generator, "pvsystem": self._pv, "storage": self._storage}
         unit = read[self._kind]()
-        if text(self._engine, "balanced") == "yes" and len(self._legs) > 1:
-            self._remarks.append("{} give equal power on each phase, not balanced currents.")
         power, (p_law, q_law) = self._power / len(self._legs), self._laws
         parts = [(complex(power.real), p_law), (1j * power.imag, q_law)]
         terms = [
@@ -65,7 +65,22 @@ class _Reader:
             for leg in self._legs
             for part, law in ([(power, p_law)] if p_law == q_law else parts)
         ]
-        return Device(self._label, tuple(terms), self._legs, unit, tuple(self._remarks))
+        remarks, simplified = tuple(self._remarks), tuple(self._simplified())
+        return Device(self._label, tuple(terms), self._legs, unit, remarks, simplified)
+
+    def _simplified(self) -> Iterator[str]:
+        engine = self._engine
+        if text(engine, "balanced") == "yes" and len(self._legs) > 1:
+            yield "balanced"
+        if self._kind == "generator":
+            yield from ("model=7",) if self._model == "7" else ()
+        elif text(engine, "controlmode") == "gfm":
+            raise ScriptError(
+                f"{self._label} forms the grid (controlmode=GFM), which is not supported; the "
+                "source must be the only one that does"
+            )
+        elif text(engine, "limitcurrent") == "yes":
+            yield "limitcurrent"
 
     def _mega(self, name: str) -> float:
         return number(self._engine, name) / 1000
@@ -81,6 +96,8 @@ class _Reader:
             law = VoltageLaw()
         elif not is_machine and self._model == "1" and text(engine, "limitcurrent") == "yes":
             law = law._replace(intercept=1 / v_min if v_min else 0.0, slope=0.0)
+        if is_machine and self._model == "4":  # its kvar jump to those of a fixed reactance
+            return law, law._replace(slope=1.0, high=1.0)
         return law, IMPEDANCE if is_machine and self._model == "5" else law
 
     def _follow(self, curve: Curve, p: Floats, q: Floats | None) -> None:
@@ -120,7 +137,9 @@ class _Reader:
         dispatched = text(engine, "dispmode") != "default" and number(engine, "dispvalue") > 0
         dispatched = dispatched and text(engine, "forceon") != "yes"
         if dispatched:
-            self._remarks.append("{} stay on or off as the snapshot's price or load level has it.")
+            self._remarks.append(
+                "The dispatch of {} is held as the snapshot's price or load has it."
+            )
         curve = self._shapes.followed(self._label, usable=text(engine, "status") != "fixed")
         if curve is None:
             return unit
@@ -149,7 +168,7 @@ class _Reader:
             number(engine, name) > 0 for name in ("%pminnovars", "%pminkvarmax")
         ):
             self._remarks.append(
-                "As DERs, {} have their reactive range at low output too, unlike in the file; "
+                "A DER in place of {} has its reactive range at low output too; "
                 "a `chart` can narrow it."
             )
         return replace(
@@ -186,7 +205,7 @@ class _Reader:
         stored = min(max(self._mega("kwhstored"), 0.0), capacity)
         self._shapes.followed(self._label, usable=False)
         if number(engine, "%idlingkw") > 0 or text(engine, "effcurve"):
-            self._remarks.append("As DERs, {} have no idling losses and no inverter losses.")
+            self._remarks.append("A DER in place of {} has no idling or inverter losses.")
         unit = FileGenerator(
             self._label,
             "storage",

@@ -103,6 +103,8 @@ def _highest_on_bus(circuit: Circuit) -> Ints:
 
 def _with_returns(circuit: Circuit, reached: Bools) -> Bools:
     """The nodes that a source reaches, and the neutrals on their buses that only ground does."""
+    if not reached.any():
+        return reached
     wires = [pair for b in circuit.branches if b.kind in ("line", "reactor") for pair in b.wires()]
     part = supply.components(wires, len(reached) + 1)
     buses = {circuit.buses[node] for node in np.flatnonzero(reached)}

@@ -13,7 +13,14 @@ import opendssdirect
 from vppmodels.errors import InputError
 from vppmodels.network.readers import dss_commands as known
 from vppmodels.network.readers import dss_syntax as syntax
-from vppmodels.network.readers.dss_engine import Engine, members, property_names, reason, solve
+from vppmodels.network.readers.dss_engine import (
+    Engine,
+    members,
+    property_names,
+    reason,
+    rebuild,
+    solve,
+)
 from vppmodels.network.readers.dss_stated import Stated
 from vppmodels.network.readers.dss_syntax import Parameter, ScriptError
 from vppmodels.network.readers.limits import MAX_FILES, MAX_NODES, read_source
@@ -68,6 +75,8 @@ class Script:
         if self._engine.Circuit.NumNodes() > MAX_NODES:
             raise ScriptError(f"the circuit has more than {MAX_NODES:,} nodes, which is the limit")
         self._disable_opened()
+        if not self._engine.YMatrix.SystemYChanged():
+            rebuild(self._engine)
         if not self._acting:
             self._engine.Solution.SolveNoControl()
             return True
@@ -211,6 +220,8 @@ class Script:
                 self._set_mode(option)
             elif option.name in known.SKIPPED_OPTIONS:
                 self.skipped[f"set {option.name}"] = None
+            elif option.name in known.VOLTAGE_BAND_OPTIONS:
+                self.stated.options[option.name] = option.value
             else:
                 self._send("set", [option])
                 self.stated.options["stepsize" if option.name == "h" else option.name] = (

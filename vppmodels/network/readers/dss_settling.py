@@ -17,6 +17,7 @@ from vppmodels.network.readers.dss_engine import (
     members,
     new_engine,
     reason,
+    rebuild,
     solve,
     text,
     tighten,
@@ -42,7 +43,6 @@ _OUTPUT_CONTROLS = (
     "espvlcontrol",
 )
 _ANY_VOLTAGE = (0.01, 100.0)  # p.u.; between these an injection keeps its power
-_WHOLE_MATRIX = 2
 _Leg = tuple[int, int, float, float, float, int]  # two nodes, volts, vminpu, vmaxpu and model
 
 
@@ -57,7 +57,7 @@ def settle(controls: DssControls, conditions: Sequence[Conditions]) -> list[Sett
                 if index and loading == conditions[index - 1]:
                     settings.append(settings[-1])
                     continue
-                if bench is None or not bench.is_reusable:
+                if bench is None or not bench.can_run_again(loading):
                     bench = _Bench(engine, controls)
                 settled = bench.run(loading)
                 found = dict(positions(engine, bench.devices))
@@ -102,11 +102,29 @@ class _Bench:
         self._bus_of = {
             node: bus.name for bus in controls.feeder.bus_table for node in bus.nodes.values()
         }
-        self._reverses = any(
-            "yes" in (text(engine, "reversible"), text(engine, "cogen"))
+        self._reversible = [
+            (f"transformer.{text(engine, 'transformer')}", int(text(engine, "winding")))
             for _ in members(engine, "regcontrol")
-        )
-        self.is_reusable = True
+            if "yes" in (text(engine, "reversible"), text(engine, "cogen"))
+        ]
+        self._outputs_controlled = any(self._enabled(kind) for kind in _OUTPUT_CONTROLS)
+        self._generating = np.flatnonzero(~controls.feeder.injections.is_load).tolist()
+
+    def can_run_again(self, loading: Conditions) -> bool:
+        """False if a control would remember the last loading: it has reversed, or set an output."""
+        for label, winding in self._reversible:
+            element = self._engine.CktElement
+            if self._engine.Circuit.SetActiveElement(label) < 0:  # an autotransformer
+                return False
+            if element.Enabled() and element.TotalPowers()[2 * (winding - 1)] > 0:
+                return False
+        return not (self._outputs_controlled and self._generator_multiples(loading) is None)
+
+    def _generator_multiples(self, loading: Conditions) -> list[tuple[float, float]] | None:
+        """Of each generating term; None if they all are as in the file."""
+        elements = self._controls.feeder.injections.elements[self._generating]
+        multiples = [loading.multiples.get(element.label, (0.0, 0.0)) for element in elements]
+        return None if all(tuple(pair) == (1, 1) for pair in multiples) else multiples
 
     def run(self, loading: Conditions) -> bool:
         """Solve from the file's own positions; false if the controls did not come to rest."""
@@ -129,7 +147,7 @@ class _Bench:
             engine.Vsources.PU(pu * loading.source)
         self._inject(loading)
         solution.DblHour(loading.hour)
-        solution.BuildYMatrix(_WHOLE_MATRIX, True)
+        rebuild(engine)
         engine.YMatrix.SolutionInitialized(False)  # or the last loading would leave a trace
         if self._solves:
             engine.Text.Command(self._own_limits)
@@ -137,26 +155,22 @@ class _Bench:
         tighten(engine)
         settled = solve(engine) and solution.Converged()
         if not settled:
-            solution.BuildYMatrix(_WHOLE_MATRIX, False)
+            rebuild(engine)
         return bool(settled)
 
     def _inject(self, loading: Conditions) -> None:
         """Set the further injections, and the file's generators if they are not as in the file."""
         feeder, base = self._controls.feeder, self._controls.base_volts
         table, powers = feeder.injections, dict.fromkeys(self._stand_ins, 0j)
-        generating = np.flatnonzero(~table.is_load).tolist()
-        multiples = [loading.multiples.get(table.elements[k].label, (0, 0)) for k in generating]
-        as_in_file = all(tuple(pair) == (1, 1) for pair in multiples)
-        # Controls of outputs, and regulators that can reverse, remember what they did.
-        controlled = any(self._enabled(kind) for kind in _OUTPUT_CONTROLS)
-        self.is_reusable = not (self._reverses or controlled)
+        multiples = self._generator_multiples(loading)
+        as_in_file = multiples is None
         if not as_in_file:
             self._disable(_OUTPUT_CONTROLS)
         for label in self._generators:
             activate(self._engine, label)
             if self._engine.CktElement.Enabled() != as_in_file:
                 self._engine.CktElement.Enabled(as_in_file)
-        for k, (p, q) in zip([] if as_in_file else generating, multiples, strict=False):
+        for k, (p, q) in zip(self._generating, multiples or (), strict=False):
             plus, minus = int(table.plus[k]), int(table.minus[k])
             exponent, _, v_min, v_max = table.laws[:4, k].tolist()
             band = max(v_min, _ANY_VOLTAGE[0]), min(v_max, _ANY_VOLTAGE[1])

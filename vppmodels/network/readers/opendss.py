@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from math import sqrt
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from vppmodels.arrays import Bools, Complexes, Ints
-from vppmodels.errors import InputError
+from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.network.feeder import Feeder, FileGenerator, incidence, with_source
 from vppmodels.network.grid import Grid
 from vppmodels.network.injections import GROUND, Injections, Term
@@ -34,30 +36,46 @@ def read_opendss(path: Path, pcc: str | None) -> Feeder:
     circuit = read_circuit(path)
     nodes = classify(circuit, pcc)
     feeder = _Assembly(circuit, nodes).feeder()
-    if circuit.converged:
-        _refuse_disagreement(feeder, circuit, nodes)
+    if circuit.converged and (fault := _disagreement(feeder, circuit, nodes)):
+        suspects = [f"{name} of {d.label}" for d in circuit.devices for name in d.simplified]
+        suspects += [
+            f"the star point of {d.label}" for d in circuit.devices if _has_loose_star(d, nodes)
+        ]
+        raise InputError(
+            f"{path}: {fault}, so the file uses a model that is not supported; look at "
+            + (supply.listed(suspects) or "loads, generators and sources with unusual properties")
+        )
     return feeder
 
 
-def _refuse_disagreement(feeder: Feeder, circuit: Circuit, nodes: Nodes) -> None:
+def _has_loose_star(device: Device, nodes: Nodes) -> bool:
+    """Whether it is a three-phase generator whose star point is connected to nothing."""
+    star, *others = {minus for _, minus in device.legs}
+    is_wye = len(device.legs) == 3 and not others and star != GROUND
+    return bool(device.unit and is_wye and not nodes.supplied[star])
+
+
+def _disagreement(feeder: Feeder, circuit: Circuit, nodes: Nodes) -> str | None:
     """OpenDSS has options without number; one that is not reproduced must not pass unseen."""
+    try:
+        flow = Grid(feeder, (), current_limits=False).solve([1.0])
+    except LoadFlowError:
+        return "the load flow has no solution where OpenDSS finds one"
     solved = circuit.volts[:-1] / nodes.base_volts
-    flow = Grid(feeder, (), current_limits=False).solve([1.0])
     difference = np.abs(flow.voltage - np.abs(feeder.voltages.matrix[:, : len(solved)] @ solved))
     if difference.max(initial=0.0) > _AGREEMENT_PU:
-        raise InputError(
-            f"{circuit.path}: at {feeder.voltages.names[difference.argmax()]} the load flow "
-            f"differs from OpenDSS's by {difference.max():.2g} p.u., so the file uses a model "
-            "that is not supported; look for unusual loads, generators or sources near that bus"
+        return (
+            f"at {feeder.voltages.names[difference.argmax()]} the load flow differs from "
+            f"OpenDSS's by {difference.max():.2g} p.u."
         )
     ours, theirs = -flow.pcc, sum(source.power for source in nodes.sources)
     exchanged = max(abs(theirs), np.abs(feeder.injections.power).sum())
     if abs(ours - theirs) > _AGREEMENT_SHARE * exchanged + _ROUNDING_MVA:
-        raise InputError(
-            f"{circuit.path}: the source gives {ours.real:.5g} MW and {ours.imag:.5g} Mvar, but "
-            f"{theirs.real:.5g} MW and {theirs.imag:.5g} Mvar in OpenDSS, so the file uses a model "
-            "or option that is not supported; look for loads or generators of about the difference"
+        return (
+            f"the source gives {ours.real:.5g} MW and {ours.imag:.5g} Mvar, but "
+            f"{theirs.real:.5g} MW and {theirs.imag:.5g} Mvar in OpenDSS"
         )
+    return None
 
 
 class _Assembly:
@@ -135,8 +153,12 @@ class _Assembly:
                 yield label, Stamp(branch.nodes.ravel(), branch.admittance, tuple(meters[label]))
 
     def _terms(self, device: Device) -> Iterator[Term]:
-        for term in device.terms:
-            if term.plus == GROUND or self._nodes.supplied[term.plus]:
+        terms = device.terms
+        if _has_loose_star(device, self._nodes):  # constant power does not tie it down
+            after = dict(pairwise(plus for plus, _ in (*device.legs, device.legs[0])))
+            terms = tuple(t._replace(minus=after[t.plus], rated=sqrt(3) * t.rated) for t in terms)
+        for term in terms:
+            if term.plus != term.minus and (term.plus == GROUND or self._nodes.supplied[term.plus]):
                 rated = term.rated / self._base[max(term.plus, term.minus)]
                 yield term._replace(rated=rated, is_generator=device.label in self._units)
 
@@ -160,13 +182,15 @@ class _Assembly:
         for device in self._devices:
             for remark in device.remarks:
                 concerned[remark].append(device.label)
+            for name in device.simplified:
+                concerned[f"{name} of {{}} is not modelled in full."].append(device.label)
             if device.unit and device.label not in self._units:
-                remark = "{} stay fixed: they can give no power, or no DER can be connected so."
+                remark = "No DER can stand for {}, given the limits or the connection."
                 concerned[remark].append(device.label)
             for plus, _ in device.legs:
                 if plus != GROUND and not self._nodes.supplied[plus]:
                     phase = node_name(self._circuit.numbers[plus])
-                    remark = f"{{}} have no supply on phase {phase}, so that share is left out."
+                    remark = f"Phase {phase} of {{}} has no supply, so that share is left out."
                     concerned[remark].append(device.label)
         return (remark.format(supply.listed(labels)) for remark, labels in concerned.items())
 
