@@ -265,7 +265,7 @@ def test_a_characteristic_of_pandapower_2_gives_the_impedance(tmp_path):
 def test_what_the_reader_misses_is_caught_by_the_check(monkeypatch, bus, words):
     net = small_net()
     pp.create_ward(net, bus, 1, 0, 0, 0)
-    monkeypatch.delitem(READERS, "ward")
+    monkeypatch.setitem(READERS, "ward", lambda *_: ())
     with pytest.raises(InputError, match=words):
         from_pandapower(net)
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from vppmodels.errors import InputError
 from vppmodels.network.feeder import Feeder
 from vppmodels.network.grid import Grid
 from vppmodels.network.injections import GROUND
@@ -24,7 +23,6 @@ _ITERATIONS = 50  # pandapower's 10 are too few for a net near its limit
 class Solution(NamedTuple):
     """The voltage of each bus by phase, and the power that the sources at each bus give."""
 
-    program: str
     voltages: pd.DataFrame
     supplied: pd.Series
     uncertain_mva: float = 0.0
@@ -46,7 +44,7 @@ def solve(net: Net) -> Solution | None:
             )
             for kind, table in sources.items()
         ]
-        return Solution("runpp", net.res_bus[["vm_pu"]], pd.concat(powers))
+        return Solution(net.res_bus[["vm_pu"]], pd.concat(powers))
     return None
 
 
@@ -73,15 +71,14 @@ def solve_three_phase(net: Net, part: Part) -> Solution | None:
     power = sum(result[f"p_{x}_mw"] + 1j * result[f"q_{x}_mvar"] for x in WYE)
     supplied = pd.Series([*np.asarray(power), -at_source], [*grids.bus, int(part.pcc_bus)])
     return Solution(
-        "runpp_3ph",
         net.res_bus_3ph[[f"vm_{x}_pu" for x in WYE]],
         supplied,
         _MISMATCH_3PH_PU * net.sn_mva * len(part.devices),
     )
 
 
-def check(feeder: Feeder, solution: Solution, file: str) -> None:
-    """Raise `InputError` unless the feeder has pandapower's voltages and power at the source."""
+def difference(feeder: Feeder, solution: Solution) -> str | None:
+    """How the feeder's voltages or power at the source differ from pandapower's, if they do."""
     flow = Grid(feeder, (), current_limits=False).solve([1.0])
     nodes = np.array([[*bus.nodes.values()] for bus in feeder.bus_table])
     live = nodes[:, 0] != GROUND
@@ -91,18 +88,10 @@ def check(feeder: Feeder, solution: Solution, file: str) -> None:
     supplied = complex(solution.supplied[solution.supplied.index.isin(buses)].sum())
     size = max(abs(supplied), np.abs(feeder.injections.power).sum())
     if gaps.max() > _VOLTAGE_PU:
-        found = f"the voltage of bus {buses[gaps.argmax()]} differs by {gaps.max():.2g} p.u."
-    elif (
-        not abs(flow.pcc + supplied)
-        <= _POWER_SHARE * size + _POWER_FLOOR_MVA + solution.uncertain_mva
-    ):
-        found = (
-            f"the source gives {-flow.pcc.real:.5g} MW and {-flow.pcc.imag:.5g} Mvar here, and "
-            f"{supplied.real:.5g} MW and {supplied.imag:.5g} Mvar there"
-        )
-    else:
-        return
-    raise InputError(
-        f"{file}: the load flow is not that of pandapower's {solution.program}: {found}. "
-        "The net uses a model that is not supported, or has more than one solution"
+        return f"the voltage of bus {buses[gaps.argmax()]} is {gaps.max():.2g} p.u. off"
+    if abs(flow.pcc + supplied) <= _POWER_SHARE * size + _POWER_FLOOR_MVA + solution.uncertain_mva:
+        return None
+    return (
+        f"the source gives {-flow.pcc.real:.5g} MW and {-flow.pcc.imag:.5g} Mvar here, and "
+        f"{supplied.real:.5g} MW and {supplied.imag:.5g} Mvar there"
     )
