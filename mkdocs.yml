@@ -13,6 +13,7 @@ nav:
   - index.md
   - Use:
       - feeders.md
+      - pandapower.md
       - commands.md
       - case-file.md
       - loads.md

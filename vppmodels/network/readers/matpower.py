@@ -145,7 +145,7 @@ def _sources(
     buses: pd.DataFrame, generators: pd.DataFrame
 ) -> Iterator[tuple[str, tuple[str, complex]]]:
     for name, bus in buses[buses.BUS_TYPE == _REFERENCE].iterrows():
-        *_, magnitude = bus.VM, *generators.VG[name == generators.GEN_BUS]  # as in `runpf`
+        magnitude = [bus.VM, *generators.VG[name == generators.GEN_BUS]][-1]  # as in `runpf`
         yield f"reference {name}", (name, magnitude * np.exp(1j * np.radians(bus.VA)))
 
 

@@ -36,9 +36,9 @@ def devices(net: Net, profiles: Profiles, dependence: Mapping[str, Floats]) -> I
             element = Element(label(kind, table, index), names(kind, table, index))
             legs = DELTA if getattr(row, "type", None) == "delta" else WYE
             whole = Device(element, str(row.bus), 0j, legs=legs)
-            parts = [(whole, row, courses.get((kind, index), {}))]
-            for part in _phases(*parts[0]) if kind.startswith("asymmetric") else parts:
-                for device in _following(kind, *part, profiles):
+            given = whole, row, courses.get((kind, index), {})
+            for part, values, own in _phases(*given) if kind.startswith("asym") else [given]:
+                for device in _following(kind, part, values, own, profiles):
                     shares = None if kind == "gen" else dependence.get(device.bus)
                     yield from [device] if shares is None else _by_exponent(device, shares)
 
@@ -117,9 +117,9 @@ def _following(
         yield from read(device, row, None)
         return
     steady = profiles.steady(1) if kind.endswith("load") and not (p and q) else None
-    shapes = {"p_shape": p.shape if p else steady, "q_shape": q.shape if q else steady}
+    p_shape, q_shape = (course.shape if course else steady for course in (p, q))
     peaks = {field: c.peak for field, c in courses.items() if c.peak is not None}
-    element = device.element._replace(**shapes)
+    element = device.element._replace(p_shape=p_shape, q_shape=q_shape)
     peaking = list(read(device._replace(element=element), _with(row, peaks), p))
     yield from peaking
     for full, own in zip(peaking, read(device, row, None), strict=True):

@@ -93,7 +93,7 @@ class TapControls:
             positions = {tap: start.get(tap, own) for tap, own in feeder.positions.items()}
             settled = True
             for level in self.levels:
-                seen = []
+                seen: list[dict[str, float]] = []
                 while len(seen) < _ROUNDS and positions not in seen:
                     seen.append(dict(positions))
                     if (state := _state(feeder, at(positions))) is None:
@@ -148,7 +148,7 @@ def _loaded(feeder: Feeder, loading: Conditions) -> Feeder:
     ).reshape(-1, 2)
     power = terms.power.real * multiples[:, 0] + 1j * terms.power.imag * multiples[:, 1]
     more = Injections.of(Term(*feeder.connection(p), s) for p, s in loading.injections.items())
-    own = replace(terms, power=power)
+    own = replace(terms, power=np.asarray(power, complex))
     joined = Injections(
         *(np.concatenate([getattr(x, f.name) for x in (own, more)], axis=-1) for f in fields(own))
     )
