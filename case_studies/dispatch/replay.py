@@ -62,10 +62,11 @@ class Replay:
         renewables, loads = plant.error_inputs(self._period)
         weather = errors @ renewables[:count].T
         inputs = self._flow.inputs + errors @ loads.T
-        inputs[:, :count] = self._outputs(weather)
+        outputs = self._outputs(weather)
+        inputs[:, :count] += outputs - self._x[:count]
         flows = plant.grid_at(self._period).solve_many(inputs, self._flow)
         surplus = (flows.pcc - self._flow.pcc).real
-        output = plant.totals(inputs[:, :count])
+        output = plant.totals(outputs)
         least, most = self._power_limits(plant.totals(weather))
         margins = self._shortfalls(surplus, output, least, most)
         tightest = np.maximum(least, self._coupled[0]), np.minimum(most, self._coupled[1])

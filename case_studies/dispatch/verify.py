@@ -16,6 +16,7 @@ from vppmodels.case_studies.dispatch.headroom import coupled_limits
 from vppmodels.case_studies.dispatch.replay import ANY_LIMIT, NOT_HELD, Replay, limits_of
 from vppmodels.case_studies.dispatch.study import DispatchResult, ScheduleLike, disaggregate
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import LIMIT_KINDS, Plant
 from vppmodels.errors import InputError
 from vppmodels.result import StudyResult
@@ -91,6 +92,7 @@ def verify(
     seed: int = 0,
     solver: str = "highs",
     executor: Executor | None = None,
+    formulation: Formulation | None = None,
 ) -> VerifyResult:
     """Replay a schedule in AC under sampled errors, and under the history's held-out days.
 
@@ -100,16 +102,17 @@ def verify(
     Args:
         case: The plant.
         schedule: As for `disaggregate`, or set-points that were already found for this plant.
-        samples: Errors drawn from each period's mixture.
+        samples: Errors drawn from each period's error model.
         seed: Of those draws.
         solver: For `disaggregate`.
         executor: Runs the periods in parallel.
+        formulation: Your own constraints and models, in place of the plant's.
     """
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples: {samples} must be from 1 to {MAX_SAMPLES:,}")
     if seed < 0:
         raise InputError(f"seed: {seed} must not be negative")
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     if not isinstance(schedule, DispatchResult):
         dispatch = disaggregate(plant, schedule, solver=solver)
     elif (schedule.plant.der_phases, len(schedule.set_points)) == (
@@ -142,7 +145,7 @@ def _period_table(
     period, x, coupled, past = task
     sources = {"forecast": np.zeros((1, 0))}
     if plant.mixtures:
-        drawn = plant.mixtures[period].sample(samples, np.random.default_rng([seed, period]))
+        drawn = plant.errors[period].sample(samples, np.random.default_rng([seed, period]))
         sources = {"gmm": drawn, "history": past}
     replay, limits = Replay(plant, period, x, coupled), pd.DataFrame(limits_of(plant))
     labels = {"period": period, "time": plant.horizon.times[period], "kind": limits["kind"]}
