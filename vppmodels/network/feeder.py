@@ -60,6 +60,7 @@ class Bus:
     v_min_pu: float | None = None
     v_max_pu: float | None = None
     title: str | None = None
+    xy: tuple[float, float] | None = None  # where the file draws it, east and north
 
 
 @dataclass(frozen=True)
