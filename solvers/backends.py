@@ -2,22 +2,43 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import IncompatibleModelError, NoDualsError
+from pyomo.contrib.solver.common.util import (
+    IncompatibleModelError,
+    NoDualsError,
+    NoReducedCostsError,
+)
 from pyomo.core.base.block import BlockData
+from pyomo.util.vars_from_expressions import get_vars_from_components
 
 from vppmodels.solvers.catalogue import Status, licence_errors, require_solver
-from vppmodels.solvers.errors import SolverError, out_of_time, unknown_status
+from vppmodels.solvers.errors import (
+    SolverError,
+    WrongSolutionError,
+    out_of_time,
+    unknown_status,
+    wrong_solution,
+)
+from vppmodels.solvers.feasibility import solution_faults
+from vppmodels.solvers.interfaces import Search, open_interface, read_search
 from vppmodels.solvers.mps import write_mps
 
 __all__ = ["SolveResult", "Status", "solve", "write_mps"]
 
-_INTERFACES = {"highs": "highs", "gurobi": "gurobi_persistent", "scip": "scip_direct"}
+# For the second try after a point has failed its check.
+_STRICT: dict[str, dict[str, Any]] = {
+    "highs": {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-9},
+    "gurobi": {"IntFeasTol": 1e-9, "IntegralityFocus": 1, "NumericFocus": 3},
+    "scip": {"numerics/feastol": 1e-9},
+}
+_NOT_ALGEBRAIC = ("Disjunction", "Disjunct", "LogicalConstraint", "Complementarity")
 _TARGET_OPTIONS = {"highs": "objective_target", "gurobi": "BestObjStop", "scip": "limits/primal"}
 _HIGHS_WITHOUT_SUB_MIPS = {"mip_heuristic_effort": 0.0} | {
     f"mip_heuristic_run_{name}": False
@@ -38,7 +59,7 @@ class SolveResult:
 
     Without a solution `objective` and `gap` are NaN. `bound` is the solver's bound on the
     optimum, infinite if it has none. `duals` maps each constraint to the derivative of the
-    optimum with respect to its bounds, if they were asked for.
+    optimum with respect to its bounds, if they were asked for. `log` is what the solver wrote.
     """
 
     status: Status
@@ -47,6 +68,8 @@ class SolveResult:
     gap: float
     seconds: float
     duals: Any = None
+    log: str = field(default="", repr=False)
+    search: Search | None = None
 
     @property
     def has_solution(self) -> bool:
@@ -66,6 +89,8 @@ def solve(
     target: float | None = None,
     require_solution: bool = True,
     sub_mips: bool = True,
+    options: Mapping[str, Any] | None = None,
+    trusting: bool = False,
 ) -> SolveResult:
     """Solve `model` on one thread, and load the solution if there is one.
 
@@ -80,68 +105,113 @@ def solve(
         target: Stop a MILP at the first solution at least this good.
         require_solution: Raise `TimeLimitError` when time runs out before the first solution.
         sub_mips: False switches off the primal heuristics of HiGHS, which pays on a small tree.
+        options: The solver's own options, which override the others.
+        trusting: For measuring a solver: load its point unchecked, and record its `search`.
 
+    The point is checked against the model. A `dual` or `rc` Suffix is filled if the solver has
+    those values, and is otherwise emptied.
     An infeasible or unbounded model is a status. Every other failure is a `SolverError`.
     """
     require_solver(solver)
+    _require_algebraic(model, solver)
     started = time.perf_counter()
+    for suffix in _suffixes(model).values():
+        suffix.clear()
     if not _has_free_variables(model):
         return _evaluate(model, duals)
-    options: dict[str, Any] = {
+    own = {} if target is None else {_TARGET_OPTIONS[solver]: target}
+    if solver == "highs" and not sub_mips:
+        own |= _HIGHS_WITHOUT_SUB_MIPS
+    settings: dict[str, Any] = {
         "time_limit": time_limit,
         "rel_gap": gap,
         "abs_gap": absolute_gap,
         "warmstart_discrete_vars": warm_start and (solver != "scip" or _has_start(model)),
-        "solver_options": {} if target is None else {_TARGET_OPTIONS[solver]: target},
+        "solver_options": own | dict(options or {}),
     }
-    if solver == "highs" and not sub_mips:
-        options["solver_options"] |= _HIGHS_WITHOUT_SUB_MIPS
-    quadratic = solver == "highs" and _is_quadratic(model)
-    results = _run_highs_qp(model, options) if quadratic else _run(model, solver, options)
-    result = _read(results, _status(results, model, solver, time_limit), model)
-    if result.has_solution:
-        results.solution_loader.load_vars()
-        if duals:
-            result = replace(result, duals=_duals(results, solver))
-    elif result.status is Status.TIME_LIMIT and require_solution:
+    try:
+        result = _solve_once(model, solver, settings, duals, trusting)
+    except WrongSolutionError:
+        if time_limit is not None:
+            settings["time_limit"] = time_limit - (time.perf_counter() - started)
+            if settings["time_limit"] <= 0:
+                raise
+        settings["solver_options"] |= _STRICT[solver]
+        result = _solve_once(model, solver, settings, duals, trusting)
+    if not result.has_solution and result.status is Status.TIME_LIMIT and require_solution:
         raise out_of_time(solver, time_limit)
     return replace(result, seconds=time.perf_counter() - started)
 
 
-def _run(model: BlockData, solver: str, options: dict[str, Any]) -> Results:
+def _solve_once(
+    model: BlockData, solver: str, settings: dict[str, Any], duals: bool, trusting: bool
+) -> SolveResult:
+    search = Search() if trusting else None
+    run = _run_highs_qp if solver == "highs" and _is_quadratic(model) else _run
+    results = run(model, solver, settings, search)
+    result = _read(results, _status(results, model, solver, settings["time_limit"]), model)
+    result = replace(result, log=results.solver_log, search=search)
+    if not result.has_solution:
+        return result
+    values = results.solution_loader.get_vars()
+    before = [variable.value for variable in values]
+    results.solution_loader.load_vars()
+    faults = [] if trusting else list(solution_faults(model, values, result.objective))
+    if faults:
+        for variable, value in zip(values, before, strict=True):
+            variable.set_value(value, skip_validation=True)
+        raise wrong_solution(solver, faults[0])
+    loader = results.solution_loader
+    for name, suffix in _suffixes(model).items():
+        with suppress(NotImplementedError, NoDualsError, NoReducedCostsError):
+            suffix.update(loader.get_duals() if name == "dual" else loader.get_reduced_costs())
+    return replace(result, duals=_duals(results, solver)) if duals else result
+
+
+def _run(
+    model: BlockData, solver: str, settings: dict[str, Any], search: Search | None = None
+) -> Results:
     try:
-        with licence_errors():
-            results = SolverFactory(_INTERFACES[solver]).solve(
+        with licence_errors(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "ModelChangeDetector")  # no interface is used twice
+            interface = open_interface(solver, search)
+            results = interface.solve(
                 model,
                 threads=1,
                 load_solutions=False,
                 raise_exception_on_nonoptimal_result=False,
-                **options,
+                **settings,
             )
-    except IncompatibleModelError as error:
+            if search is not None:
+                read_search(solver, interface, results, search)
+    except (IncompatibleModelError, NotImplementedError) as error:
         raise SolverError(f"{solver} cannot solve this kind of model: {error}") from error
-    if solver == "highs" and "scheduler has already been" in results.solver_log:
-        # Other code in this process has fixed HiGHS to another number of threads.
-        import highspy
-
-        highspy.Highs.resetThreadScheduler(True)
-        return _run(model, solver, options)
+    except (KeyError, ValueError) as error:
+        if solver != "scip" or "param" not in str(error).lower():
+            raise
+        raise SolverError(f"scip refused one of {settings['solver_options']}: {error}") from error
     if results.termination_condition is TerminationCondition.interrupted:
         raise KeyboardInterrupt
     return results
 
 
-def _run_highs_qp(model: BlockData, options: dict[str, Any]) -> Results:
+def _run_highs_qp(
+    model: BlockData, solver: str, settings: dict[str, Any], search: Search | None
+) -> Results:
     """The active-set method of HiGHS can cycle; another regularisation usually cures that."""
-    if any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var)):
+    variables = _used_variables(model)
+    if any(variable.is_integer() for variable in variables):
         raise SolverError(
             "highs solves no MILP with a quadratic objective; make the objective piecewise linear, "
             "or use the solver gurobi or scip"
         )
-    size = sum(1 for _ in model.component_data_objects((pyo.Var, pyo.Constraint)))
+    size = len(variables) + sum(
+        1 for _ in model.component_data_objects(pyo.Constraint, active=True)
+    )
     for regularisation in (0.0, 1e-7, 1e-9, 1e-5):
         own = {"qp_iteration_limit": 1000 + 20 * size, "qp_regularization_value": regularisation}
-        results = _run(model, "highs", options | {"solver_options": own})
+        own |= settings["solver_options"]
+        results = _run(model, solver, settings | {"solver_options": own}, search)
         condition = results.termination_condition
         # Without regularisation, a flat direction can pass for an unbounded one.
         if condition in _STATUSES and (regularisation or _STATUSES[condition] != Status.UNBOUNDED):
@@ -209,8 +279,32 @@ def _is_quadratic(model: BlockData) -> bool:
 
 
 def _has_start(model: BlockData) -> bool:
-    variables = model.component_data_objects(pyo.Var)
-    return all(v.value is not None for v in variables if v.is_integer())
+    return all(v.value is not None for v in _used_variables(model) if v.is_integer())
+
+
+def _used_variables(model: BlockData) -> list[Any]:
+    kinds = (pyo.Objective, pyo.Constraint)
+    return list(get_vars_from_components(model, kinds, include_fixed=False, active=True))
+
+
+def _suffixes(model: BlockData) -> dict[str, Any]:
+    found = {name: model.component(name) for name in ("dual", "rc")}
+    return {
+        n: s
+        for n, s in found.items()
+        if isinstance(s, pyo.Suffix) and s.active and s.import_enabled()
+    }
+
+
+def _require_algebraic(model: BlockData, solver: str) -> None:
+    """Pyomo's interfaces may pass over these components, and so solve another model."""
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ in _NOT_ALGEBRAIC:
+            for part in model.component_data_objects(kind, active=True):
+                raise SolverError(
+                    f"{solver} cannot solve the {kind.__name__} {part.name}; transform it to "
+                    "constraints first, as with gdp.bigm or core.logical_to_linear"
+                )
 
 
 def _has_free_variables(model: BlockData) -> bool:
@@ -225,5 +319,6 @@ def _evaluate(model: BlockData, duals: bool) -> SolveResult:
         return SolveResult(Status.INFEASIBLE, math.nan, math.nan, math.nan, 0.0)
     objective = _objective(model)
     value = 0.0 if objective is None else float(pyo.value(objective))
-    zeros = dict.fromkeys(rows, 0.0) if duals else None
-    return SolveResult(Status.OPTIMAL, value, value, 0.0, 0.0, zeros)
+    zeros = dict.fromkeys(rows, 0.0)
+    _suffixes(model).get("dual", {}).update(zeros)
+    return SolveResult(Status.OPTIMAL, value, value, 0.0, 0.0, zeros if duals else None)

@@ -21,6 +21,10 @@ class UnknownStatusError(SolverError):
     """The solver stopped in a state that says nothing about the model."""
 
 
+class WrongSolutionError(UnknownStatusError):
+    """The solver returned a point that breaks the model."""
+
+
 class NotLinearError(SolverError):
     """A component is nonlinear or discrete where a linear program is needed."""
 
@@ -29,6 +33,14 @@ def out_of_time(solver: str, seconds: float | None) -> TimeLimitError:
     """The error for a solve that ran out of time with nothing to show."""
     limit = "its time limit" if seconds is None else f"the time limit of {seconds:g} s"
     return TimeLimitError(f"{solver} reached {limit} before it found a solution; allow more time")
+
+
+def wrong_solution(solver: str, fault: str) -> WrongSolutionError:
+    """The error for a point that fails its check."""
+    return WrongSolutionError(
+        f"{solver} returned a point that breaks the model: {fault}; look for very large or very "
+        "small numbers in the input, such as a big-M, or try another solver"
+    )
 
 
 def unknown_status(solver: str, status: object) -> UnknownStatusError:

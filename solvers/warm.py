@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.engines import Indices, open_engine
-from vppmodels.solvers.errors import UnknownStatusError, out_of_time
+from vppmodels.solvers.errors import UnknownStatusError, out_of_time, wrong_solution
+from vppmodels.solvers.kept_program import TOLERANCE, KeptProgram
 from vppmodels.solvers.program import LinearProgram, LpResult, Vector
 
 __all__ = ["LpResult", "WarmSolver"]
@@ -18,7 +19,8 @@ __all__ = ["LpResult", "WarmSolver"]
 class WarmSolver:
     """A `LinearProgram` held inside a solver, whose cost, bounds and rows can be changed.
 
-    Bounds may be scalars, which apply to every row or column named.
+    Bounds may be scalars, which apply to every row or column named. Each solution is checked
+    against a copy of the program.
     """
 
     def __init__(self, program: LinearProgram, solver: str = "highs") -> None:
@@ -28,6 +30,7 @@ class WarmSolver:
             # Solvers give no status without a column, so add one that is fixed at zero.
             rows, zero = csr_array((self._row_count, 1)), np.zeros(1)
             program = LinearProgram(rows, program.row_lower, program.row_upper, zero, zero)
+        self._kept = KeptProgram(program)
         self._engine = open_engine(solver, program)
 
     @property
@@ -51,11 +54,15 @@ class WarmSolver:
 
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of `rows`."""
-        self._engine.set_row_bounds(*_indexed_bounds(rows, lower, upper))
+        change = _indexed_bounds(rows, lower, upper)
+        self._engine.set_row_bounds(*change)
+        self._kept.set_bounds(*change, rows=True)
 
     def set_column_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of `columns`."""
-        self._engine.set_column_bounds(*_indexed_bounds(columns, lower, upper))
+        change = _indexed_bounds(columns, lower, upper)
+        self._engine.set_column_bounds(*change)
+        self._kept.set_bounds(*change, rows=False)
 
     def add_rows(self, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
         """Append the rows of a dense or sparse matrix, which may leave out trailing columns."""
@@ -69,13 +76,16 @@ class WarmSolver:
             )
         if rows.shape[1] < max(self._column_count, 1):
             rows.resize((count, max(self._column_count, 1)))
-        self._engine.add_rows(rows, _spread(lower, count), _spread(upper, count))
+        sides = _spread(lower, count), _spread(upper, count)
+        self._kept.add_rows(rows, *sides)
+        self._engine.add_rows(rows, *sides)
         self._row_count += count
 
     def drop_rows(self, first: int) -> None:
         """Delete the rows from index `first` on."""
         if first < self._row_count:
             self._engine.drop_rows(first)
+            self._kept.drop_rows(first)
             self._row_count = first
 
     def replace_rows(self, first: int, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -96,13 +106,25 @@ class WarmSolver:
     def _solve(self, cost: Vector, time_limit: float | None) -> LpResult:
         result = None
         with suppress(UnknownStatusError):
-            result = self._engine.minimise(cost, time_limit)
+            result = self._checked(cost, time_limit)
         # From a warm basis, the primal simplex can take a bounded LP for unbounded.
         if result is None or result.status is Status.UNBOUNDED:
             self._engine.restart()
-            result = self._engine.minimise(cost, time_limit)
+            result = self._checked(cost, time_limit)
         if result.status is Status.TIME_LIMIT:
             raise out_of_time(self._solver, time_limit)
+        return result
+
+    def _checked(self, cost: Vector, time_limit: float | None) -> LpResult:
+        result = self._engine.minimise(cost, time_limit)
+        if result.status is not Status.OPTIMAL:
+            return result
+        if (fault := self._kept.fault(result.x)) is not None:
+            raise wrong_solution(self._solver, fault)
+        miss = abs((true := cost @ result.x) - result.objective)
+        if not miss <= TOLERANCE and not miss <= TOLERANCE * (np.abs(cost) @ np.abs(result.x)):
+            claim = f"the objective is {true:.9g}, not {result.objective:.9g}"
+            raise wrong_solution(self._solver, claim)
         return result
 
 

@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.engines import Indices
-from vppmodels.solvers.errors import SolverError, unknown_status
+from vppmodels.solvers.engines.checked_highs import CheckedHighs
+from vppmodels.solvers.errors import unknown_status
 from vppmodels.solvers.program import LinearProgram, LpResult, Vector
 
 _MODEL = highspy.HighsModelStatus
@@ -26,23 +27,18 @@ _FEW_ROWS, _DANTZIG = 1000, 0
 
 
 def load_highs(program: LinearProgram) -> Any:
-    """A silent, single-threaded HiGHS instance that holds `program`."""
-    highs = highspy.Highs()
+    """A silent, checked, single-threaded HiGHS instance that holds `program`."""
+    highs = CheckedHighs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
-    _check(highs.addVars(len(program.col_lower), program.col_lower, program.col_upper))
+    highs.addVars(len(program.col_lower), program.col_lower, program.col_upper)
     _add_rows(highs, csr_array(program.matrix), program.row_lower, program.row_upper)
     return highs
 
 
 def _add_rows(highs: Any, matrix: csr_array, lower: Vector, upper: Vector) -> None:
     starts, indices = matrix.indptr, matrix.indices
-    _check(highs.addRows(len(lower), lower, upper, matrix.nnz, starts, indices, matrix.data))
-
-
-def _check(status: Any) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise SolverError("highs refused the model: a number in it is NaN, or too large")
+    highs.addRows(len(lower), lower, upper, matrix.nnz, starts, indices, matrix.data)
 
 
 class LpEngine:
@@ -78,9 +74,6 @@ class LpEngine:
             return LpResult(Status.OPTIMAL, x, highs.getObjectiveValue(), duals)
         if status in _STATUSES:
             return LpResult.without_solution(_STATUSES[status])
-        if status == _MODEL.kNotset:
-            # Other code in this process has fixed HiGHS to another number of threads.
-            highspy.Highs.resetThreadScheduler(True)
         raise unknown_status("highs", highs.modelStatusToString(status))
 
     def restart(self) -> None:
@@ -88,21 +81,22 @@ class LpEngine:
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
 
     def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
-        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
 
     def set_column_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
-        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
     def add_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> None:
         _add_rows(self._highs, matrix, lower, upper)
 
     def drop_rows(self, first: int) -> None:
         rows = np.arange(first, self._highs.getNumRow(), dtype=np.int32)
-        _check(self._highs.deleteRows(len(rows), rows))
+        self._highs.deleteRows(len(rows), rows)
 
     def basis(self) -> Any:
         basis = self._highs.getBasis()
         return basis if basis.valid else None
 
     def set_basis(self, basis: Any) -> None:
-        self._highs.setBasis(basis)
+        if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
+            self._highs.clearSolver()  # which only costs a cold start
