@@ -9,7 +9,9 @@ import pytest
 from support.circuits import LOAD, write_circuit
 from support.feeders import cached_feeder
 from support.opendss import exported_power, solved_engine
+from vppmodels import InputError
 from vppmodels.network import Grid, read_feeder
+from vppmodels.network.feeder import Conditions
 
 SHAPES = """new loadshape.day npts=4 interval=1 mult=[0.3 0.9 1.1 0]
 new loadshape.both npts=3 interval=1 mult=[0.5 1 0.7] qmult=[1 0.2 -0.4]
@@ -166,3 +168,30 @@ def test_a_shape_without_usable_points_is_named(tmp_path, data):
     feeder = read_feeder(write_circuit(tmp_path, f"new loadshape.bad {data}\n{LOAD} daily=bad"))
     assert not feeder.shapes
     assert "LoadShape.bad is not used" in " ".join(feeder.notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "values", "note"),
+    [
+        ("0.5\n2\n1\n\n".encode("utf-8-sig"), [0.5, 2, 1], ""),
+        ("0.5\r\n2\r\n1".encode("utf-16"), [0.5, 2, 1], ""),
+        (b"0.5,7\r2,7\r1,7\r", [0.5, 2, 1], ""),
+        (b"0.5\n \n2\n1\n", [0.5, 0, 2], "Line 2 of s.csv is empty"),
+        (b"0,5\n1\n0,25\n", [0, 1, 0], "decimal"),
+        (b"0.5\n2\n", [0.5, 2], "has 2 points"),
+        (b"0,5;7\n2;7\n1;7\n", None, "s.csv, line 1: .* semicolons"),
+    ],
+)
+def test_shape_files_as_spreadsheets_save_them(tmp_path, content, values, note):
+    (tmp_path / "s.csv").write_bytes(content)
+    body = f"""new loadshape.s npts=3 interval=1 mult=(file=s.csv)\n{LOAD} daily=s
+        new capacitor.c bus1=mid\nnew capcontrol.k capacitor=c element=line.main"""
+    if values is None:
+        with pytest.raises(InputError, match=note):
+            read_feeder(write_circuit(tmp_path, body))
+        return
+    feeder = read_feeder(write_circuit(tmp_path, body))
+    assert feeder.shapes["s"].values.tolist() == values
+    assert len(feeder.notes) == 1 + bool(note)
+    assert note in " ".join(feeder.notes)
+    assert feeder.controls.settle([Conditions({}, {})])[0].settled

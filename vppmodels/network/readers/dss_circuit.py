@@ -163,15 +163,14 @@ def _read_controls(
         return
     circuit.positions = dict(positions(engine, moved))
     circuit.controlled = tuple(dict.fromkeys(device.label for device in moved))
-    names = supply.listed(circuit.controlled)
     if engine.Solution.ControlMode() == CONTROLS_OFF:
+        names = supply.listed(circuit.controlled)
         circuit.notes.append(f"The file sets controlmode=off, so {names} do not move.")
         return
     states = {label: state_of(engine, label) for label in held}
     circuit.recipe = Recipe(circuit.path.resolve(), frequency, script.digest.hexdigest(), states)
     circuit.notes.append(
-        f"Controls move {names}. In a case they settle on each period's loads, or with "
-        '`controls = "held"` stay where the file\'s own solution leaves them.'
+        'Regulators and switched capacitors follow a case\'s `controls`: "period" or "held".'
     )
 
 

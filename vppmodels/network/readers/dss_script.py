@@ -23,6 +23,7 @@ from vppmodels.network.readers.dss_engine import (
 )
 from vppmodels.network.readers.dss_stated import Stated
 from vppmodels.network.readers.dss_syntax import Parameter, ScriptError
+from vppmodels.network.readers.dss_tables import readable
 from vppmodels.network.readers.limits import MAX_FILES, MAX_NODES, read_source
 
 _FILE_IN_ARRAY = re.compile(r"\s*(file|sngfile|dblfile)\s*=", re.IGNORECASE)
@@ -57,7 +58,7 @@ class Script:
         self._opened: set[str] = set()
         self._open: list[Path] = []
         self._files_read = 0
-        self._folder = Path()
+        self._folder, self._scratch = Path(), Path(engine.Basic.DataPath())
 
     def run(self, path: Path) -> None:
         """Run one file; raises `InputError` with the file and line of a command that fails."""
@@ -163,7 +164,7 @@ class Script:
 
     def _send(self, command: str, parameters: list[Parameter]) -> None:
         line = " ".join([command, *map(str, parameters)])
-        self.digest.update(line.encode(errors="replace"))
+        self.digest.update(line.replace(str(self._scratch), "").encode(errors="replace"))
         self._engine.Text.Command(line)
 
     def _edit(self, command: str, parameters: list[Parameter]) -> None:
@@ -204,13 +205,20 @@ class Script:
             if name in known.WRITING_PROPERTIES or (name == "action" and saves):
                 continue
             if name in known.FILE_PROPERTIES and value:
-                parameter = Parameter(name, syntax.quoted(str(self._file(value))))
+                parameter = self._data_file(parameter, first_column=name == "csvfile")
             elif _FILE_IN_ARRAY.match(value):
                 source, *options = syntax.split(value) or [Parameter("file", "")]
-                source = Parameter(source.name, syntax.quoted(str(self._file(source.value))))
+                source = self._data_file(source, first_column=not options)
                 parameter = Parameter(name, syntax.quoted(" ".join(map(str, [source, *options]))))
             kept.append(parameter)
         return kept
+
+    def _data_file(self, parameter: Parameter, *, first_column: bool) -> Parameter:
+        path = self._file(parameter.value)
+        if parameter.name.lower() not in ("sngfile", "dblfile"):
+            path, notes = readable(path, self._scratch, first_column=first_column)
+            self.notes |= dict.fromkeys(notes)
+        return Parameter(parameter.name, syntax.quoted(str(path)))
 
     def _set(self, parameters: list[Parameter]) -> None:
         for option in syntax.named(parameters, self._options, "Set"):

@@ -10,7 +10,7 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.network.readers import supply
-from vppmodels.network.readers.dss_engine import Engine, activate, number, numbers, text
+from vppmodels.network.readers.dss_engine import Engine, activate, evaluated, number, numbers, text
 from vppmodels.network.readers.dss_stated import Stated
 from vppmodels.network.readers.dss_syntax import ScriptError
 from vppmodels.network.shapes import Shape
@@ -139,6 +139,10 @@ class Shapes:
         count, step = int(number(engine, "npts")), number(engine, "interval")
         if count == 0:
             raise ScriptError("it has no points; give it npts before its values")
+        if count < evaluated(engine, self._stated.of(label).get("npts", "0")):
+            self._faults[f"{label} has {count} points, fewer than its npts, and then repeats."] = (
+                None
+            )
         if label.startswith("TShape"):
             curve, edge = Curve(name, step, numbers(engine, "temp")), False
         else:

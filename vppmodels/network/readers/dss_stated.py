@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from vppmodels.network.readers.dss_commands import words
 from vppmodels.network.readers.dss_syntax import Parameter
 
-_WATCHED = words("normamps normhkva kva kvas mva xfmrcode maxkvar minkvar pf kvar like")
+_WATCHED = words("normamps normhkva kva kvas mva xfmrcode maxkvar minkvar pf kvar npts like")
 
 
 class Stated:
