@@ -13,6 +13,7 @@ nav:
   - index.md
   - Use:
       - feeders.md
+      - opendss.md
       - pandapower.md
       - commands.md
       - case-file.md

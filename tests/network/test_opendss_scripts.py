@@ -252,5 +252,25 @@ def test_every_command_of_the_engine_has_been_decided_on():
     decided = known.PASSED_COMMANDS | known.SOLUTION_STEPS | known.SKIPPED_COMMANDS
     parsed = "new edit batchedit more m ~ // redirect compile cd set solve solveall var doscmd"
     refused = "capacity distribute estimate rephase newactor clone"
-    assert commands - decided == known.words(f"{parsed} clear clearall {refused}")
+    parsed += " clear clearall buscoords latlongcoords setbusxy"
+    assert commands - decided == known.words(f"{parsed} {refused}")
     assert decided <= commands
+
+
+@pytest.mark.parametrize(
+    ("command", "xy"),
+    [
+        ("buscoords XY.csv", (48.5, -9.0)),
+        ("latlongcoords file=xy.csv", (-9.0, 48.5)),
+        ("setbusxy Mid y=2 x=1", (1.0, 2.0)),
+        ("buscoords missing.csv", None),
+        ("buscoords picture.png", None),
+        ("setbusxy mid left", None),
+    ],
+)
+def test_coordinates_are_read_and_never_in_the_way(tmp_path, command, xy):
+    (tmp_path / "xy.csv").write_text("bus,x,y\n// far\nMID, 48.5\t-9\nother 1 2\nsourcebus nan 1")
+    (tmp_path / "picture.png").write_bytes(b"\x89PNG\x00\x01")
+    feeder = read_feeder(write_circuit(tmp_path, command))
+    assert [bus.xy for bus in feeder.bus_table] == [None, xy]
+    assert len(feeder.notes) == (xy is None)

@@ -66,7 +66,8 @@ class Buses:
         kv = float(f"{sqrt(3) * volts[0] / 1000:.6g}") if volts else None
         v_min, v_max = self._circuit.band
         v_min = self._load_limits.get(name, v_min)
-        return Bus(name, members, wye | delta, defaults, kv, v_min, v_max)
+        xy = self._circuit.xy.get(name.lower())
+        return Bus(name, members, wye | delta, defaults, kv, v_min, v_max, xy=xy)
 
     def _traced(self, numbered: dict[str, int]) -> Iterator[tuple[str, int]]:
         """Phases for conductors with other numbers, where the wire is just one phase elsewhere."""

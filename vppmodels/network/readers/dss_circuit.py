@@ -91,6 +91,7 @@ class Circuit:
     band: tuple[float | None, float | None] = (None, None)  # of voltage, as the file states it
     positions: dict[str, float] = field(default_factory=dict)
     controlled: tuple[str, ...] = ()  # the labels of the branches that have `positions`
+    xy: dict[str, tuple[float, float]] = field(default_factory=dict)
     opened: str = ""  # says what switch controls and protective devices have open
     recipe: Recipe | None = None  # if they can move
 
@@ -175,7 +176,7 @@ def _read_controls(
 
 
 def _read_options(engine: Engine, circuit: Circuit, script: Script) -> None:
-    options = script.stated.options
+    options, circuit.xy = script.stated.options, script.stated.xy
     least, most = circuit.band = (
         evaluated(engine, options["normvminpu"]) if "normvminpu" in options else None,
         evaluated(engine, options["normvmaxpu"]) if "normvmaxpu" in options else None,

@@ -17,13 +17,13 @@ SOLUTION_STEPS = words(
 )
 # These report, draw, write files or talk to other programs, and leave the circuit as it is.
 SKIPPED_COMMANDS = words(
-    "? _showcontrolqueue abort about addbusmarker alignfile allpceatbus allpdeatbus buscoords "
+    "? _showcontrolqueue abort about addbusmarker alignfile allpceatbus allpdeatbus "
     "calcincmatrix calcincmatrix_o calclaplacian cktlosses classes clearbusmarkers closedi "
     "comhelp comparecases connect currents cvrtloadshapes di_plot disconnect dump export "
     "exportoverloads exportvviolations fileedit formedit get giscoords help interpolate "
-    "latlongcoords losses nodediff nodelist obfuscate panel phaselosses plot powers pstcalc "
+    "losses nodediff nodelist obfuscate panel phaselosses plot powers pstcalc "
     "puvoltages quit refine_buslevels relcalc rotate sample save seqcurrents seqpowers "
-    "seqvoltages setbusxy show summary top totalpowers totals userclasses uuids variable varnames "
+    "seqvoltages show summary top totalpowers totals userclasses uuids variable varnames "
     "varvalues vdiff visualize voltages wait yearlycurves ysc zsc zsc012 zsc10 zscrefresh"
 )
 # These draw, write files or concern the computer. Other options go to the engine.

@@ -23,7 +23,7 @@ from vppmodels.network.readers.dss_engine import (
 )
 from vppmodels.network.readers.dss_stated import Stated
 from vppmodels.network.readers.dss_syntax import Parameter, ScriptError
-from vppmodels.network.readers.dss_tables import readable
+from vppmodels.network.readers.dss_tables import place, places, readable
 from vppmodels.network.readers.limits import MAX_FILES, MAX_NODES, read_source
 
 _FILE_IN_ARRAY = re.compile(r"\s*(file|sngfile|dblfile)\s*=", re.IGNORECASE)
@@ -150,6 +150,8 @@ class Script:
             case "clear" | "clearall":
                 self._send("clear", [])
                 self.stated, self.solves, self._opened = Stated(), False, set()
+            case "buscoords" | "latlongcoords" | "setbusxy":
+                self._locate(command, rest)
             case "doscmd":
                 self.notes["The file's DOScmd lines were not run."] = None
             case _ if command in known.PASSED_COMMANDS | known.SOLUTION_STEPS:
@@ -254,6 +256,24 @@ class Script:
         self.notes[f"The file's mode={option.value} {use}; its own load flow is one snapshot."] = (
             None
         )
+
+    def _locate(self, command: str, parameters: list[Parameter]) -> None:
+        """Coordinates serve only a map, so nothing that is wrong with them stops the script."""
+        try:
+            if command == "setbusxy":
+                keys = ("bus", "x", "y")
+                given = {p.name: p.value for p in syntax.named(parameters, keys, "SetBusXY")}
+                rows = list(filter(None, [place([given.get(key, "") for key in keys])]))
+            else:
+                values = [parameter.value for parameter in parameters] or [""]
+                rows = list(places(self._file(values[0], " ".join(values))))
+            if not rows:
+                raise ScriptError("it gives no bus with two numbers")
+        except (ScriptError, InputError) as error:
+            self.notes[f"A {command} command is not used: {reason(error)}."] = None
+            return
+        for bus, first, second in rows:
+            self.stated.xy[bus] = (second, first) if command == "latlongcoords" else (first, second)
 
     def _change_folder(self, name: str) -> None:
         found = syntax.find_path(name, self._folder)

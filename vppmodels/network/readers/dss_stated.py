@@ -19,6 +19,7 @@ class Stated:
     def __init__(self) -> None:
         self.options: dict[str, str] = {}
         self.series = ""
+        self.xy: dict[str, tuple[float, float]] = {}  # by bus, in lower case
         self._properties: dict[str, dict[str, str]] = defaultdict(dict)
 
     def record(self, label: str, parameters: Sequence[Parameter]) -> None:
