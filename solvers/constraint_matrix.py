@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-12
 class Matrix:
     """The constraints `lower <= matrix @ terms <= upper`; `label(i)` names one for a user."""
 
-    key: Hashable
+    key: Any
     matrix: Any
     terms: Sequence[Any]
     lower: Vector

@@ -154,6 +154,17 @@ class LazySolver:
             if dual < 0 and key in self._sources[number].row_of
         ]
 
+    def set_upper(self, group: int, upper: Vector) -> None:
+        """Move the bounds of one group of lazy constraints."""
+        source = self._sources[group]
+        source.own, source.waits = replace(source.own, upper=upper), np.isfinite(upper)
+        places = [at for at, (number, _) in enumerate(self._loaded) if number == group]
+        places = [at for at in places if self._loaded[at][1] in source.row_of]
+        rows = [source.row_of[self._loaded[at][1]] for at in places]
+        source.waits[rows] = False
+        first = len(self._program.row_lower)
+        self.solver.set_row_bounds(np.add(places, first), -np.inf, source.own.rows(rows)[1])
+
     def replace(self, program: LinearProgram, lazy: Sequence[LazyConstraints]) -> None:
         """Take new coefficients and bounds. Constraints keep their places, and so the basis."""
         old, width = self._program, len(program.col_lower)

@@ -51,7 +51,9 @@ class AcLimits:
         self.elements = np.concatenate([np.arange(count) for count in counts])
         self.tightening = np.zeros(len(self.kinds))
         self.confidences = plant.confidences(confidence)
-        self._probabilities = np.array(list(self.confidences.values()))[self.kinds]
+        along = np.array(list(self.confidences.values()))[self.kinds]
+        across = np.full(2 * counts[2], (1 + self.confidences["current"]) / 2)
+        self._probabilities = np.append(along, across)
         self._errors = np.add(*plant.error_inputs(period))
         self._moved_inputs = plant.input_matrix.argmax(axis=0)
         self._idle_inputs = plant.inputs(period, np.zeros(len(self._moved_inputs)))
@@ -117,13 +119,11 @@ class AcPoint:
         voltage, loading, _ = self._sensitivity.along(limits._errors)
         currents = slice(2 * len(voltage), None)
         turned = CURRENT_WEIGHT * self._facing[currents, None] * loading
-        errors = limits.plant.errors[limits.period]
-        slopes = np.vstack([voltage, -voltage, turned.real])
-        margins = np.maximum(errors.quantile(slopes, limits._probabilities), 0.0)
         # An error at right angles to a current raises its magnitude whichever sign it has.
-        both = np.vstack([turned.imag, -turned.imag])
-        either = errors.quantile(both, (1 + limits.confidences["current"]) / 2)
-        sideways = np.reshape(either, (2, -1)).max(axis=0)
+        slopes = np.concatenate([voltage, -voltage, turned.real, turned.imag, -turned.imag])
+        quantiles = limits.plant.errors[limits.period].quantile(slopes, limits._probabilities)
+        margins: Floats = np.maximum(quantiles[: len(self.excess)], 0.0)
+        sideways = quantiles[len(self.excess) :].reshape(2, -1).max(axis=0)
         size = np.abs(self.phasors[currents])
         margins[currents] = np.hypot(size + margins[currents], sideways) - size
         return margins

@@ -15,6 +15,7 @@ from scipy.sparse import block_diag, csr_array, diags_array, vstack
 from vppmodels.arrays import Floats, Ints
 from vppmodels.blocks.common.store import with_exact_losses
 from vppmodels.blocks.der.linearity import linearity_faults
+from vppmodels.blocks.network.chance import ChanceConstraints
 from vppmodels.blocks.vpp.detailed import DetailedVpp
 from vppmodels.case_studies.common.operating import CompiledFleet
 from vppmodels.case_studies.common.period_fleet import period_fleet
@@ -96,7 +97,7 @@ class CompiledVpp:
         else:
             key, label = origin.matrix.key, origin.matrix.label(origin.i)
             dated = period and isinstance(key, int) and key in self.block.periods
-            return f"{label} in {self.plant.horizon.label(key)}" if dated else label  # type: ignore[arg-type]
+            return f"{label} in {self.plant.horizon.label(key)}" if dated else label
         return f"constraint {owner.getname(fully_qualified=True, relative_to=self.block)}"
 
     def worst_limit(self, at: int, set_points: Floats) -> tuple[float, str]:
@@ -163,6 +164,16 @@ class CompiledVpp:
 
     def relinearised(self, models: Sequence[NetworkConstraints]) -> CompiledVpp:
         """The same plant with other coefficients of the network and chance blocks."""
+        pairs = zip(models, self.models, strict=True)
+        same = all(a.matrix is b.matrix and a.pcc_offset is b.pcc_offset for a, b in pairs)
+        if same and not self.plant.formulation.changes_blocks:
+            # New margins concern the chance block alone, which is ten times quicker to build.
+            x, holder = _by_period(models, self.fleet), pyo.ConcreteModel()
+            holder.chance = ChanceConstraints(models=models, set_points=x)
+            if bounds := _only_limits(holder.chance, models, x):
+                pairs_ = zip(self.limits, bounds, strict=True)
+                limits = [replace(one, upper=upper) for one, upper in pairs_]
+                return replace(self, models=models, limits=limits)
         return compile_vpp(self.plant, models, **self.options, fleet=self.fleet)
 
 
@@ -198,18 +209,15 @@ def compile_vpp(
             list(vpp.cost.values()),
         )
         vpp.fleet.deactivate()
-        x = dict(zip(periods, fleet.variables, strict=True))
+        x = _by_period(models, fleet)
     else:
-        x, costs = dict(zip(periods, fleet.variables, strict=True)), []
+        x, costs = _by_period(models, fleet), []
         vpp = model.vpp = DetailedVpp(plant=plant, models=models, coupled=coupled, set_points=x)
     given = dict(zip(periods, models, strict=True))
 
     def is_chance_limit(owner: ConstraintMatrix, one: Matrix) -> bool:
-        if owner is not vpp.chance.component("limit") or one.key not in given:
-            return False
-        own, terms = given[one.key].matrix, x[one.key]  # type: ignore[index]
-        same = one.matrix is own or np.array_equal(one.matrix, own)
-        return bool(same and all(map(is_, one.terms, terms)) and np.isinf(one.lower).all())
+        is_own = owner is vpp.chance.component("limit") and one.key in given
+        return is_own and _is_given(one, given[one.key], x[one.key])
 
     outputs = [*(power[t] for t in periods for power in (vpp.p, vpp.q)), *costs]
     compiled = compile_block(vpp, outputs, after=fleet.compiled, leave_out=is_chance_limit)
@@ -219,6 +227,30 @@ def compile_vpp(
     limits = list(_limits(models, fleet, {one.key: one.upper for one in compiled.left_out}))
     options["relaxed_losses"] = relaxed_losses
     return CompiledVpp(plant, models, options, vpp, fleet, compiled, limits, balance)
+
+
+def _by_period(models: Sequence[NetworkConstraints], fleet: CompiledFleet) -> dict[int, list[Any]]:
+    return {model.period: x for model, x in zip(models, fleet.variables, strict=True)}
+
+
+def _is_given(one: Matrix, model: NetworkConstraints, x: Sequence[Any]) -> bool:
+    """Whether these are the model's constraints on the set-points, whatever their upper bounds."""
+    same = one.matrix is model.matrix or np.array_equal(one.matrix, model.matrix)
+    return bool(same and all(map(is_, one.terms, x)) and np.isinf(one.lower).all())
+
+
+def _only_limits(
+    chance: Any, models: Sequence[NetworkConstraints], x: dict[int, list[Any]]
+) -> list[Floats] | None:
+    """The bounds of each period, if a chance block has nothing but the models' constraints."""
+    limit, *others = chance.component_objects()
+    if others or not isinstance(limit, ConstraintMatrix):
+        return None
+    matrices, changed = limit.contents()
+    if changed or [one.key for one in matrices] != list(x):
+        return None
+    given = all(map(_is_given, matrices, models, x.values()))
+    return [one.upper for one in matrices] if given else None
 
 
 def _check(vpp: Any) -> None:

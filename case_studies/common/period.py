@@ -34,8 +34,12 @@ class PeriodOpf:
     def use(self, model: NetworkConstraints) -> None:
         """Take another model of the same period and keep the basis. A held P is released."""
         self.hold_p(None)
-        self._take(self.vpp.relinearised([model]))
-        self.lp.replace(self._program, self._lazy)
+        if (vpp := self.vpp.relinearised([model])).compiled is self.vpp.compiled:
+            self.vpp, self.model = vpp, model
+            self.lp.set_upper(0, vpp.limits[0].upper)
+        else:
+            self._take(vpp)
+            self.lp.replace(self._program, self._lazy)
 
     def set_confidence(self, confidence: float | None) -> None:
         """Move the margins; see `NetworkConstraints.at_confidence`."""
@@ -53,9 +57,8 @@ class PeriodOpf:
 
     def cheapest(self) -> tuple[Floats, float] | None:
         """The set-points of least cost, with that cost per hour; None if there are none."""
-        costs, offset = self.vpp.costs
-        result = self._minimise(costs.toarray()[0])
-        cost = float(result.objective + offset[0])
+        result = self._minimise(self._cost)
+        cost = float(result.objective + self.vpp.costs[1][0])
         return (self._set_points(result), cost) if result.has_solution else None
 
     def support(self, direction: Floats) -> tuple[Floats, Floats] | None:
@@ -100,6 +103,7 @@ class PeriodOpf:
         self.vpp, (self.model,) = vpp, vpp.models
         self._to_set_points = vpp.set_points.toarray()
         self._to_pcc, self._pcc_offset = vpp.pcc[0].toarray(), vpp.pcc[1]
+        self._cost = vpp.costs[0].toarray()[0]
         program, self._lazy = vpp.program, list(vpp.limits)
         if (waits := vpp.compiled.lazy).any():
             program, others = hold_back(program, waits)

@@ -61,8 +61,8 @@ class Mixture:
         ``probability`` is one number or one a row, strictly between 0 and 1.
         """
         means, deviations = self._project(directions)
-        wanted = np.broadcast_to(np.asarray(probability, dtype=float), means.shape[1:])
-        if not np.all((wanted > 0) & (wanted < 1)):
+        wanted = np.full(means.shape[1], probability, dtype=float)
+        if not ((wanted > 0) & (wanted < 1)).all():
             raise InputError("a probability must lie strictly between 0 and 1")
         return mixture_quantile(self.weights, means, deviations, wanted)
 
@@ -83,12 +83,15 @@ class Mixture:
             samples[rows] = self.means[component] + samples[rows] @ root.T
         return samples
 
+    @cached_property
+    def _round_off(self) -> Floats:
+        return _ROUND_OFF * np.abs(np.diagonal(self.covariances, axis1=1, axis2=2))
+
     def _project(self, directions: ArrayLike) -> tuple[Floats, Floats]:
         """Means and standard deviations of each component along each row, both ``(k, n)``."""
         columns = np.atleast_2d(np.asarray(directions, dtype=float)).T
         variances = ((self.covariances @ columns) * columns).sum(axis=1)
-        terms = np.diagonal(self.covariances, axis1=1, axis2=2) @ columns**2
-        variances[variances <= _ROUND_OFF * np.abs(terms)] = 0
+        variances[variances <= self._round_off @ columns**2] = 0
         return self.means @ columns, np.sqrt(variances)
 
     def _faults(self) -> Iterator[str]:

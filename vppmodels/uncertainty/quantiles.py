@@ -26,6 +26,8 @@ def mixture_quantile(
     """The least value at which each mixture's distribution function reaches ``probability``."""
     # The mixture's quantile lies between the least and the greatest of its components'.
     separate = means + deviations * ndtri(probability)
+    if len(weights) == 1:
+        return np.asarray(separate[0])
     low, high = separate.min(axis=0), separate.max(axis=0)
     if not deviations.all():
         low, high = _close_on_point_masses(weights, means, deviations, probability, low, high)
