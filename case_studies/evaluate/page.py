@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.pfr.result import PfrResult
 from vppmodels.data.case.plant import Plant
+from vppmodels.report.bottleneck_section import bottleneck_section
 from vppmodels.report.charts import period_edges
 from vppmodels.report.day_sections import (
     cost_section,
@@ -71,6 +73,9 @@ def _sections(result: Evaluation) -> Iterator[Section]:
     if plant.network is None:  # the linear model is exact, so its own contour is the range
         contours = contours[contours["confidence"] != plant.confidence]
     yield range_section(ranges, contours, len(horizon))
+    binding = [dict.fromkeys(chain(*one.binding)) for one in result.pfr.ranges]
+    if result.bottlenecks and (held := bottleneck_section(plant, binding, *result.bottlenecks)):
+        yield held
     if (surface := result.surface) is not None:
         period, rmse = horizon.label(surface.period), surface.errors["rmse"]
         yield surface_section(surface.surface, surface.fit, period, rmse)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from vppmodels.case_studies.cost.study import CostResult, compute_cost
 from vppmodels.case_studies.evaluate.folder import write_evaluation
 from vppmodels.case_studies.offer.study import OfferResult, compute_offer
+from vppmodels.case_studies.pfr.bottlenecks import Bottlenecks, compute_bottlenecks
 from vppmodels.case_studies.pfr.contours import compute_contours
 from vppmodels.case_studies.pfr.study import PfrResult, compute_pfr
 from vppmodels.case_studies.pfr.surface import SurfaceResult, compute_surface
@@ -37,7 +38,7 @@ Step = TypeVar("Step")
 class Evaluation(StudyResult):
     """The result of each step. A step without a feasible result is None, and `faults` says why.
 
-    `contours` are the linear ranges that only the report shows; None if there is to be no report.
+    `contours`, the linear ranges, and `bottlenecks` are for the report; None if there is none.
     """
 
     plant: Plant
@@ -48,6 +49,7 @@ class Evaluation(StudyResult):
     offer: OfferResult | None
     contours: PfrResult | None
     faults: tuple[str, ...]
+    bottlenecks: Bottlenecks | None = None
 
     def summary(self) -> dict[str, Any]:
         """The keys of all its steps in `summary.json`, and `evaluate`."""
@@ -88,7 +90,10 @@ class Evaluation(StudyResult):
 
     def _files(self, part: int) -> dict[str, Any]:
         if part == len(self._steps()):
-            return {"report.html": self.report()}
+            gains = () if self.bottlenecks is None else self.bottlenecks.gains
+            return {"report.html": self.report()} | (
+                {"bottlenecks.csv": gains} if len(gains) else {}
+            )
         files = self._steps()[part].files()
         if self.contours is None:
             return {name: data for name, data in files.items() if not name.endswith(".png")}
@@ -128,14 +133,17 @@ def evaluate(
         surface_step = begin("surface", partial(compute_surface, plant, solver=solver))
         pfr = compute_pfr(plant, solver=solver, executor=executor)
         contours = compute_contours(plant, solver, executor) if report else None
+        limits = compute_bottlenecks(plant, solver, executor) if report else None
         surface = _attempt("surface", surface_step, faults)
         if pfr.faults:
             feasible = [found.period for found in pfr.ranges if not found.fault]
             cost = _attempt("cost", partial(costs, periods=feasible), []) if feasible else None
-            return Evaluation(plant, pfr, surface, None, cost, None, contours, tuple(pfr.faults))
+            return Evaluation(
+                plant, pfr, surface, None, cost, None, contours, tuple(pfr.faults), limits
+            )
         tcf = _attempt("time coupling", tcf_step, faults) if tcf_step else None
         offer = _attempt("offer", offer_step, faults, FormulationError) if offer_step else None
-    return Evaluation(plant, pfr, surface, tcf, cost, offer, contours, tuple(faults))
+    return Evaluation(plant, pfr, surface, tcf, cost, offer, contours, tuple(faults), limits)
 
 
 def _begin(

@@ -16,7 +16,8 @@ from vppmodels.data.case.bundled import as_case
 HOSTILE = "</script><img src=x onerror=alert(1)><b>$a$ & %{x}"
 AXIS_TITLES = """() => [...document.querySelectorAll('.chart')].flatMap(({layout}) => {
     const {xaxis, yaxis, zaxis} = layout.scene ?? layout;
-    return [xaxis, yaxis, zaxis].filter(Boolean).map((axis) => axis.title.text);
+    const shown = [xaxis, yaxis, zaxis].filter((axis) => axis && axis.visible !== false);
+    return shown.map((axis) => axis.title.text);
 })"""
 
 
@@ -69,10 +70,18 @@ def test_the_slider_moves_through_an_evaluation(browser, tmp_path):
     result = evaluate(with_history(as_case(write_vpp(tmp_path, network=True, load=(0.5, 0.9)))))
     with opened(browser, tmp_path / "report.html", result.report()) as page:
         assert page.inner_text("h1") == f"Flexibility of {HOSTILE}"
-        sections = ["Range", "Surface", "Time coupling", "Cost", "Offer", "Forecast errors"]
+        sections = [
+            "Range",
+            "Bottlenecks",
+            "Surface",
+            "Time coupling",
+            "Cost",
+            "Offer",
+            "Forecast errors",
+        ]
         assert page.locator("h2").all_inner_texts() == [*sections, "AC check"]
-        assert "Proved" in page.inner_text("#section-3")
-        assert page.locator("#section-2 .gl-container canvas").count() >= 2
+        assert "Proved" in page.inner_text("#section-4")
+        assert page.locator("#section-3 .gl-container canvas").count() >= 2
         assert [one["name"] for one in traces(page, "load")] == ["Past errors", "Mixture"]
 
         for period, key in ((1, "End"), (0, "ArrowLeft")):

@@ -19,12 +19,17 @@ TIME_LABEL = "Time (UTC)"
 
 @dataclass(frozen=True)
 class Chart:
-    """A chart with one list of traces, or one for each position of the page's control."""
+    """A chart with one list of traces, or one for each position of the page's control.
+
+    The `background` lies under each of them.
+    """
 
     title: str
     layout: dict[str, Any]
     frames: Sequence[Sequence[Trace]]
     tall: bool = False
+    background: Sequence[Trace] = ()
+    wide: bool = False
 
 
 def plane(x_label: str, y_label: str, **layout: Any) -> dict[str, Any]:
@@ -35,7 +40,9 @@ def plane(x_label: str, y_label: str, **layout: Any) -> dict[str, Any]:
         for name, text in (("xaxis", x_label), ("yaxis", y_label))
     }
     legend = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"}
-    margin = {"l": 60, "r": 10, "t": 10, "b": 45}
+    margin = {"l": 60, "r": 34, "t": 10, "b": 45}
+    # The toolbar stands in the right margin, clear of the legend.
+    layout = {"modebar": {"orientation": "v"}, **layout}
     return {**axes, "legend": legend, "margin": margin, "showlegend": True, **layout}
 
 

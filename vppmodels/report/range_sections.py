@@ -13,6 +13,7 @@ from vppmodels.report.charts import TIME_LABEL, Chart, Trace, padded, plane, ste
 from vppmodels.report.page import Section, Table
 
 _MESH = 90
+_LABEL_GAP = 0.08  # of the chart, which is two digits wide on a phone
 _CONTOUR_STYLES = (
     (palette.ORANGE, "dot"),
     (palette.GREY, "dash"),
@@ -31,11 +32,12 @@ def range_section(ranges: pd.DataFrame, contours: pd.DataFrame, periods: int) ->
     """`ranges` has the rows of `pfr.csv` with the `limit` of each edge; `contours` has none."""
     styles = dict(zip(sorted(set(contours["confidence"])), _CONTOUR_STYLES, strict=False))
     own, others = _by_period(ranges, periods), _by_period(contours, periods)
+    p, q = (padded([*ranges[axis], *contours[axis]]) for axis in ("p_mw", "q_mvar"))
+    spans = np.array([np.ptp(axis.get("range", [0, 1])) for axis in (p, q)])
     frames = [
-        [*_range_traces(rows), *_contour_traces(lines, styles)]
+        [*_range_traces(rows, spans), *_contour_traces(lines, styles)]
         for rows, lines in zip(own, others, strict=True)
     ]
-    p, q = (padded([*ranges[axis], *contours[axis]]) for axis in ("p_mw", "q_mvar"))
     layout = plane(P_LABEL, Q_LABEL, xaxis=p, yaxis=q, hovermode="closest")
     return Section(
         "Range",
@@ -102,20 +104,22 @@ def _ring(rows: pd.DataFrame) -> Floats:
     return np.vstack([vertices, vertices[:1]])
 
 
-def _range_traces(rows: pd.DataFrame) -> list[Trace]:
+def _range_traces(rows: pd.DataFrame, spans: Floats) -> list[Trace]:
     if rows.empty:
         return []
     ring, name = _ring(rows), f"Range at confidence {rows['confidence'].iloc[0]:g}"
     style: dict[str, Any] = {"line": {"color": palette.BLUE, "width": 2.5}, "marker": {"size": 5}}
     style |= {"fill": "toself", "fillcolor": "rgba(0,114,178,0.12)", "hoveron": "points"}
     middles = (ring[:-1] + ring[1:]) / 2
-    outward = np.diff(ring, axis=0)[:, ::-1] * [1, -1]
+    outward = np.diff(ring / spans, axis=0)[:, ::-1] * [1, -1]
+    shown = _spaced(middles / spans, np.hypot(*outward.T))
     limits: dict[str, Any] = {
-        "text": values(rows["vertex"]),
+        "text": [str(edge) * bool(on) for edge, on in zip(rows["vertex"], shown, strict=True)],
+        "customdata": values(rows["vertex"]),
         "textposition": [_beside(normal) for normal in outward],
         "textfont": {"size": 10},
         "hovertext": [text.replace("; ", "<br>") for text in values(rows["limit"].astype(str))],
-        "hovertemplate": "Edge %{text}<br>%{hovertext}<extra></extra>",
+        "hovertemplate": "Edge %{customdata}<br>%{hovertext}<extra></extra>",
         "marker": {"size": 3, "color": palette.BLUE},
     }
     return [
@@ -124,6 +128,15 @@ def _range_traces(rows: pd.DataFrame) -> list[Trace]:
             "Edges", middles[:, 0], middles[:, 1], mode="markers+text", showlegend=False, **limits
         ),
     ]
+
+
+def _spaced(middles: Floats, lengths: Floats) -> list[bool]:
+    """Which edges get a number: the longest first, and none too near one that has its own."""
+    kept: list[int] = []
+    for edge in np.argsort(-lengths, kind="stable").tolist():
+        if (np.hypot(*(middles[kept] - middles[edge]).T) >= _LABEL_GAP).all():
+            kept.append(edge)
+    return [edge in kept for edge in range(len(middles))]
 
 
 def _beside(normal: Floats) -> str:

@@ -1,6 +1,14 @@
 "use strict";
 const control = document.getElementById("control");
-const options = { displaylogo: false, responsive: true, showSendToCloud: false, showTips: false };
+const options = {
+  displaylogo: false,
+  responsive: true,
+  showSendToCloud: false,
+  showTips: false,
+  modeBarButtonsToRemove: ["select2d", "lasso2d", "autoScale2d"],
+};
+// On a touch screen a swipe over a chart scrolls the page; the toolbar still zooms.
+const dragging = matchMedia("(pointer: coarse)").matches ? { dragmode: false } : {};
 const charts = Array.from(document.querySelectorAll(".chart"), (element) => ({
   element,
   ...JSON.parse(element.nextElementSibling.textContent),
@@ -9,8 +17,8 @@ const charts = Array.from(document.querySelectorAll(".chart"), (element) => ({
 function draw(chart, position) {
   const frame = chart.frames[chart.frames.length > 1 ? position : 0];
   // A constant uirevision keeps the reader's zoom from one frame to the next.
-  const layout = { font: { family: "system-ui, sans-serif" }, uirevision: 1, ...structuredClone(chart.layout) };
-  Plotly.react(chart.element, frame, layout, options);
+  const layout = { font: { family: "system-ui, sans-serif" }, uirevision: 1, ...dragging, ...structuredClone(chart.layout) };
+  Plotly.react(chart.element, [...chart.background, ...frame], layout, options);
 }
 
 function follow() {

@@ -1,0 +1,137 @@
+"""The limits that hold the range back, and what relaxing each by a step would be worth."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.common.compiled import CompiledVpp, compile_vpp
+from vppmodels.case_studies.common.operating import linear_model, linear_models
+from vppmodels.data.case.constraints import CURRENT, POWER, VOLTAGE_HIGH, NetworkConstraints
+from vppmodels.data.case.plant import Plant
+from vppmodels.errors import LoadFlowError
+from vppmodels.runtime.tasks import run_tasks
+from vppmodels.solvers.lazy import LazySolver
+
+#: Steps that a planner would consider: p.u., parts of a rating, and a user's own unit.
+VOLTAGE_STEP, RATING_STEP, OWN_STEP = 0.01, 0.1, 0.1
+GAINS = {"export_mw": (1, 0), "import_mw": (-1, 0), "supply_mvar": (0, 1), "absorb_mvar": (0, -1)}
+_CHORDS = 8  # of a quadratic cost; its error mostly cancels in a difference of two profits
+_BINDS = 1e-7  # the solvers' own tolerance on a dual
+
+
+class _Relaxable:
+    """A compiled plant as a warm LP, whose limits give way by groups.
+
+    A voltage limit gives way on every bus that has it, and a rating on every phase and winding:
+    one of them alone would only pass the limit on to its neighbour.
+    """
+
+    def __init__(self, vpp: CompiledVpp, solver: str) -> None:
+        self._vpp, self._lp = vpp, LazySolver(vpp.program, vpp.limits, solver)
+        self._groups = [_groups(vpp.plant, model) for model in vpp.models]
+        ranged = vpp.program.row_lower < vpp.program.row_upper
+        self._own = vpp.added[ranged[vpp.added]]
+        self._own_groups = np.array([vpp.name(row) for row in self._own], object)
+
+    def gains(self, cost: Floats) -> Iterator[tuple[str, str, float]]:
+        """Each group that binds, its step, and how much lower the least cost is after that."""
+        vpp, lp = self._vpp, self._lp
+        lp.replace(vpp.program, vpp.limits)
+        if not (base := lp.minimise(cost)).has_solution:
+            return
+        binding = dict.fromkeys(
+            self._own_groups[abs(base.row_duals[self._own]) > _BINDS], f"{OWN_STEP:g}"
+        )
+        for period, row, price in lp.prices(base):
+            if price > _BINDS and (kind := vpp.models[period].kinds[row]) != POWER:
+                step = f"{RATING_STEP:.0%}" if kind == CURRENT else f"{VOLTAGE_STEP:g} p.u."
+                binding[self._groups[period][row]] = step
+        for group, step in binding.items():
+            self._relax(group)
+            if (relaxed := lp.minimise(cost)).has_solution:
+                yield group, step, max(base.objective - relaxed.objective, 0.0)
+
+    def _relax(self, group: str) -> None:
+        vpp, program = self._vpp, self._vpp.program
+        room = np.zeros(len(program.row_upper))
+        room[self._own[self._own_groups == group]] = OWN_STEP
+        limits = [
+            replace(own, upper=own.upper + (groups == group) * _steps(model))
+            for own, groups, model in zip(vpp.limits, self._groups, vpp.models, strict=True)
+        ]
+        sides = {"row_lower": program.row_lower - room, "row_upper": program.row_upper + room}
+        self._lp.replace(replace(program, **sides), limits)
+
+
+def _steps(model: NetworkConstraints) -> Floats:
+    return np.where(model.kinds == CURRENT, RATING_STEP, VOLTAGE_STEP)
+
+
+def _groups(plant: Plant, model: NetworkConstraints) -> np.ndarray:
+    def group(kind: int, element: int) -> str:
+        if kind == POWER or (day := plant.feeder_day) is None:
+            return ""
+        if kind == CURRENT:
+            rating = day.stated.ratings[element]
+            return f"{'rating' if rating.stated else 'default rating'} of {rating.element}"
+        side, band = (
+            ("upper", day.stated.v_max) if kind == VOLTAGE_HIGH else ("lower", day.stated.v_min)
+        )
+        return f"{side} voltage limit of {band[element]:g} p.u."
+
+    pairs = list(zip(model.kinds.tolist(), model.elements.tolist(), strict=True))
+    names = {pair: group(*pair) for pair in set(pairs)}
+    return np.array([names[pair] for pair in pairs], object)
+
+
+class Bottlenecks(NamedTuple):
+    """What a step of each limit that binds is worth, in the linear model.
+
+    Attributes:
+        gains: `bottlenecks.csv`. By period and limit, how much farther the range reaches.
+        profits: By limit, its step and what the best day then earns more; None without prices.
+    """
+
+    gains: pd.DataFrame
+    profits: dict[str, tuple[str, float]] | None
+
+
+def compute_bottlenecks(plant: Plant, solver: str, executor: Executor | None) -> Bottlenecks:
+    """Relax each limit that bounds the range in P or Q, or the profit at the study's prices."""
+    is_limited = plant.feeder or plant.limits or plant.formulation.changes_blocks
+    periods, prices = plant.select(None) if is_limited else [], plant.market.prices
+    found = run_tasks(partial(_period_gains, plant, solver), periods, executor, "bottlenecks")
+    rows = pd.DataFrame(chain(*found), columns=["period", "limit", "step", *GAINS])
+    gains = rows.groupby(["period", "limit", "step"], as_index=False).sum()
+    if prices is None or not is_limited:
+        return Bottlenecks(gains, None)
+    return Bottlenecks(gains, _profit_gains(plant, prices, solver))
+
+
+def _period_gains(plant: Plant, solver: str, period: int) -> list[dict[str, object]]:
+    try:
+        vpp = compile_vpp(plant, [linear_model(plant, period)], coupled=False)
+    except LoadFlowError:
+        return []
+    problem, pcc = _Relaxable(vpp, solver), vpp.pcc[0].toarray()
+    return [
+        {"period": period, "limit": limit, "step": step} | dict.fromkeys(GAINS, 0.0) | {name: gain}
+        for name, direction in GAINS.items()
+        for limit, step, gain in problem.gains(-np.array(direction) @ pcc)
+    ]
+
+
+def _profit_gains(plant: Plant, prices: Floats, solver: str) -> dict[str, tuple[str, float]] | None:
+    try:
+        vpp = compile_vpp(plant, linear_models(plant), chords=_CHORDS, relaxed_losses=True)
+    except LoadFlowError:
+        return None
+    cost = plant.horizon.hours * (vpp.costs[0].sum(axis=0) - prices @ vpp.pcc[0][::2])
+    return {limit: (step, gain) for limit, step, gain in _Relaxable(vpp, solver).gains(cost)}
