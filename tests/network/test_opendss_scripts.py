@@ -56,7 +56,9 @@ def test_abbreviations_variables_and_positional_values(tmp_path):
     body = """var @size=250 @place=mid
         n object=load.l 1 @place.2 7.2 @size 1
         load.l.kw=300
+        new load.z bus1=mid kw=0 kvar=0 enabled=no
         sel load.l
+        solve
         pf=0.6
         batch load..* kw=150
         set loadmu=2"""

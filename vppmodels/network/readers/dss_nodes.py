@@ -105,7 +105,10 @@ def _with_returns(circuit: Circuit, reached: Bools) -> Bools:
     """The nodes that a source reaches, and the neutrals on their buses that only ground does."""
     if not reached.any():
         return reached
-    wires = [pair for b in circuit.branches if b.kind in ("line", "reactor") for pair in b.wires()]
+    metal = [
+        b for b in circuit.branches if b.kind == "line" or (b.kind, b.phases) == ("reactor", 1)
+    ]
+    wires = [pair for branch in metal for pair in branch.wires()]
     part = supply.components(wires, len(reached) + 1)
     buses = {circuit.buses[node] for node in np.flatnonzero(reached)}
     beside = np.array([bus in buses for bus in circuit.buses], bool)

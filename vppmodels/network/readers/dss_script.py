@@ -15,6 +15,7 @@ from vppmodels.network.readers import dss_commands as known
 from vppmodels.network.readers import dss_syntax as syntax
 from vppmodels.network.readers.dss_engine import (
     Engine,
+    activate,
     members,
     property_names,
     reason,
@@ -87,6 +88,7 @@ class Script:
     def _disable_opened(self) -> bool:
         """The engine goes on injecting the current of an opened element; true if one was found."""
         element, found = self._engine.CktElement, False
+        edited = self._engine.Element.Name()
         for kind in _INJECTING:
             for label in members(self._engine, kind):
                 if not element.IsOpen(1, 0):
@@ -105,6 +107,8 @@ class Script:
                     self.notes[f"{label} is opened, and so left out."] = None
                     element.Enabled(False)
                     found = True
+        if "." in edited:
+            activate(self._engine, edited)  # for a line that continues it
         return found
 
     def _substituted(self, parameter: Parameter) -> Parameter:
