@@ -1,109 +1,89 @@
-"""System reserve, and the plants' shares in balancing the forecast error."""
+"""System reserve: fixed requirements, reserve products, and the plants' shares of the errors."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
+from vppmodels.blocks.transmission.pricing import open_slack
+from vppmodels.data.system.element import at
 from vppmodels.data.system.power_system import PowerSystem
-from vppmodels.data.system.schema import WindFarm
-from vppmodels.uncertainty.envelopes import excess_envelope
+from vppmodels.data.system.schema import ReserveProduct
+from vppmodels.data.system.unit import ThermalUnit
+
+WAYS = ("up", "down")
 
 
 @declare_custom_block("Reserves", rule="build")
 class ReservesData(BlockData):
-    """Reserve chance constraints, in MW.
+    """Fixed reserve and reserve products, in MW.
 
-    Plant i answers the total error W with -share[i, t] * W. The shares are decisions, and the
-    line limits use the same ones. With need_up the quantile of -W and need_down that of W:
+    part[r, i, t]:            what plant i holds for product r
+    product[r, t]:            sum_i part[r, i, t] + shortfall[r, t] >= its requirement
+    response[r, i, t]:        the parts of r and of faster products <= on * ramp * r's response time
+    spare[way][i][t]:         the plant's reserve less its parts; `within` keeps it above 0
+    requirement[way, t]:      sum_i spare + shortfall[way, t] >= the fixed requirement + for_errors
 
-    share_sum[t]:         sum_i share[i, t] = 1
-    share_online[i, t]:   share[i, t] <= on[i, t], for plants that are switched
-    cover[way, i, t]:     reserve[way, i, t] >= share[i, t] * need[way, t]
-    requirement[way, t]:  sum_i reserve[way, i, t] >= need[way, t] + the fixed requirement
-    down_sum[t]:          total_down[t] = sum_i reserve[down, i, t]
-    spill_chord:          spill[t] >= E[max(W - total_down[t], 0)], by chords
-
-    `spill` is the expected curtailment, priced at the mean penalty of the farms with an error.
-    `shortfall[way, t]` and `unshared[t]` are held at 0; freeing them explains an infeasibility.
+    `for_errors[way, t]` is set by `Balancing`. A shortfall without a price is held at 0.
     """
 
     def build(self, *_: object, system: PowerSystem, plants: Mapping[str, Any]) -> None:
         """`plants` have `reserve_up` and `reserve_down`, and `on` if they are switched."""
-        periods, uncertain = range(len(system.horizon)), list(system.error_injections)
-        self.need = _needs(system)
-        held = {
-            "up": {name: plant.reserve_up for name, plant in plants.items()},
-            "down": {name: plant.reserve_down for name, plant in plants.items()},
+        data, periods = system.data, range(len(system.horizon))
+        prices = dict.fromkeys(WAYS, data.reserve.shortfall_cost_per_mwh)
+        prices |= {r.name: r.shortfall_cost_per_mwh for r in data.reserve_products}
+        self.shortfall = pyo.Var(list(prices), periods, bounds=(0, None))
+        slacks = {name: [self.shortfall[name, t] for t in periods] for name in prices}
+        cost = sum(open_slack(slacks[r], prices[r], system.horizon.hours) for r in prices)
+        self.costs = {"reserve_shortfall": cost}
+        self.spare = {
+            way: {i: list(getattr(p, f"reserve_{way}").values()) for i, p in plants.items()}
+            for way in WAYS
         }
-        self.shortfall = pyo.Var(list(held), periods, bounds=(0, 0), initialize=0)
-        self.requirement = pyo.Constraint(list(held), periods)
-        for way, amounts in required_reserves(system).items():
-            for t, required in enumerate(amounts):
-                if required:
-                    total = sum(reserve[t] for reserve in held[way].values())
-                    self.requirement[way, t] = total + self.shortfall[way, t] >= required
-        self._add_shares(plants, held, uncertain)
-        self.costs = {"expected_curtailment": self._add_spill(system, held["down"])}
+        self._add_products(system, plants, periods)
+        self.for_errors = pyo.Expression(WAYS, periods, initialize=0.0)
+        self.requirement = pyo.Constraint(WAYS, periods)
+        uncertain = {imbalance.period for imbalance in system.imbalances}
+        for (way, t), for_errors in self.for_errors.items():
+            if (fixed := at(getattr(data.reserve, f"{way}_mw"), t)) or t in uncertain:
+                held = sum(spare[t] for spare in self.spare[way].values())
+                self.requirement[way, t] = held + self.shortfall[way, t] - for_errors >= fixed
 
-    def _add_shares(
-        self, plants: Mapping[str, Any], held: Mapping[str, Mapping[str, Any]], periods: list[int]
+    def _add_products(self, system: PowerSystem, plants: Mapping[str, Any], periods: range) -> None:
+        products = system.data.reserve_products
+        providers = {r.name: list(plants if r.providers is None else r.providers) for r in products}
+        keys = [(r, i, t) for r in providers for i in dict.fromkeys(providers[r]) for t in periods]
+        self.part = pyo.Var(keys, bounds=(0, None))
+        self.product = pyo.Constraint(list(providers), periods)
+        self.response, self.within = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+        for r in products:
+            for t in periods:
+                held = sum(self.part[r.name, i, t] for i in dict.fromkeys(providers[r.name]))
+                self.product[r.name, t] = held + self.shortfall[r.name, t] >= at(r.mw, t)
+        units = {unit.name: unit for unit in system.data.units}
+        for way in WAYS:
+            for i, spare in self.spare[way].items():
+                own = [r for r in products if r.direction == way and (r.name, i, 0) in self.part]
+                for t in periods if own else ():
+                    spare[t] = spare[t] - sum(self.part[r.name, i, t] for r in own)
+                    self.within[way, i, t] = spare[t] >= 0
+                for r in own if i in units else ():
+                    self._limit_response(r, own, units[i], plants[i].on)
+
+    def _limit_response(
+        self, product: ReserveProduct, own: list[ReserveProduct], unit: ThermalUnit, on: Any
     ) -> None:
-        self.share = pyo.Var(list(plants), periods, bounds=(0, 1))
-        self.unshared = pyo.Var(periods, bounds=(0, 0))
-        self.share_sum = pyo.Constraint(periods)
-        self.share_online = pyo.Constraint(list(plants), periods)
-        self.cover = pyo.Constraint(list(held), list(plants), periods)
-        for t in periods:
-            self.share_sum[t] = sum(self.share[i, t] for i in plants) + self.unshared[t] == 1
-        for (name, t), share in self.share.items():
-            if hasattr(plants[name], "on"):
-                self.share_online[name, t] = share <= plants[name].on[t]
-            for way, reserves in held.items():
-                if need := self.need[way, t]:
-                    self.cover[way, name, t] = need * share <= reserves[name][t]
-
-    def _add_spill(self, system: PowerSystem, down: Mapping[str, Any]) -> Any:
-        prices = {t: price for t in system.error_injections if (price := _spill_price(system, t))}
-        self.spill = pyo.Var(list(prices), bounds=(0, None))
-        self.total_down = pyo.Var(list(prices))
-        self.down_sum = pyo.Constraint(list(prices))
-        self.spill_chord = pyo.ConstraintList()
-        for t in prices:
-            direction = system.error_injections[t].sum(axis=0)
-            total = self.total_down[t]
-            self.down_sum[t] = total == sum(reserve[t] for reserve in down.values())
-            for slope, level in excess_envelope(
-                system.mixtures[t], direction, self.need["down", t]
-            ):
-                self.spill_chord.add(self.spill[t] >= slope * total + level)
-        return sum(price * system.horizon.hours * self.spill[t] for t, price in prices.items())
-
-
-def required_reserves(system: PowerSystem) -> dict[str, list[float]]:
-    """The `up` and `down` reserve of each period: for the errors, plus the fixed requirement."""
-    needs, fixed = _needs(system), system.data.reserve
-    return {
-        way: [mw + needs.get((way, t), 0.0) for t, mw in enumerate(system.series(given).tolist())]
-        for way, given in (("up", fixed.up_mw), ("down", fixed.down_mw))
-    }
-
-
-def _needs(system: PowerSystem) -> dict[tuple[str, int], float]:
-    needs = {}
-    for t, injections in system.error_injections.items():
-        for way, sign in (("up", -1), ("down", 1)):
-            confidence = 1 - system.risk(f"reserve_{way}")
-            quantile = system.mixtures[t].quantile(sign * injections.sum(axis=0), confidence)
-            needs[way, t] = max(float(quantile[0]), 0.0)
-    return needs
-
-
-def _spill_price(system: PowerSystem, period: int) -> float:
-    farms = [(f, size) for f, size in system.error_sources(period) if isinstance(f, WindFarm)]
-    total = sum(size for _, size in farms)
-    return sum(farm.curtailment_cost_per_mwh * size / total for farm, size in farms)
+        ramp = getattr(unit, f"ramp_{product.direction}_mw_per_hour")
+        if ramp is None or (minutes := product.response_minutes) is None:
+            return
+        faster = [r.name for r in own if (r.response_minutes or np.inf) <= minutes]
+        reach = ramp * minutes / 60
+        for t in on:
+            if reach < at(unit.p_max_mw, t) - at(unit.p_min_mw, t):
+                parts = sum(self.part[name, unit.name, t] for name in faster)
+                self.response[product.name, unit.name, t] = parts <= reach * on[t]
 
 
 if TYPE_CHECKING:

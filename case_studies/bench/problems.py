@@ -18,11 +18,12 @@ from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.shrinking import extreme_sides
 from vppmodels.case_studies.tcf.study import build_tcf_problem
 from vppmodels.case_studies.uc.fleet import BASE, prepare_vpps
-from vppmodels.case_studies.uc.model import read_schedule
 from vppmodels.case_studies.uc.scenario import build_scenario
-from vppmodels.case_studies.uc.study import BUNDLED_SYSTEMS, as_system
+from vppmodels.case_studies.uc.study import as_system
+from vppmodels.case_studies.uc.tables import read_schedule
 from vppmodels.data.case.bundled import as_case, as_plant
 from vppmodels.data.case.plant import Plant
+from vppmodels.data.system.loader import BUNDLED_SYSTEMS
 from vppmodels.errors import InputError
 from vppmodels.io.results import digest
 from vppmodels.validators.commitment import validate_commitment

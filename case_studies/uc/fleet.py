@@ -8,17 +8,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from vppmodels.blocks.transmission.vpp_reserve import Moves
 from vppmodels.blocks.vpp.offer import OfferBlock
 from vppmodels.blocks.vpp.with_allowance import AllowedVpp
 from vppmodels.case_studies.dispatch.schedule import plant_block
 from vppmodels.case_studies.offer.allowance import allowed_limits
 from vppmodels.case_studies.offer.study import compute_offer
+from vppmodels.case_studies.uc.moves import find_moves
+from vppmodels.case_studies.uc.solve import out_of_time
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.offer.network import PeriodLimits
 from vppmodels.data.offer.schema import Offer
 from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.io.names import suggestion
+from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.tasks import run_tasks
 
 #: The scenario of a system without VPPs.
@@ -49,6 +54,19 @@ class VppData:
         return block
 
 
+def reserve_moves(system: PowerSystem, models: Mapping[str, Any]) -> dict[str, Moves]:
+    """How each VPP that may hold reserve answers a call."""
+    return {
+        vpp.name: find_moves(models[vpp.name])
+        for vpp in system.data.vpps
+        if not isinstance(models[vpp.name], VppSchedule)
+        and any(
+            system.asks_for_reserve(way) and getattr(vpp, f"reserve_{way}_max_mw") != 0
+            for way in ("up", "down")
+        )
+    }
+
+
 def choose_scenarios(system: PowerSystem, asked: Sequence[str] | None) -> list[str]:
     """The scenarios asked for, checked; by default all that the system's VPPs allow."""
     lacking = [vpp.name for vpp in system.data.vpps if vpp.name not in system.plants]
@@ -63,7 +81,12 @@ def choose_scenarios(system: PowerSystem, asked: Sequence[str] | None) -> list[s
 
 
 def prepare_vpps(
-    system: PowerSystem, *, offers: bool, solver: str, executor: Executor | None = None
+    system: PowerSystem,
+    *,
+    offers: bool,
+    solver: str,
+    executor: Executor | None = None,
+    clock: Clock | None = None,
 ) -> Mapping[str, VppData]:
     """Work out the limits of each VPP with a case and, with `offers`, the offers that lack."""
     given = [
@@ -71,8 +94,15 @@ def prepare_vpps(
         for vpp in system.data.vpps
     ]
     if system.plants:
-        given = run_tasks(partial(_completed, offers, solver), given, executor, "VPP models")
+        given = run_tasks(
+            partial(_in_time, clock or Clock(None), offers, solver), given, executor, "VPP models"
+        )
     return {vpp.name: vpp for vpp in given}
+
+
+def _in_time(clock: Clock, offers: bool, solver: str, vpp: VppData) -> VppData:
+    with clock.enforced(out_of_time(clock, f"the model of vpp {vpp.name!r} was being made")):
+        return _completed(offers, solver, vpp)
 
 
 def _completed(offers: bool, solver: str, vpp: VppData) -> VppData:

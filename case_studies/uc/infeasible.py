@@ -1,102 +1,115 @@
 """Say when, and by how much, a system without a schedule falls short."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from vppmodels.solvers.backends import Status, solve
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.uc.search import Search
+from vppmodels.runtime.clock import Clock
+from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.errors import TimeLimitError
 
 _SHOWN = 12
 _NEGLIGIBLE_MW = 1e-5
-_TIME_LIMIT = 120.0
+_TIME_LIMIT = 120.0  # an explanation is not worth a longer wait
+_GAP = 1e-3
 # Reserve is given up before load, and a line is overloaded only if nothing else helps.
 _LOAD_WEIGHT = 100.0
 _LINE_WEIGHT = 1e4
 
 
-def explain_infeasibility(model: Any, solver: str, time_limit: float | None) -> str:
+def explain_infeasibility(model: Any, solver: str, clock: Clock) -> str:
     """The least shortfalls of load and reserve with which the model has a schedule."""
-    network = model.network
-    while True:
-        with _elastic(model):
-            result = solve(
-                model,
-                solver,
-                gap=1e-3,
-                time_limit=time_limit or _TIME_LIMIT,
-                require_solution=False,
-            )
-        broken = network.unmonitored_above(1.0) if result.has_solution else []
-        if not broken:
-            break
-        network.monitor(broken)
-    if result.status is Status.INFEASIBLE:
+    clock, status, search = Clock(min(clock.left, _TIME_LIMIT)), Status.TIME_LIMIT, None
+    with _elastic(model) as freed, suppress(TimeLimitError):
+        with clock.enforced(TimeLimitError()):
+            search = Search(model, solver, _GAP, clock)
+        status = search.run()
+    if status is Status.INFEASIBLE:
         return "no schedule exists, whatever the load: the limits of a plant contradict each other"
-    if not result.has_solution:
+    if search is None or search.best is None:
         return "no schedule exists, and time ran out before the shortfall was found"
-    horizon = model.system.horizon
+    search.lp.compiled.load(search.best.x)
+    amounts = {id(slack): slack.value for slack in freed if slack.value > _NEGLIGIBLE_MW}
+    horizon, flows = model.system.horizon, model.network.flows()
     found = [
-        f"{horizon.label(t)}: {text}" for t in range(len(horizon)) for text in _short(model, t)
+        f"{horizon.label(t)}: {text}"
+        for t in range(len(horizon))
+        for text in _short(model, t, amounts, flows[:, t])
     ]
+    for slack in freed:
+        slack.set_value(0.0)
     more = [f"and {len(found) - _SHOWN} more"] if len(found) > _SHOWN else []
     return "\n  ".join(["no schedule meets all limits; the nearest has:", *found[:_SHOWN], *more])
 
 
 @contextmanager
-def _elastic(model: Any) -> Iterator[None]:
-    network, reserves = model.network, model.reserves
+def _elastic(model: Any) -> Iterator[list[Any]]:
+    """The model with its hard limits soft, and their slacks."""
+    network, balancing = model.network, model.balancing
+    needs = {g: max(balancing.need[way, g] for way in ("up", "down")) for g in balancing.unshared}
     weights = [
-        *((slack, 1.0) for slack in reserves.shortfall.values()),
-        *((slack, 1.0 + _need(model, t)) for t, slack in reserves.unshared.items()),
+        *((slack, 1.0) for slack in model.reserves.shortfall.values()),
+        *((slack, 1.0 + needs[g]) for g, slack in balancing.unshared.items()),
         *((s, _LOAD_WEIGHT) for s in (*network.unserved.values(), *network.surplus.values())),
-        *((slack, _LINE_WEIGHT) for slack in network.overload.values()),
+        *(
+            (s, _LINE_WEIGHT)
+            for s in (*network.overload.values(), *model.interfaces.overload.values())
+        ),
     ]
+    weights = [(slack, weight) for slack, weight in weights if slack.fixed]
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    for objective in objectives:
+        objective.deactivate()
     for slack, _ in weights:
-        slack.setub(None)
-    for (bus, t), unserved in network.unserved.items():
-        # A bus can lack more than its load only where a VPP draws power.
-        if not any(model.system.bus_index(vpp.bus) == bus for vpp in model.system.data.vpps):
-            unserved.setub(max(float(model.system.demand[bus, t]), 0.0))
-    model.objective.deactivate()
+        slack.unfix()
     model.least_shortfall = pyo.Objective(expr=sum(weight * slack for slack, weight in weights))
     try:
-        yield
+        yield [slack for slack, _ in weights]
     finally:
         model.del_component(model.least_shortfall)
-        model.objective.activate()
+        for objective in objectives:
+            objective.activate()
         for slack, _ in weights:
-            slack.setub(0)
+            slack.fix(0.0)
 
 
-def _need(model: Any, t: int) -> float:
-    return float(max(model.reserves.need["up", t], model.reserves.need["down", t]))
-
-
-def _short(model: Any, t: int) -> Iterator[str]:
-    system, network, reserves = model.system, model.network, model.reserves
+def _short(model: Any, t: int, amounts: dict[int, float], flows: Floats) -> Iterator[str]:
+    system, network = model.system, model.network
     for slack, words in (
         (network.unserved, "a shortfall of {:.6g} MW of generation"),
         (network.surplus, "a surplus of {:.6g} MW that cannot be turned down"),
     ):
-        amounts = {bus: slack[b, t].value for b, bus in enumerate(system.buses)}
-        if buses := [bus for bus, amount in amounts.items() if amount > _NEGLIGIBLE_MW]:
-            yield words.format(sum(amounts.values())) + _congestion(model, t, buses)
-    lacking = {way: reserves.shortfall[way, t].value for way in ("up", "down")}
-    for way, amount in lacking.items():
-        if amount > _NEGLIGIBLE_MW:
-            yield f"a shortfall of {amount:.6g} MW of {way} reserve"
-    if t in reserves.unshared and reserves.unshared[t].value > 1e-7:
-        yield f"no plant able to balance {100 * reserves.unshared[t].value:.3g} % of the error"
-    for (k, period), overload in network.overload.items():
-        if period == t and overload.value > _NEGLIGIBLE_MW:
-            yield f"line {system.data.lines[k].name} {overload.value:.6g} MW over its limit"
+        by_bus = {bus: amounts.get(id(slack[b, t]), 0.0) for b, bus in enumerate(system.buses)}
+        if buses := [bus for bus, amount in by_bus.items() if amount]:
+            yield words.format(sum(by_bus.values())) + _congestion(system, t, buses, flows)
+    for name in ("up", "down", *(product.name for product in system.data.reserve_products)):
+        if amount := amounts.get(id(model.reserves.shortfall[name, t])):
+            yield f"a shortfall of {amount:.6g} MW of {name} reserve"
+    for g, slack in model.balancing.unshared.items():
+        if (amount := amounts.get(id(slack))) and system.imbalances[g].period == t:
+            yield f"no plant able to balance {100 * amount:.3g} % of the error"
+    for k, line in enumerate(system.data.lines):
+        if amount := amounts.get(id(network.overload[k, t])):
+            yield f"line {line.name} {amount:.6g} MW over its limit"
+    for interface in system.data.interfaces:
+        if amount := amounts.get(id(model.interfaces.overload[interface.name, t])):
+            yield f"interface {interface.name} {amount:.6g} MW beyond its limit"
 
 
-def _congestion(model: Any, t: int, buses: list[str]) -> str:
-    """Where the imbalance lies; without a full line, the place would be arbitrary."""
-    rows = model.network.limit.items()
-    full = {k for (k, _, period, _), row in rows if period == t and row.slack() < _NEGLIGIBLE_MW}
-    names = ", ".join(model.system.data.lines[k].name for k in sorted(full))
-    return f" at bus {', '.join(buses)}; lines at their limit: {names}" if full else ""
+def _congestion(system: Any, t: int, buses: list[str], flows: Floats) -> str:
+    """Where the imbalance lies; in one island without a full line, the place would be arbitrary."""
+    grid, where = system.grids[t], f" at bus {', '.join(buses)}"
+    lost, factors = grid.outage_factors(system.outages)
+    after = np.abs(flows[:, None] + factors * flows[lost]).max(axis=1, initial=0.0)
+    for loaded, ratings, words in (
+        (np.abs(flows), system.ratings, "at their limit"),
+        (after, system.emergency_ratings, "at their emergency limit after an outage"),
+    ):
+        if len(full := np.flatnonzero(loaded > ratings[:, t] - _NEGLIGIBLE_MW)):
+            return f"{where}; lines {words}: {', '.join(system.data.lines[k].name for k in full)}"
+    return where if grid.islands.any() else ""

@@ -1,97 +1,75 @@
-"""Assemble the unit commitment model from its blocks, and read a schedule from it."""
+"""Stochastic unit commitment with VPPs, section III-F of the paper, as a list of blocks.
 
-from collections.abc import Mapping
+minimise    the costs of fuel, starts, reserve, VPPs, curtailment, and limits that give way
+subject to  each unit's output, ramps and least times               Thermal
+            each farm's forecast, each store's energy               WindOutput, StoragePlant
+            each VPP's own model                                    VppPlant
+            P(reserve covers the error) >= confidence               Reserves, Balancing
+            balance at each bus; P(|flow| <= limit) >= confidence;
+            |flow| <= emergency limit after any outage              Transmission
+"""
+
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from vppmodels.blocks.transmission.lines import Transmission
+from vppmodels.blocks.transmission.balancing import Balancing
+from vppmodels.blocks.transmission.lines import Interfaces, Transmission
+from vppmodels.blocks.transmission.link import LinkFlow
+from vppmodels.blocks.transmission.priced_load import PricedLoad
 from vppmodels.blocks.transmission.reserves import Reserves
+from vppmodels.blocks.transmission.storage import StoragePlant
 from vppmodels.blocks.transmission.thermal import Thermal
 from vppmodels.blocks.transmission.vpp_plant import VppPlant
 from vppmodels.blocks.transmission.wind_farm import WindOutput
-from vppmodels.case_studies.uc.moves import find_moves
+from vppmodels.case_studies.uc.fleet import reserve_moves
 from vppmodels.data.system.power_system import PowerSystem
-from vppmodels.data.system.schedule import COST_PARTS, SystemSchedule, VppSchedule
-from vppmodels.data.system.schema import Vpp
+from vppmodels.data.system.schedule import COST_PARTS
 
 
 def assemble(system: PowerSystem, vpp_models: Mapping[str, Any], *, lazy_lines: bool) -> Any:
     """The model of a system, given a block that stands for one of each VPP's `count`."""
-    with PauseGC():  # collecting while many small objects are made doubles the time
-        return _assemble(system, vpp_models, lazy_lines)
-
-
-def _assemble(system: PowerSystem, vpp_models: Mapping[str, Any], lazy_lines: bool) -> Any:
-    data = system.data
-    units = {unit.name: unit for unit in data.units}
-    farms = {farm.name: farm for farm in data.wind}
     model = pyo.ConcreteModel()
-    model.system = system
-    model.unit = Thermal(
-        list(units), units=units, horizon=system.horizon, downward=system.asks_for_reserve("down")
-    )
-    model.wind = WindOutput(list(farms), farms=farms, system=system)
-    moves = {
-        vpp.name: find_moves(vpp_models[vpp.name])
-        for vpp in data.vpps
-        if _may_hold_reserve(system, vpp) and not isinstance(vpp_models[vpp.name], VppSchedule)
-    }
-    names = [vpp.name for vpp in data.vpps]
-    model.vpp = VppPlant(names, system=system, models=vpp_models, moves=moves)
-    model.reserves = Reserves(system=system, plants=_providers(model))
-    sources = {**model.unit, **model.wind, **model.vpp}
-    model.network = Transmission(
-        system=system,
-        supply=[(e.bus, sources[e.name].p) for e in (*data.units, *data.wind, *data.vpps)],
-        shares=[
-            (e.bus, {t: model.reserves.share[e.name, t] for t in system.error_injections})
-            for e in (*data.units, *data.vpps)
-        ],
-        lazy=lazy_lines,
-    )
-    parts = [block.costs for block in (*sources.values(), model.reserves)]
-    totals = {name: sum(costs.get(name, 0.0) for costs in parts) for name in COST_PARTS}
-    model.cost = pyo.Expression(COST_PARTS, rule=totals)
+    with PauseGC():  # collecting while many small objects are made doubles the time
+        add_system(model, system, vpp_models, lazy_lines=lazy_lines)
     model.objective = pyo.Objective(expr=sum(model.cost.values()))
     return model
 
 
-def read_schedule(model: Any) -> SystemSchedule:
-    """The schedule that the model's variables hold."""
-    system: PowerSystem = model.system
-    periods = pd.RangeIndex(len(system.horizon), name="period")
+def add_system(m: Any, system: PowerSystem, vpps: Mapping[str, Any], *, lazy_lines: bool) -> None:
+    """Put the system's blocks and its `cost` by part on `m`: a model, or a block of one."""
+    data, horizon, m.system = system.data, system.horizon, system
+    units, farms, stores, links = map(_named, (data.units, data.wind, data.storage, data.links))
+    loads = _named(load for load in data.loads if load.value_per_mwh is not None)
+    downward = system.asks_for_reserve("down")
 
-    def table(blocks: Mapping[str, Any], component: str) -> pd.DataFrame:
-        columns = {
-            name: [pyo.value(entry) for entry in getattr(block, component).values()]
-            for name, block in blocks.items()
-        }
-        return pd.DataFrame(columns, index=periods, dtype=float)
+    m.unit = Thermal(list(units), units=units, horizon=horizon, downward=downward)
+    m.wind = WindOutput(list(farms), farms=farms, system=system)
+    m.storage = StoragePlant(list(stores), stores=stores, horizon=horizon)
+    m.vpp = VppPlant(list(vpps), system=system, models=vpps, moves=reserve_moves(system, vpps))
+    m.link = LinkFlow(list(links), links=links, horizon=horizon)
+    m.priced_load = PricedLoad(list(loads), loads=loads, system=system)
 
-    providers = _providers(model)
-    participation = pd.DataFrame(0.0, index=periods, columns=list(providers))
-    for (name, t), share in model.reserves.share.items():
-        participation.loc[t, name] = share.value
-    lines = [line.name for line in system.data.lines]
-    return SystemSchedule(
-        on=table(model.unit, "on").round().astype(int),
-        p_mw=table({**model.unit, **model.wind, **model.vpp}, "p"),
-        reserve_up_mw=table(providers, "reserve_up"),
-        reserve_down_mw=table(providers, "reserve_down"),
-        participation=participation,
-        flow_mw=pd.DataFrame(model.network.flows().T, index=periods, columns=lines),
-        vpp_cost_per_hour=table(model.vpp, "cost"),
-        costs={name: float(pyo.value(cost)) for name, cost in model.cost.items()},
-    )
+    providers, plants = {**m.unit, **m.vpp}, {**m.unit, **m.wind, **m.storage, **m.vpp}
+    m.reserves = Reserves(system=system, plants=providers)
+    m.balancing = Balancing(system=system, plants=providers, farms=m.wind, reserves=m.reserves)
 
+    supply = [
+        (e.bus, plants[e.name].p) for e in (*data.units, *data.wind, *data.storage, *data.vpps)
+    ]
+    supply += [(load.bus, m.priced_load[name].p) for name, load in loads.items()]
+    supply += [(link.from_bus, m.link[name].p_from) for name, link in links.items()]
+    supply += [(link.to_bus, m.link[name].p_to) for name, link in links.items()]
+    m.network = Transmission(system=system, supply=supply, balancing=m.balancing, lazy=lazy_lines)
+    m.interfaces = Interfaces(system=system, network=m.network, plants=plants)
 
-def _providers(model: Any) -> dict[str, Any]:
-    return {**model.unit, **model.vpp}
+    parts = [*plants.values(), *m.link.values(), *m.priced_load.values()]
+    parts += [m.reserves, m.balancing, m.network, m.interfaces]
+    totals = {name: sum(part.costs.get(name, 0.0) for part in parts) for name in COST_PARTS}
+    m.cost = pyo.Expression(COST_PARTS, rule=totals)
 
 
-def _may_hold_reserve(system: PowerSystem, vpp: Vpp) -> bool:
-    limits = {"up": vpp.reserve_up_max_mw, "down": vpp.reserve_down_max_mw}
-    return any(system.asks_for_reserve(way) and limit != 0 for way, limit in limits.items())
+def _named(elements: Iterable[Any]) -> dict[str, Any]:
+    return {element.name: element for element in elements}

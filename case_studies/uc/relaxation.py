@@ -1,159 +1,212 @@
-"""The LP of a unit commitment model, with rows that seldom bind held back until they do."""
+"""A unit commitment model as matrices, with the limits that seldom bind held back until they do."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from scipy.sparse import csr_array, diags_array, vstack
 
 from vppmodels.arrays import Bools, Floats, Ints
 from vppmodels.blocks.network.allowance import AllowedNetworkData
-from vppmodels.solvers.matrix import compile_block
-from vppmodels.solvers.program import LpResult
+from vppmodels.blocks.transmission.cuts import Cuts
+from vppmodels.blocks.transmission.lines import TransmissionData
+from vppmodels.blocks.transmission.thermal import ThermalData
+from vppmodels.blocks.transmission.vpp_plant import VppPlantData
+from vppmodels.errors import InputError
+from vppmodels.runtime.clock import Clock
+from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.lazy import add_violated
+from vppmodels.solvers.matrix import Compiled, compile_block
+from vppmodels.solvers.program import LinearProgram
 from vppmodels.solvers.warm import WarmSolver
 
-_WATCH_ABOVE = 0.9  # part of its limit from which a line gets rows before it is broken
-_FEASIBLE, _WHOLE = 1e-7, 1e-6
+# A limit that the LP comes this near to is given to the MILP, which would else break it.
+_NEAR = 0.1
+_FEASIBLE = 1e-7
 _REACTIVE = ("q", "q_low", "free_q")
 
-#: The cost of a solution, and its nodal prices.
-Priced = tuple[float, pd.DataFrame]
+
+class Point(NamedTuple):
+    """A solution of the LP within all limits; `duals` are by row of the compiled model."""
+
+    cost: float
+    x: Floats
+    duals: Floats
 
 
 class Relaxation:
-    """Solves the model's LP, and learns which rows the MILP needs.
+    """Solves the model's LP within bounds on its integer columns, and learns which limits matter.
 
-    Most rows of a VPP concern only its reactive power and its feeder, and few of them bind.
-    A MILP without the others is far smaller, and its bound still holds for the whole model.
+    Line limits and most constraints of a VPP's feeder seldom bind. A MILP without the others,
+    `program`, is far smaller, and its bound still holds for the whole model.
+
+    Attributes:
+        integers: The integer columns.
+        states: Which of those are a unit's `on`.
     """
 
     def __init__(self, model: Any) -> None:
-        self._model = model
-        self._needed: set[int] = set()
-        self._compile()
+        blocks = list(model.block_data_objects(active=True))
+        cuts: list[Cuts] = [block.cuts() for block in blocks if hasattr(type(block), "cuts")]
+        self.compiled = compiled = _compile(model, blocks, cuts)
+        self.cost = compiled.output_matrix[[0]].toarray()[0]
+        self.offset = float(compiled.output_offset[0])
+        self.integers = np.flatnonzero([column.is_integer() for column in compiled.columns])
+        states = {id(block.on) for block in blocks if isinstance(block, ThermalData)}
+        kinds = (id(compiled.columns[j].parent_component()) for j in self.integers)
+        self.states = np.array([kind in states for kind in kinds], dtype=bool)
+
+        whole, waits = compiled.program, _may_wait(blocks, compiled)
+        self._first = np.flatnonzero(~waits)
+        sides = {side: getattr(whole, side)[self._first] for side in ("row_lower", "row_upper")}
+        self._base = replace(whole, matrix=whole.matrix[self._first], **sides)
+        self._added: list[tuple[csr_array, Floats]] = []
+        self._held_back = _HeldBack(whole, waits, self)
+        ends = np.cumsum([1, *(len(found.expressions) for found in cuts)])
+        self._cuts = [
+            _Compiled(found, compiled, slice(start, end))
+            for found, start, end in zip(cuts, ends, ends[1:], strict=False)
+        ]
+        self._warm: WarmSolver | None = None
 
     @property
-    def waiting(self) -> tuple[int, int]:
-        """The numbers of line limits and of rows that are still held back."""
-        return len(self._model.network.unmonitored), int(self._waits.sum())
+    def row_count(self) -> int:
+        """The number of constraints that are not held back."""
+        return len(self._first) + sum(len(upper) for _, upper in self._added)
 
     @property
-    def integer_count(self) -> int:
-        """The number of integer variables that are not fixed."""
-        return len(self._integers)
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The model's own bounds on the integer columns."""
+        return self._base.col_lower[self.integers], self._base.col_upper[self.integers]
 
-    @contextmanager
-    def reduced(self) -> Iterator[None]:
-        """The model without the rows that are held back."""
-        rows = [self._compiled.rows[i] for i in np.flatnonzero(self._waits)]
-        for row in rows:
-            row.deactivate()
-        try:
-            yield
-        finally:
-            for row in rows:
-                row.activate()
+    def program(self, lower: Floats, upper: Floats) -> LinearProgram:
+        """The constraints that are known to matter, with these bounds on the integer columns."""
+        base, added = self._base, self._added
+        col_lower, col_upper = base.col_lower.copy(), base.col_upper.copy()
+        col_lower[self.integers], col_upper[self.integers] = lower, upper
+        return LinearProgram(
+            csr_array(vstack([base.matrix, *(matrix for matrix, _ in added)], format="csr")),
+            np.append(base.row_lower, np.full(self.row_count - len(self._first), -np.inf)),
+            np.concatenate([base.row_upper, *(levels for _, levels in added)]),
+            col_lower,
+            col_upper,
+        )
 
-    def relaxed(self) -> Priced | None:
-        """Solve with no variable held to whole numbers; None if that is infeasible."""
-        program = self._compiled.program
-        self._hold(program.col_lower[self._integers], program.col_upper[self._integers])
-        return self._solve()
+    def solve(
+        self, lower: Floats, upper: Floats, clock: Clock, *, afresh: bool = False
+    ) -> Point | None:
+        """The least cost within all limits; None if there is no solution.
 
-    def fixed(self) -> Priced | None:
-        """Solve with the integer variables at their present values."""
-        values = np.round(self._integer_values)
-        self._hold(values, values)
-        return self._solve()
+        It starts from the last solution or, `afresh`, lets the solver presolve what is fixed.
+        """
+        if afresh or self._warm is None:
+            self._warm = WarmSolver(self.program(lower, upper))
+        warm = self._warm
+        warm.set_column_bounds(self.integers, lower, upper)
+        result = add_violated(
+            lambda: warm.minimise(self.cost, time_limit=clock.limit()),
+            self._add_rows,
+            [self._held_back, *self._cuts],
+        )
+        if result.status is Status.UNBOUNDED:
+            raise SolverError("the cost of the unit commitment model has no lower bound")
+        if not result.has_solution:
+            return None
+        duals = np.zeros(len(self.compiled.origins))
+        duals[self._first] = result.row_duals[: len(self._first)]
+        for places, rows, signs in self._held_back.given:
+            np.add.at(duals, rows, signs * result.row_duals[places])
+        return Point(result.objective + self.offset, result.x, duals)
 
-    def rounded_up(self) -> Priced | None:
-        """Reach whole numbers by switching on, in turn, the units that are nearest to it."""
-        priced = self.relaxed()
-        states = {id(unit.on) for unit in self._model.unit.values()}
-        is_state = [id(v.parent_component()) in states for v in self._integer_variables]
-        while priced is not None:
-            values = self._integer_values
-            parts = np.where(is_state & (values < 1 - _WHOLE), values, 0.0)
-            if parts.max(initial=0.0) <= _WHOLE:
-                return self.fixed()
-            self._hold(np.where(parts >= parts.max() / 2, 1.0, self._held[0]), self._held[1])
-            priced = self._solve()
-        return None
+    def watch_near(self, x: Floats) -> None:
+        """Stop holding back the line limits that `x` nearly reaches."""
+        for source in self._cuts:
+            if found := source.violated(x, _NEAR):
+                self._add_rows(found[0], -np.inf, found[1])
 
-    @property
-    def _integer_variables(self) -> list[Any]:
-        return [self._compiled.columns[j] for j in self._integers]
+    def _add_rows(self, matrix: csr_array, lower: float, upper: Floats) -> None:
+        self._added.append((matrix, upper))
+        if self._warm is not None:
+            self._warm.add_rows(matrix, lower, upper)
 
-    @property
-    def _integer_values(self) -> Floats:
-        return np.array([variable.value or 0.0 for variable in self._integer_variables])
 
-    def _hold(self, lower: Floats, upper: Floats) -> None:
-        self._held = lower, upper
-        self._lp.set_column_bounds(self._integers, lower, upper)
+def _compile(model: Any, blocks: list[Any], cuts: list[Cuts]) -> Compiled:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1 or not objectives[0].is_minimizing():
+        raise InputError("the model must have one active objective, and minimise it")
+    outputs = [objectives[0].expr, *(e for found in cuts for e in found.expressions)]
+    # The cuts stand in for what is written out for other solvers.
+    written = [block.written for block in blocks if isinstance(block, TransmissionData)]
+    try:
+        for block in written:
+            block.deactivate()
+        with PauseGC():
+            return compile_block(model, outputs, relax_integers=True)
+    finally:
+        for block in written:
+            block.activate()
 
-    def _solve(self) -> Priced | None:
-        """Add rows until no limit is broken, and leave the solution in the model."""
-        network = self._model.network
-        while (result := self._lp.minimise(self._cost)).has_solution:
-            self._compiled.load(result.x)
-            if network.unmonitored_above(1.0):
-                network.monitor(network.unmonitored_above(_WATCH_ABOVE))
-                self._compile()
-                self._hold(*self._held)
-            elif len(broken := self._most_broken(result.x)):
-                self._add(broken)
-            else:
-                offset = float(self._compiled.output_offset[0])
-                return result.objective + offset, self._prices(result)
-        return None
 
-    def _compile(self) -> None:
-        compiled = compile_block(self._model, [self._model.objective.expr], relax_integers=True)
-        program = compiled.program
-        self._compiled, self._cost = compiled, compiled.output_matrix.toarray()[0]
-        # New rows may renumber the columns, so the integer ones keep an order of their own.
-        integers = [j for j, variable in enumerate(compiled.columns) if variable.is_integer()]
-        self._integers = sorted(integers, key=lambda j: id(compiled.columns[j]))
-        self._waits = self._may_wait() & [id(row) not in self._needed for row in compiled.rows]
-        self._first = np.flatnonzero(~self._waits)
-        sides = {side: getattr(program, side)[self._first] for side in ("row_lower", "row_upper")}
-        self._lp = WarmSolver(replace(program, matrix=program.matrix[self._first], **sides))
+def _may_wait(blocks: list[Any], compiled: Compiled) -> Bools:
+    """What is declared lazy, and a VPP's inequalities in reactive power or the losses' squares."""
+    secondary = set()
+    for vpp in (block for block in blocks if isinstance(block, VppPlantData)):
+        for part in vpp.block_data_objects():
+            names = ["square"] if isinstance(part, AllowedNetworkData) else _REACTIVE
+            secondary |= {id(part.component(name)) for name in names}
+    marked = [id(v.parent_component()) in secondary for v in compiled.columns]
+    program = compiled.program
+    involved = abs(program.matrix) @ np.array(marked, dtype=float) > 0
+    return np.asarray(involved & (program.row_lower < program.row_upper) | compiled.lazy)
 
-    def _may_wait(self) -> Bools:
-        """The inequalities in reactive power or in the losses' squares, on which no cost rests."""
-        secondary = set()
-        for vpp in self._model.vpp.values():
-            for part in vpp.block_data_objects():
-                names = ["square"] if isinstance(part, AllowedNetworkData) else _REACTIVE
-                secondary |= {id(part.component(name)) for name in names}
-        marked = [id(v.parent_component()) in secondary for v in self._compiled.columns]
-        program = self._compiled.program
-        involved = abs(program.matrix) @ np.array(marked, dtype=float) > 0
-        return np.asarray(involved & (program.row_lower < program.row_upper))
 
-    def _most_broken(self, x: Floats) -> Ints:
-        """Of the broken rows that begin with the same variable, the worst."""
-        program = self._compiled.program
-        values = program.matrix @ x
-        excess = np.maximum(values - program.row_upper, program.row_lower - values)
+class _Compiled:
+    """A block's `Cuts` in the columns of the compiled model."""
+
+    def __init__(self, cuts: Cuts, compiled: Compiled, outputs: slice) -> None:
+        self._cuts = cuts
+        self._terms, self._offset = compiled.output_matrix[outputs], compiled.output_offset[outputs]
+
+    def violated(self, x: Floats, near: float = 0.0) -> tuple[csr_array, Floats] | None:
+        if (found := self._cuts.violated(self._terms @ x + self._offset, near)) is None:
+            return None
+        matrix, upper = found
+        return csr_array(matrix @ self._terms), upper - matrix @ self._offset
+
+
+class _HeldBack:
+    """The model's own constraints that wait. It must be the first source of a round.
+
+    `given` lists for each round their places in the LP, their rows in the model, and their signs.
+    """
+
+    def __init__(self, program: LinearProgram, waits: Bools, lp: Relaxation) -> None:
+        above, below = (waits & np.isfinite(s) for s in (program.row_upper, program.row_lower))
+        self._rows = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
+        self._signs = np.repeat([1.0, -1.0], [above.sum(), below.sum()])
+        flip = diags_array(self._signs, shape=(len(self._rows),) * 2)
+        self._matrix = csr_array(flip @ program.matrix[self._rows])
+        self._matrix.sort_indices()
+        self._upper = np.concatenate([program.row_upper[above], -program.row_lower[below]])
+        self._waits, self._lp = np.ones(len(self._rows), dtype=bool), lp
+        self.given: list[tuple[Ints, Ints, Floats]] = []
+
+    def violated(self, x: Floats) -> tuple[csr_array, Floats] | None:
+        """Of the broken ones that begin with the same variable, the worst."""
+        excess = self._matrix @ x - self._upper
         broken = np.flatnonzero(self._waits & (excess > _FEASIBLE))
-        rows = program.matrix[broken]
-        order = np.argsort(-excess[broken] / np.sqrt(rows.power(2).sum(axis=1)), kind="stable")
-        _, firsts = np.unique(rows.indices[rows.indptr[:-1]][order], return_index=True)
-        return np.asarray(broken[order[firsts]])
-
-    def _add(self, rows: Ints) -> None:
-        program = self._compiled.program
-        self._lp.add_rows(program.matrix[rows], program.row_lower[rows], program.row_upper[rows])
-        self._waits[rows] = False
-        self._needed |= {id(self._compiled.rows[i]) for i in rows}
-
-    def _prices(self, result: LpResult) -> pd.DataFrame:
-        system, rows = self._model.system, (id(self._compiled.rows[i]) for i in self._first)
-        duals = dict(zip(rows, result.row_duals, strict=False))
-        by_bus = [duals[id(row)] for row in self._model.network.bus_balance.values()]
-        prices = np.reshape(by_bus, system.demand.shape).T / system.horizon.hours
-        return pd.DataFrame(prices, columns=system.buses).rename_axis("period")
+        if not len(broken):
+            return None
+        rows = self._matrix[broken]
+        order = np.argsort(
+            -excess[broken] / np.sqrt(rows.power(2).sum(axis=1) + 1e-30), kind="stable"
+        )
+        leading = np.append(rows.indices, -1)[rows.indptr[:-1]]
+        chosen = broken[order[np.unique(leading[order], return_index=True)[1]]]
+        self._waits[chosen] = False
+        places = self._lp.row_count + np.arange(len(chosen))
+        self.given.append((places, self._rows[chosen], self._signs[chosen]))
+        return self._matrix[chosen], self._upper[chosen]

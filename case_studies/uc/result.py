@@ -9,14 +9,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vppmodels.blocks.transmission.reserves import required_reserves
+from vppmodels.arrays import Floats
 from vppmodels.case_studies.uc.solve import UcSolution
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.result import StudyResult
+from vppmodels.validators.commitment_errors import passed_parts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+DISPATCH_COLUMNS = ["vpp", "period", "der", "phase", "p_mw", "q_mvar"]
+#: The tables of a schedule that hold limits which give way at a price, and what each is called.
+_RELAXED = {
+    "shed_mw": "shed load",
+    "surplus_mw": "surplus",
+    "shortfall_mw": "reserve shortfall",
+    "overload_mw": "overload",
+    "outage_overload_mw": "overload after outages",
+    "interface_overload_mw": "interface overload",
+}
+_NEGLIGIBLE_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +82,14 @@ class ScenarioResult:
 
 @dataclass(frozen=True, eq=False)
 class UcResult(StudyResult):
-    """The scenarios of a system, by name. Its tables show the planned schedules."""
+    """The scenarios of a system, by name. Its tables show the planned schedules.
+
+    `windows` has a row for each solve of a rolling horizon: `windows.csv`.
+    """
 
     system: PowerSystem
     scenarios: Mapping[str, ScenarioResult]
+    windows: pd.DataFrame | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -97,9 +114,11 @@ class UcResult(StudyResult):
     @property
     def commitment(self) -> pd.DataFrame:
         """State, output and reserves of each thermal unit: `commitment.csv`."""
-        units = {unit.name: unit.p_max_mw for unit in self.system.data.units}
-        table = self._stacked(lambda s: _long("unit", list(units), on=s.planned.on, **_held(s)))
-        return table.assign(p_max_mw=table["unit"].map(units))
+        units = {unit.name: self.system.series(unit.p_max_mw) for unit in self.system.data.units}
+        sizes = pd.DataFrame(units, index=range(len(self.system.horizon)))
+        return self._stacked(
+            lambda s: _long("unit", list(units), on=s.planned.on, **_held(s), p_max_mw=sizes)
+        )
 
     @property
     def wind(self) -> pd.DataFrame:
@@ -127,11 +146,14 @@ class UcResult(StudyResult):
     @property
     def reserves(self) -> pd.DataFrame:
         """Demand, and the reserve required and held, in each period: `reserves.csv`."""
-        required = required_reserves(self.system)
 
         def totals(scenario: ScenarioResult) -> pd.DataFrame:
+            required = {
+                way: required_reserve(self.system, scenario.planned, way) for way in ("up", "down")
+            }
             columns = {
-                "demand_mw": self.system.demand.sum(axis=0),
+                "demand_mw": self.system.demand.sum(axis=0)
+                + scenario.planned.served_mw.sum(axis=1),
                 "up_required_mw": required["up"],
                 "up_mw": scenario.planned.reserve_up_mw.sum(axis=1),
                 "down_required_mw": required["down"],
@@ -144,9 +166,57 @@ class UcResult(StudyResult):
     @property
     def flows(self) -> pd.DataFrame:
         """Flow at the forecast, and limit, of each line: `flows.csv`."""
-        limits = {line.name: line.limit_mw for line in self.system.data.lines}
-        table = self._stacked(lambda s: _long("line", list(limits), flow_mw=s.planned.flow_mw))
-        return table.assign(limit_mw=table["line"].map(limits).astype(float))
+        names, ratings = [line.name for line in self.system.data.lines], self.system.ratings
+        limits = pd.DataFrame(np.where(np.isfinite(ratings), ratings, np.nan).T, columns=names)
+        return self._stacked(
+            lambda s: _long("line", names, flow_mw=s.planned.flow_mw, limit_mw=limits)
+        )
+
+    @property
+    def storage(self) -> pd.DataFrame:
+        """Net output, charge, spill and final energy of each store: `storage.csv`."""
+        names, keys = (
+            [s.name for s in self.system.data.storage],
+            ("p_mw", "charge_mw", "spill_mw", "energy_mwh"),
+        )
+        return self._stacked(
+            lambda s: _long("storage", names, **{k: getattr(s.planned, k) for k in keys})
+        )
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """The flow into each HVDC link: `links.csv`."""
+        names = [link.name for link in self.system.data.links]
+        return self._stacked(lambda s: _long("link", names, flow_mw=s.planned.link_mw))
+
+    @property
+    def priced_loads(self) -> pd.DataFrame:
+        """What each load with a value takes: `priced_loads.csv`."""
+        names = [load.name for load in self.system.data.loads if load.value_per_mwh is not None]
+        return self._stacked(lambda s: _long("load", names, served_mw=s.planned.served_mw))
+
+    @property
+    def reserve_products(self) -> pd.DataFrame:
+        """What each plant holds for each reserve product, where not 0: `reserve_products.csv`."""
+        return self._stacked(lambda s: _above_zero("product", "plant", s.planned.product_mw))
+
+    @property
+    def relaxed(self) -> pd.DataFrame:
+        """Every limit that gives way at its price: `relaxed.csv`."""
+        return self._stacked(
+            lambda s: _above_zero(
+                "kind", "element", {k: getattr(s.planned, t) for t, k in _RELAXED.items()}
+            )
+        )
+
+    def notes(self) -> list[str]:
+        """For each scenario in which limits give way, by how much."""
+        hours = self.system.horizon.hours
+        totals = self.relaxed.groupby(["scenario", "kind"], sort=False)["mw"].sum()
+        return [
+            f"{scenario}: {mw * hours:,.6g} MWh of {kind}, at its price; see relaxed.csv."
+            for (scenario, kind), mw in totals.to_dict().items()
+        ]
 
     @property
     def prices(self) -> pd.DataFrame:
@@ -189,9 +259,15 @@ class UcResult(StudyResult):
             "flows.csv": self.flows,
             "prices.csv": self.prices,
             "costs.csv": self.costs,
+            "storage.csv": self.storage,
+            "links.csv": self.links,
+            "priced_loads.csv": self.priced_loads,
+            "reserve_products.csv": self.reserve_products,
+            "relaxed.csv": self.relaxed,
             "uc_violations.csv": self._by_scenario(lambda s: s.violations),
         }
-        page = commitment_page(self.system.data.name, tables, self.system.horizon)
+        tables |= {} if self.windows is None else {"windows.csv": self.windows}
+        page = commitment_page(self.system.data.name, tables, self.system.horizon, self.notes())
         return tables | {"commitment.png": self.plot(), "report.html": page.html()}
 
     def plot(self) -> Figure:
@@ -209,6 +285,29 @@ class UcResult(StudyResult):
         stacked = self._by_scenario(table)
         stacked.insert(2, "time", self.system.horizon.times[stacked["period"]])
         return stacked
+
+
+def required_reserve(system: PowerSystem, schedule: SystemSchedule, way: str) -> Floats:
+    """The `up` or `down` reserve for the errors that pass, and for all fixed requirements."""
+    data, sign = system.data, -1 if way == "up" else 1
+    fixed = [getattr(data.reserve, f"{way}_mw")]
+    fixed += [product.mw for product in data.reserve_products if product.direction == way]
+    required = np.sum([system.series(mw) for mw in fixed], axis=0)
+    for group in system.imbalances:
+        calls = sign * passed_parts(system, schedule, group)
+        required[group.period] += max(group.quantile(calls, 1 - system.risk(f"reserve_{way}")), 0.0)
+    return np.asarray(required)
+
+
+def _above_zero(group: str, label: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One row for each entry of some tables by period that is above 0."""
+    rows = [
+        (t, name, table.columns[j], table.iat[t, j])
+        for name, table in tables.items()
+        for t, j in np.argwhere(table.to_numpy(float) > _NEGLIGIBLE_MW).tolist()
+    ]
+    found = pd.DataFrame(rows, columns=["period", group, label, "mw"])
+    return found.astype({"period": int, "mw": float}).sort_values("period", kind="stable")
 
 
 def _held(scenario: ScenarioResult) -> dict[str, pd.DataFrame]:

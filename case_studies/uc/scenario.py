@@ -19,20 +19,22 @@ from vppmodels.case_studies.uc.delivery import (
     read_delivery,
 )
 from vppmodels.case_studies.uc.fleet import VppData
-from vppmodels.case_studies.uc.model import assemble, read_schedule
-from vppmodels.case_studies.uc.result import ScenarioResult
-from vppmodels.case_studies.uc.solve import UcSolution, solve_uc
+from vppmodels.case_studies.uc.model import assemble
+from vppmodels.case_studies.uc.result import DISPATCH_COLUMNS, ScenarioResult
+from vppmodels.case_studies.uc.solve import UcSolution, solve_by
+from vppmodels.case_studies.uc.tables import read_schedule
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule, VppSchedule
 from vppmodels.errors import InfeasibleError
+from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.threads import one_thread
+from vppmodels.solvers.errors import TimeLimitError
 from vppmodels.validators.commitment import VIOLATION_COLUMNS, validate_commitment
 from vppmodels.validators.commitment_costs import schedule_costs
 from vppmodels.validators.dispatch import DispatchValidator
 
 _DER_TOLERANCE = 1e-5
 _REPAIR_SECONDS = 600.0
-_DISPATCH_COLUMNS = ["vpp", "period", "der", "phase", "p_mw", "q_mvar"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +80,47 @@ def mean_price(system: PowerSystem, solution: UcSolution) -> float:
     return float(np.average(prices, weights=weights if weights.any() else None))
 
 
-@one_thread()
 def read_uc(model: Any, solution: UcSolution, *, solver: str = "highs") -> ScenarioResult:
     """Read a solved model, disaggregate each VPP's schedule, and validate the outcome.
 
     Where a VPP cannot deliver, it gives the nearest that it can and the system is solved again
     around that, so the true cost is always that of a schedule which can be run.
     """
+    return settle(model, solution, solver, Clock(None))
+
+
+@one_thread()
+def settle(model: Any, solution: UcSolution, solver: str, clock: Clock) -> ScenarioResult:
+    """`read_uc`. If time runs out, the plan stands, with a violation that says so."""
+    system, planned = model.system, read_schedule(model)
+    found = validate_commitment(system, planned)
+    # A schedule that has been found is worth a little of the time beyond the limit.
+    clock = clock.shifted(0.5, 0.05) if system.data.vpps else Clock(None)
+    try:
+        with clock.enforced(TimeLimitError()):
+            return _settled(model, solution, planned, found, solver, clock)
+    except TimeLimitError:
+        found.loc[len(found)] = [
+            "system",
+            "no time left to check what the VPPs deliver",
+            None,
+            np.nan,
+        ]
+        no_ders, scenario = pd.DataFrame(columns=DISPATCH_COLUMNS), model.scenario
+        return ScenarioResult(
+            scenario.name, solution, planned, planned, np.nan, no_ders, found, scenario.tariff
+        )
+
+
+def _settled(
+    model: Any,
+    solution: UcSolution,
+    planned: SystemSchedule,
+    plan_violations: pd.DataFrame,
+    solver: str,
+    clock: Clock,
+) -> ScenarioResult:
     system: PowerSystem = model.system
-    planned = read_schedule(model)
     counts = {vpp.name: vpp.count for vpp in system.data.vpps}
     asked = {name: _of_one(planned, name, count) for name, count in counts.items()}
     deliveries = {name: _delivery(model, name, asked[name], solver) for name in counts}
@@ -96,9 +130,9 @@ def read_uc(model: Any, solution: UcSolution, *, solver: str = "highs") -> Scena
 
     costs = pd.DataFrame({name: counts[name] * given[name].cost_per_hour for name in counts})
     delivered = replace(planned, vpp_cost_per_hour=costs.reindex(planned.on.index))
-    found = [validate_commitment(system, planned), *_der_violations(system, deliveries)]
+    found = [plan_violations, *_der_violations(system, deliveries)]
     if missed:
-        repaired = _repaired(system, planned, given, solver, solution)
+        repaired = _repaired(system, planned, given, solver, solution, clock)
         if repaired is None:
             unmet = [("system", "no schedule with what the VPPs deliver", None, missed)]
             found.append(pd.DataFrame(unmet, columns=VIOLATION_COLUMNS))
@@ -141,6 +175,7 @@ def _repaired(
     given: Mapping[str, VppSchedule],
     solver: str,
     solution: UcSolution,
+    clock: Clock,
 ) -> SystemSchedule | None:
     """Dispatch again with the planned commitment or, if that cannot be done, commit again."""
     model = assemble(system, given, lazy_lines=True)
@@ -152,7 +187,8 @@ def _repaired(
             on.set_value(int(state))
             on.fixed = keep_commitment
         try:
-            solve_uc(model, solver=solver, gap=max(solution.gap, 1e-4), time_limit=_REPAIR_SECONDS)
+            seconds = min(clock.leaving(0.2).left, _REPAIR_SECONDS)
+            solve_by(model, solver, max(solution.gap, 1e-4), Clock(seconds))
         except InfeasibleError:
             continue
         return read_schedule(model)
@@ -179,5 +215,5 @@ def _der_dispatch(system: PowerSystem, deliveries: Mapping[str, Delivery]) -> pd
         if (x := delivery.set_points) is not None
     ]
     return (
-        pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_DISPATCH_COLUMNS)
+        pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=DISPATCH_COLUMNS)
     )

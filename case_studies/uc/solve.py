@@ -2,22 +2,25 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from vppmodels.case_studies.uc.infeasible import explain_infeasibility
-from vppmodels.case_studies.uc.relaxation import Priced, Relaxation
+from vppmodels.case_studies.uc.search import Search, relative_gap
 from vppmodels.errors import InfeasibleError, InputError
-from vppmodels.solvers.backends import SolveResult, Status, solve
-from vppmodels.solvers.errors import SolverError, out_of_time
+from vppmodels.runtime.clock import Clock
+from vppmodels.runtime.progress import is_shown, tell
+from vppmodels.runtime.threads import one_thread
+from vppmodels.solvers.catalogue import Status, require_solver
+from vppmodels.solvers.errors import TimeLimitError
 
 DEFAULT_GAP = 1e-3
-_AIM = 0.8
-# With so few the tree is small, and searching it is quicker than the heuristics at its root.
-_FEW_INTEGERS = 2000
+_SECONDS_BETWEEN_LINES = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class UcSolution:
     @property
     def gap(self) -> float:
         """The distance from the objective to the bound, as a part of the objective."""
-        return (self.objective - self.bound) / max(abs(self.objective), 1e-9)
+        return relative_gap(self.objective, self.bound)
 
 
 def solve_uc(
@@ -45,88 +48,79 @@ def solve_uc(
 ) -> UcSolution:
     """Solve a model from `build_uc`, then the LP with its commitment fixed, for the prices.
 
-    At the time limit, which counts the MILP solver's seconds, the model holds the best schedule.
+    At the time limit, in wall seconds, the model holds the best schedule. A Suffix `dual` on the
+    model gets the duals of that LP.
 
     Raises:
         InfeasibleError: With the periods and the size of the shortfall.
         SolverError: If time ran out before there was a schedule within all limits.
     """
-    if not gap >= 0 or (time_limit is not None and not time_limit > 0):
+    clock = check_limits(gap, time_limit, solver)
+    return solve_by(model, solver, gap, clock, Progress("uc", clock) if is_shown() else None)
+
+
+def check_limits(gap: float, time_limit: float | Clock | None, solver: str) -> Clock:
+    """Refuse a gap, a time limit or a solver that makes no sense, and start the clock."""
+    clock = time_limit if isinstance(time_limit, Clock) else Clock(time_limit)
+    if not gap >= 0 or (clock.seconds is not None and not clock.seconds > 0):
         raise InputError("the gap must not be negative, and the time limit must be above 0")
+    require_solver(solver)
+    return clock
+
+
+def out_of_time(clock: Clock, doing: str) -> TimeLimitError:
+    """The error for a run that has no schedule at its time limit."""
+    return TimeLimitError(
+        f"the time limit of {clock.seconds or 0:.4g} s passed while {doing}, before there was a "
+        "schedule; allow more time"
+    )
+
+
+@one_thread()
+def solve_by(
+    model: Any,
+    solver: str,
+    gap: float,
+    clock: Clock,
+    listener: Callable[[float, float], None] | None = None,
+) -> UcSolution:
+    """`solve_uc` on a clock that may be running already."""
     started = time.perf_counter()
-    search = _Search(model, solver, gap, time_limit)
+    with clock.enforced(out_of_time(clock, "the model was being compiled")):
+        search = Search(model, solver, gap, clock, listener)
     status = search.run()
-    if search.best is None:
-        raise (
-            out_of_time(solver, time_limit)
-            if status is Status.TIME_LIMIT
-            else SolverError(
-                f"the commitment from {solver} breaks a limit once it is rounded to whole numbers"
-            )
-        )
-    cost, prices = search.best
-    return UcSolution(status, cost, min(search.bound, cost), time.perf_counter() - started, prices)
+    if status is Status.INFEASIBLE:
+        raise InfeasibleError(explain_infeasibility(model, solver, clock))
+    if (best := search.best) is None:
+        raise out_of_time(clock, f"{solver} was searching")
+    compiled, system = search.lp.compiled, model.system
+    compiled.load(best.x)
+    suffix = model.component("dual")
+    if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
+        suffix.clear_all_values()
+        suffix.update_values(zip(compiled.rows, best.duals.tolist(), strict=True))
+    duals = dict(zip(map(id, compiled.origins), best.duals, strict=True))
+    by_bus = [duals.get(id(balance), math.nan) for balance in model.network.bus_balance.values()]
+    values = np.reshape(by_bus, system.demand.shape).T / system.horizon.hours
+    prices = pd.DataFrame(values, columns=system.buses).rename_axis("period")
+    seconds = time.perf_counter() - started
+    return UcSolution(status, best.cost, min(search.bound, best.cost), seconds, prices)
 
 
-class _Search:
-    """The MILP gives commitments and bounds; the LP prices each, and finds the rows it lacks."""
+class Progress:
+    """Tells the user the best cost and its gap, every few seconds in which they have changed."""
 
-    def __init__(self, model: Any, solver: str, gap: float, time_limit: float | None) -> None:
-        self._model, self._solver, self._gap, self._time_limit = model, solver, gap, time_limit
-        self._lp = Relaxation(model)
-        self._values: list[tuple[Any, float | None]] = []
-        self.best: Priced | None = None
-        self.bound = -math.inf
+    def __init__(self, label: str, clock: Clock) -> None:
+        self._label, self._clock = label, clock
+        self._said, self._said_at = "", 0.0
 
-    def run(self) -> Status:
-        """Search until the gap is reached or the time is up; the model then holds `best`."""
-        lp, left = self._lp, self._time_limit
-        root = lp.relaxed() if any(lp.waiting) else None
-        self.bound = root[0] if root else -math.inf
-        while left is None or left > 0:
-            waiting = lp.waiting
-            result = self._solve_milp(left)
-            self.bound = max(self.bound, result.bound)
-            self._keep(lp.fixed() if result.has_solution else None)
-            if self._reached or (result.status is Status.OPTIMAL and lp.waiting == waiting):
-                return Status.OPTIMAL
-            if result.status is Status.TIME_LIMIT:
-                break
-            left = None if left is None else left - result.seconds
-        if root:  # the LP is warm, so this is quick
-            self._keep(lp.rounded_up())
-        return Status.OPTIMAL if self._reached else Status.TIME_LIMIT
-
-    @property
-    def _reached(self) -> bool:
-        cost = math.nan if self.best is None else self.best[0]
-        return cost - self.bound <= self._gap * abs(cost) + 1e-6
-
-    def _solve_milp(self, seconds: float | None) -> SolveResult:
-        with self._lp.reduced():
-            result = solve(
-                self._model,
-                self._solver,
-                # Rows that are held back may raise the cost a little, so leave room for that.
-                gap=self._gap * (_AIM if self._lp.waiting[1] else 1.0),
-                time_limit=seconds,
-                warm_start=self.best is not None,
-                require_solution=False,
-                sub_mips=self._lp.integer_count > _FEW_INTEGERS,
-            )
-        if result.status is Status.UNBOUNDED:
-            raise SolverError("the cost of the unit commitment model has no lower bound")
-        if result.status is Status.INFEASIBLE:
-            raise InfeasibleError(
-                explain_infeasibility(self._model, self._solver, self._time_limit)
-            )
-        return result
-
-    def _keep(self, priced: Priced | None) -> None:
-        """Remember the solution that the model holds if it is the best; else put that one back."""
-        if priced is not None and (self.best is None or priced[0] < self.best[0]):
-            self.best = priced
-            self._values = [(v, v.value) for v in self._model.component_data_objects(pyo.Var)]
-            return
-        for variable, value in self._values:
-            variable.set_value(value, skip_validation=True)
+    def __call__(self, cost: float, bound: float) -> None:
+        news = f"no schedule yet, bound {bound:,.0f}"
+        if math.isfinite(cost):
+            news = f"best cost {cost:,.0f}, gap {max(relative_gap(cost, bound), 0.0):.2%}"
+        first = math.isfinite(cost) and not self._said.startswith("best")
+        if news != self._said and (
+            first or self._clock.used > self._said_at + _SECONDS_BETWEEN_LINES
+        ):
+            self._said, self._said_at = news, self._clock.used
+            tell(f"{self._label}, {self._said_at:.0f} s: {news}")

@@ -24,6 +24,7 @@ COMMANDS = (
     "verify",
     "schedule",
     "uc",
+    "convert",
     "bench",
     "powerflow",
     "init",

@@ -5,35 +5,81 @@ from typing import Annotated
 import typer
 
 from vppmodels.cli import common
+from vppmodels.errors import InputError
 
 _SCENARIO_HELP = "paper, passive, flat_tariff, offer or detailed; may be repeated. Default: all."
+_SYSTEM_HELP = (
+    "ieee24, a system file, JSON of pglib-uc, Egret or UnitCommitment.jl, a PyPSA folder or .nc, "
+    "an RTS-GMLC folder, or a MATPOWER .m."
+)
+_WINDOW_HELP = "Roll over the horizon, and keep so many hours of each solve. With --days: 24."
 _COLUMNS = ["scenario", "status", "objective", "true_cost", "gap", "violations"]
+
+SystemArgument = Annotated[str, typer.Argument(metavar="SYSTEM", help=_SYSTEM_HELP)]
+DayOption = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The first day of RTS-GMLC, as 2020-07-06.")
+]
+DaysOption = Annotated[int | None, typer.Option(min=1, help="The number of days of RTS-GMLC.")]
+SecurityOption = Annotated[
+    bool, typer.Option("--n-1", help="Keep the emergency limits after the loss of any one line.")
+]
 
 
 def uc(
-    system: Annotated[
-        str, typer.Argument(metavar="SYSTEM", help="ieee24, a system file or a pglib-uc JSON file.")
-    ],
+    system: SystemArgument,
     scenario: Annotated[list[str] | None, typer.Option(help=_SCENARIO_HELP)] = None,
     gap: Annotated[float, typer.Option(min=0, max=1, help="Relative gap; 0.01 is 1 %.")] = 1e-3,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds for each scenario.")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Wall seconds for each scenario, everything included.")
+    ] = None,
+    day: DayOption = None,
+    days: DaysOption = None,
+    n_minus_1: SecurityOption = False,
+    window_hours: Annotated[float | None, typer.Option(help=_WINDOW_HELP)] = None,
+    look_ahead_hours: Annotated[
+        float | None, typer.Option(help="What each window sees beyond its end. Default: 12.")
+    ] = None,
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
     workers: common.WorkersOption = None,
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """Stochastic unit commitment, with each way of modelling the system's VPPs."""
-    from vppmodels.case_studies.uc.study import compute_uc
+    from vppmodels.runtime.clock import Clock
 
+    clock = Clock(time_limit)  # before the imports, which take seconds
+
+    from vppmodels.case_studies.uc.rolling import roll_uc
+    from vppmodels.case_studies.uc.solve import check_limits
+    from vppmodels.case_studies.uc.study import compute_uc, read_within
+
+    check_limits(gap, time_limit, solver.value)
+    rolls = window_hours is not None or look_ahead_hours is not None or (days or 1) > 1
+    if rolls and scenario not in (None, [], ["base"]):
+        raise InputError("--scenario: a rolling horizon has the one scenario 'base'")
     with common.running(workers, scheduler) as executor:
-        result = compute_uc(
-            system,
-            scenarios=scenario,
-            gap=gap,
-            time_limit=time_limit,
-            solver=solver.value,
-            executor=executor,
-        )
+        read = read_within(clock, system, day=day, days=days, n_minus_1=n_minus_1)
+        if rolls:
+            result = roll_uc(
+                read,
+                window_hours=24 if window_hours is None else window_hours,
+                look_ahead_hours=12 if look_ahead_hours is None else look_ahead_hours,
+                gap=gap,
+                time_limit=clock,
+                solver=solver.value,
+                checkpoints=out / "windows",
+            )
+        else:
+            result = compute_uc(
+                read,
+                scenarios=scenario,
+                gap=gap,
+                time_limit=clock,
+                solver=solver.value,
+                executor=executor,
+            )
     formats = {"objective": "{:,.2f}".format, "true_cost": "{:,.2f}".format, "gap": "{:.3%}".format}
-    common.say(result.table[_COLUMNS].to_string(index=False, formatters=formats))
+    common.say(result.table[_COLUMNS].to_string(index=False, formatters=formats, na_rep="none"))
+    for note in result.notes():
+        common.say(note)
     common.save(result, out)

@@ -11,6 +11,11 @@ from vppmodels.io.text import decode, read_bytes
 
 def read_json(path: Path) -> Any:
     """The content of a JSON file. A repeated key is a fault, since one value would be lost."""
+    return parse_json(read_bytes(path), path)
+
+
+def parse_json(content: bytes, path: Path) -> Any:
+    """`read_json` of a file's content."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         keys = dict(pairs)
@@ -20,6 +25,6 @@ def read_json(path: Path) -> Any:
         return keys
 
     try:
-        return json.loads(decode(read_bytes(path), path), object_pairs_hook=unique)
+        return json.loads(decode(content, path), object_pairs_hook=unique)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None

@@ -39,11 +39,11 @@ _SCENARIO_COLUMNS = {
 Tables = Mapping[str, pd.DataFrame]
 
 
-def commitment_page(name: str, files: Tables, horizon: Horizon) -> Page:
-    """`files` are the result tables by file name."""
+def commitment_page(name: str, files: Tables, horizon: Horizon, notes: Sequence[str] = ()) -> Page:
+    """`files` are the result tables by file name; `notes` are shown as warnings."""
     scenarios, edges = files["scenarios.csv"], period_edges(horizon)
     names = list(scenarios["scenario"])
-    stems = ("commitment", "wind", "vpps", "reserves", "flows", "prices")
+    stems = ("commitment", "wind", "vpps", "reserves", "flows", "prices", "storage")
     tables = {stem: files[f"{stem}.csv"] for stem in stems}
     frames = [{key: t[t["scenario"] == one] for key, t in tables.items()} for one in names]
 
@@ -59,7 +59,7 @@ def commitment_page(name: str, files: Tables, horizon: Horizon) -> Page:
         Section(
             "Commitment",
             "A unit is online where its cell is coloured. The stack is the planned output; what "
-            "the VPPs import lies below zero.",
+            "the VPPs and stores take lies below zero.",
             [
                 Chart("Units online", plane(TIME_LABEL, "Unit", yaxis=units), states, tall=True),
                 chart("Dispatch", "Power (MW)", _stack, barmode="relative", legend=beside),
@@ -67,12 +67,15 @@ def commitment_page(name: str, files: Tables, horizon: Horizon) -> Page:
         ),
         Section(
             "Reserves",
-            "The reserve that units and VPPs hold, against what the forecast errors require.",
+            "The reserve that units and VPPs hold, against what is required.",
             [chart("Upward above zero, downward below", "Reserve (MW)", _reserves)],
         ),
     ]
+    if len(tables["storage"]):
+        stored = chart("Energy at the end of each period", "Energy (MWh)", _energy)
+        sections.append(Section("Storage", "The stores on the transmission grid.", [stored]))
     if len(tables["flows"]):
-        loading = {"range": [0, 105]}
+        loading = {"rangemode": "tozero"}
         sections.append(
             Section(
                 "Congested lines",
@@ -87,13 +90,15 @@ def commitment_page(name: str, files: Tables, horizon: Horizon) -> Page:
         )
     control = Control("Scenario", names, names.index("offer") if "offer" in names else 0, False)
     facts = _facts(tables, edges)
-    return Page(f"Unit commitment of {name}", facts, control, sections, _warnings(scenarios))
+    return Page(
+        f"Unit commitment of {name}", facts, control, sections, [*_warnings(scenarios), *notes]
+    )
 
 
 def _facts(tables: Tables, edges: pd.DatetimeIndex) -> dict[str, str]:
     counts = {
         "Thermal units": tables["commitment"]["unit"].nunique(),
-        "Wind farms": tables["wind"]["wind"].nunique(),
+        "Wind and other sources": tables["wind"]["wind"].nunique(),
         "VPPs": tables["vpps"]["vpp"].nunique(),
         "Lines": tables["flows"]["line"].nunique(),
         "Periods": len(edges) - 1,
@@ -158,7 +163,11 @@ def _stack(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
     ]
     if rest:
         layers.append((f"{len(rest)} other units", output[rest].sum(axis=1), GREY, ""))
-    for name, key, colour in (("Wind", "wind", "#BBBBBB"), ("VPPs", "vpps", ORANGE)):
+    for name, key, colour in (
+        ("Wind and other sources", "wind", "#BBBBBB"),
+        ("Storage", "storage", "#333333"),
+        ("VPPs", "vpps", ORANGE),
+    ):
         if len(frame[key]):
             layers.append((name, frame[key].groupby("period")["p_mw"].sum(), colour, ""))
     width = 950 * (edges[1] - edges[0]).total_seconds()  # plotly counts milliseconds
@@ -184,11 +193,17 @@ def _reserves(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
     return lines
 
 
+def _energy(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
+    energy = _by_period(frame["storage"], "storage", "energy_mwh")
+    largest = energy.max().nlargest(_MOST_LINES_DRAWN).index
+    return [steps(name, edges, energy[name], c) for name, c in zip(largest, COLOURS, strict=False)]
+
+
 def _loading(frame: Tables) -> pd.DataFrame:
     """Per cent of its limit by period, for each line that has one; the most loaded first."""
     flows = frame["flows"]
     percent = flows.assign(percent=100 * flows["flow_mw"].abs() / flows["limit_mw"])
-    loading = _by_period(percent, "line", "percent").dropna(axis=1)
+    loading = _by_period(percent, "line", "percent").dropna(axis=1, how="all")
     return loading[loading.max().sort_values(ascending=False, kind="stable").index]
 
 

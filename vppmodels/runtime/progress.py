@@ -1,5 +1,6 @@
 """Progress bars on standard error, shown only inside `show_progress`."""
 
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
@@ -63,6 +64,19 @@ def _displaying(display: Progress | None) -> Iterator[None]:
         yield
     finally:
         _DISPLAY.reset(token)
+
+
+def is_shown() -> bool:
+    """Whether progress is shown here."""
+    return _DISPLAY.get() is not None
+
+
+def tell(text: str) -> None:
+    """Write a line above the bars; where there are none, as on a worker, to standard error."""
+    if (display := _DISPLAY.get()) is None:
+        print(text, file=sys.stderr, flush=True)
+    else:
+        display.console.print(text, markup=False, highlight=False, soft_wrap=True)
 
 
 def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:

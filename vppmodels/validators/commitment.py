@@ -7,9 +7,15 @@ import pandas as pd
 
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
-from vppmodels.validators.commitment_costs import cost_excess
+from vppmodels.validators.commitment_costs import cost_excess, priced_slacks
 from vppmodels.validators.commitment_grid import grid_excess
-from vppmodels.validators.commitment_units import Excess, reserve_excess, unit_excess
+from vppmodels.validators.commitment_reserves import system_reserve_excess
+from vppmodels.validators.commitment_units import (
+    Excess,
+    reserve_excess,
+    storage_excess,
+    unit_excess,
+)
 
 VIOLATION_COLUMNS = ["element", "limit", "period", "excess"]
 
@@ -44,4 +50,26 @@ def _excesses(system: PowerSystem, schedule: SystemSchedule) -> Iterator[Excess]
         p, available = schedule.p_mw[farm.name].to_numpy(), system.available(farm)
         yield farm.name, "available power", p - available
         yield farm.name, "least output", np.minimum(farm.p_min_mw, available) - p
+    for store in data.storage:
+        yield from storage_excess(store, schedule, system.horizon.hours)
+    for link in data.links:
+        flow, most = schedule.column("link_mw", link.name), np.array(link.p_max_mw)
+        least = -most if link.p_min_mw is None else np.array(link.p_min_mw)
+        yield link.name, "link limit", np.maximum(flow - most, least - flow)
+    for load in data.loads:
+        if load.value_per_mwh is not None:
+            served = schedule.column("served_mw", load.name)
+            yield (
+                load.name,
+                "served load",
+                np.maximum(served - system.wanted(load).clip(0), -served),
+            )
+    for part, table, name, price in priced_slacks(system):
+        slack = schedule.column(table, name)
+        yield (
+            name,
+            f"{part.replace('_', ' ')} not allowed",
+            np.abs(slack) if price is None else -slack,
+        )
     yield from grid_excess(system, schedule)
+    yield from system_reserve_excess(system, schedule)

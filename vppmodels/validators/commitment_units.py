@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from vppmodels.arrays import Bools, Floats
+from vppmodels.data.system.element import ReserveProvider
 from vppmodels.data.system.schedule import SystemSchedule
-from vppmodels.data.system.unit import ReserveProvider, ThermalUnit
+from vppmodels.data.system.storage import GridStorage
+from vppmodels.data.system.unit import ThermalUnit
 
 #: An element, one of its limits, and by how much that is exceeded in each period.
 Excess = tuple[str, str, Floats]
@@ -36,26 +38,76 @@ def unit_excess(unit: ThermalUnit, schedule: SystemSchedule, hours: float) -> It
     starts, stops = switches(unit, on)
     yield name, "on or off", np.abs(state - on.astype(float))
     yield name, "must run", unit.must_run - on.astype(float)
-    yield name, "greatest output", high - unit.p_max_mw * on
-    yield name, "least output", unit.p_min_mw * on - low
+    yield name, "fixed status", 1.0 * (np.array(unit.status) == np.where(on, "off", "on"))
+    least = np.broadcast_to(unit.p_min_mw, len(p))
+    yield name, "greatest output", high - np.array(unit.p_max_mw) * on
+    yield name, "least output", least * on - low
     yield name, "participation offline", schedule.participation[name].to_numpy() * ~on
 
     rise = _or_unlimited(unit.ramp_up_mw_per_hour) * hours
     fall = _or_unlimited(unit.ramp_down_mw_per_hour) * hours
     before = np.concatenate([[unit.p_initial_mw or 0.0], p[:-1]])
-    high_before = np.concatenate([before[:1], high[:-1]])
+    high_before = np.concatenate([before[:1] + unit.reserve_up_initial_mw, high[:-1]])
     running = on & ~starts
     running[0] &= unit.p_initial_mw is not None
     yield name, "ramp up", np.where(running, high - before - rise, 0.0)
-    yield name, "ramp down", np.where(running, before - low - fall, 0.0)
-    first = max(unit.p_min_mw, rise) if unit.startup_limit_mw is None else unit.startup_limit_mw
-    last = max(unit.p_min_mw, fall) if unit.shutdown_limit_mw is None else unit.shutdown_limit_mw
+    top = high_before if unit.ramp_down_from_reserve else before
+    yield name, "ramp down", np.where(running, top - low - fall, 0.0)
+
+    def limit(given: object, default: Floats) -> Floats:
+        return default if given is None else np.broadcast_to(np.array(given, float), len(p))
+
+    first = limit(unit.startup_limit_mw, np.maximum(least, rise))
+    last = limit(unit.shutdown_limit_mw, np.maximum(least, fall))
+    with_reserve = limit(unit.shutdown_reserve_limit_mw, last)
+    earlier = np.maximum(np.arange(len(p)) - 1, 0)
+    beyond = np.maximum(before - last[earlier], high_before - with_reserve[earlier])
     yield name, "start-up limit", np.where(starts, high - first, 0.0)
-    yield name, "shut-down limit", np.where(stops, high_before - last, 0.0)
+    yield name, "shut-down limit", np.where(stops, beyond, 0.0)
+    yield name, "least output at a start", np.where(starts, unit.startup_least_mw - p, 0.0)
+    known = stops & ((np.arange(len(p)) > 0) | (unit.p_initial_mw is not None))
+    yield name, "least output at a stop", np.where(known, unit.shutdown_least_mw - before, 0.0)
 
     held = hours_in_state(unit, on, hours)
     yield name, "least up time", np.where(stops, unit.min_up_hours - held, 0.0)
     yield name, "least down time", np.where(starts, unit.min_down_hours - held, 0.0)
+
+
+def storage_excess(store: GridStorage, schedule: SystemSchedule, hours: float) -> Iterator[Excess]:
+    """Rates, ramps and stored energy."""
+    name = store.name
+    charge, energy, spill = (
+        schedule.column(f, name) for f in ("charge_mw", "energy_mwh", "spill_mw")
+    )
+    discharge = schedule.column("p_mw", name) + charge
+    for way, power in (("charge", charge), ("discharge", discharge)):
+        least, most = (np.array(getattr(store, f"{way}_{end}_mw")) for end in ("min", "max"))
+        yield name, f"greatest {way}", power - most
+        yield name, f"least {way}", np.maximum(np.minimum(power, least - power), -power)
+        change = np.diff(power, prepend=getattr(store, f"{way}_initial_mw"))
+        for side, sign in (("up", 1), ("down", -1)):
+            ramp = _or_unlimited(getattr(store, f"{way}_ramp_{side}_mw_per_hour"))
+            yield name, f"{way} ramp {side}", sign * change - ramp * hours
+    yield (
+        name,
+        "charge and discharge",
+        np.minimum(charge, discharge) * ~np.array(store.simultaneous),
+    )
+    inflow = np.array(store.inflow_mw)
+    yield name, "spill", np.maximum(-spill, spill - inflow)
+    before = np.concatenate([energy[-1:] if store.cyclic else [store.e_initial_mwh], energy[:-1]])
+    flow = (
+        charge * store.charge_efficiency - discharge / store.discharge_efficiency + inflow - spill
+    )
+    kept = before * (1 - np.array(store.loss_per_hour)) ** hours
+    yield name, "energy balance", np.abs(energy - kept - hours * flow)
+    yield name, "greatest energy", energy - store.e_max_mwh
+    yield name, "least energy", np.array(store.e_min_mwh) - energy
+    ends = (
+        (store.e_final_mwh or 0.0) - energy[-1],
+        energy[-1] - _or_unlimited(store.e_final_max_mwh),
+    )
+    yield name, "final energy", np.append(np.zeros(len(energy) - 1), max(ends))
 
 
 def switches(unit: ThermalUnit, on: Bools) -> tuple[Bools, Bools]:

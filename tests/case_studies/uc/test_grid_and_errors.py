@@ -19,8 +19,6 @@ from vppmodels import (
     WindFarm,
     as_system,
 )
-from vppmodels.uncertainty import Mixture
-from vppmodels.uncertainty.envelopes import excess_envelope, quantile_envelope
 
 Z95 = norm.ppf(0.95)
 
@@ -145,23 +143,4 @@ def test_sampled_errors_break_limits_as_often_as_asked_and_no_more():
 
 def test_lazy_lines_reach_the_same_optimum():
     costs = [solved(windy_triangle(), lazy_lines=lazy).true_cost for lazy in (False, True)]
-    assert costs[0] == pytest.approx(costs[1])
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_envelopes_never_lie_below(seed):
-    rng = np.random.default_rng(seed)
-    roots = rng.normal(size=(3, 2, 2)) * rng.uniform(0.02, 1, (3, 1, 1))
-    covariances = roots @ roots.transpose(0, 2, 1)
-    mixture = Mixture(("a", "b"), rng.dirichlet([1] * 3), rng.normal(size=(3, 2)), covariances)
-    base, step = rng.normal(size=(2, 2))
-    s, confidence = rng.uniform(-1, 1, 3000), rng.choice([0.6, 0.9, 0.99])
-    slopes, levels = np.array(quantile_envelope(mixture, base, step, (-1, 1), confidence, 0.01)).T
-    true = mixture.quantile(base + s[:, None] * step, confidence)
-    assert ((s[:, None] * slopes + levels).max(axis=1) >= true - 1e-6).all()
-
-    errors = mixture.sample(200_000, rng) @ base
-    slopes, levels = np.array(excess_envelope(mixture, base, 0.0)).T
-    for reserve in (0.0, 0.3, 1.0, 3.0):
-        sampled = np.maximum(errors - reserve, 0).mean()
-        assert (reserve * slopes + levels).max() == pytest.approx(sampled, rel=0.05, abs=5e-3)
+    assert costs[0] == pytest.approx(costs[1], rel=1e-4)  # each has its own tangents

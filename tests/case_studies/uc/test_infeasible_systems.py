@@ -48,7 +48,10 @@ def test_a_full_line_is_named():
 
 def test_nobody_to_balance_the_wind():
     rigid = unit("g", 500, 10, bus="3", reserve_down_max_mw=0)
-    assert "MW of down reserve" in message(windy_triangle(units=[rigid]))
+    system = windy_triangle(units=[rigid])
+    assert not compute_uc(system).wind["p_mw"].any()
+    taken = tuple(farm.model_copy(update={"p_min_mw": (100,)}) for farm in system.wind)
+    assert "MW of down reserve" in message(windy_triangle(units=[rigid], wind=taken))
 
 
 def test_explaining_leaves_the_model_as_it_was():

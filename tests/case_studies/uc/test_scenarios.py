@@ -29,6 +29,8 @@ from vppmodels import (
     read_uc,
     solve_uc,
 )
+from vppmodels.case_studies.uc.solve import solve_by
+from vppmodels.runtime.clock import Clock
 
 
 def peaky(*, tariff=20.0, **vpp):
@@ -137,7 +139,13 @@ def test_other_solvers_agree(solver):
 def test_at_the_time_limit_there_is_a_valid_schedule_and_a_true_gap():
     best = solved(triangle_with_vpp(), "detailed").solution.objective
     model = build_uc(triangle_with_vpp(), "detailed", lazy_lines=True)
-    solution = solve_uc(model, gap=0, time_limit=1e-6)
+    clock = Clock(600)
+
+    def end_at_the_first_schedule(cost, _):
+        if cost < np.inf:
+            vars(clock).update(vars(Clock(0)))
+
+    solution = solve_by(model, "highs", 0, clock, end_at_the_first_schedule)
     assert solution.status == "time_limit"
     assert solution.bound < best <= solution.objective + 1e-6
     assert solution.gap == pytest.approx(1 - solution.bound / solution.objective)

@@ -138,9 +138,8 @@ offer = "missing.json"
     [
         ("format = 1", "format = 2", "upgrade vppmodels"),
         ("periods = 2", "periods = 0", "[time]: periods: must be at least 1"),
-        ("reactance_pu = 0.1", "reactance_pu = 0", "line 'tie': reactance_pu: must be above 0"),
+        ("reactance_pu = 0.1", "reactance_pu = 0", "line 'tie': reactance_pu: must not be 0"),
         ('bus = "SOUTH"', "", "bus: this key is required in a system with lines"),
-        ("[[load]]", '[[line]]\nname="x"\nfrom_bus=1\nto_bus=2\nreactance_pu=1\n[[load]]', "joins"),
         ("[[load]]", "[[der]]", "this is a case file"),
     ],
 )

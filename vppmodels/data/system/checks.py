@@ -1,62 +1,90 @@
 """Faults between the elements of a system."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
-from vppmodels.data.system.schema import System
-from vppmodels.data.system.unit import Placed
+from vppmodels.data.system.element import Placed, Timed
+from vppmodels.data.system.schema import ELEMENTS, System
 from vppmodels.io.names import suggestion
-
-_SHOWN = 10
 
 
 def placed_elements(system: System) -> list[tuple[str, Placed]]:
     """Everything that stands at a bus, each with its name in messages."""
-    groups = {"unit": system.units, "wind": system.wind, "vpp": system.vpps, "load": system.loads}
-    return [(f"{word} {e.name!r}", e) for word, group in groups.items() for e in group]
+    return [(place, e) for place, e in _elements(system) if isinstance(e, Placed)]
+
+
+def bus_names(system: System) -> dict[str, str]:
+    """The buses in lower case, each as it is first spelt."""
+    ends = [bus for k in (*system.lines, *system.links) for bus in (k.from_bus, k.to_bus)]
+    spellings: dict[str, str] = {}
+    for bus in (*system.buses, *ends):
+        spellings.setdefault(bus.casefold(), bus)
+    return spellings
 
 
 def name_faults(system: System) -> Iterator[str]:
-    """Names that are used twice. Units, wind farms and VPPs share the result tables."""
+    """Names that are used twice. Units, wind farms, stores and VPPs share the result tables."""
+    plants = "unit, wind, storage or vpp" if system.storage else "unit, wind or vpp"
     for word, group in (
-        ("unit, wind or vpp", (*system.units, *system.wind, *system.vpps)),
+        (plants, (*system.units, *system.wind, *system.storage, *system.vpps)),
         ("line", system.lines),
         ("load", system.loads),
+        ("link", system.links),
+        ("interface", system.interfaces),
+        ("reserve_product", system.reserve_products),
     ):
         for name, count in Counter(element.name for element in group).items():
             if count > 1:
                 yield f"{word} {name!r}: name: duplicate, used {count} times"
+    for name, count in Counter(bus.casefold() for bus in system.buses).items():
+        if count > 1:
+            yield f"buses: {name!r} is listed {count} times; upper and lower case are the same"
 
 
 def length_faults(system: System) -> Iterator[str]:
     """Series that have neither one value nor one for each period."""
-    for place, element in [*placed_elements(system), ("[reserve]", system.reserve)]:
-        for key in ("p_mw", "p_min_mw", "p_max_mw", "up_mw", "down_mw"):
-            values = getattr(element, key, None)
-            if isinstance(values, tuple) and len(values) not in (1, system.time.periods):
-                yield f"{place}: {key}: {len(values)} values for {system.time.periods} periods"
+    sections = [("[reserve]", system.reserve), ("[penalties]", system.penalties)]
+    for place, element in [*_elements(system), *sections]:
+        for key, length in element.lengths().items():
+            if length not in (1, system.time.periods):
+                yield f"{place}: {key}: {length} values for {system.time.periods} periods"
 
 
 def grid_faults(system: System) -> Iterator[str]:
-    """Elements at buses that no line reaches, and buses cut off from the rest."""
-    if not system.lines:
-        return
-    ends = [bus for line in system.lines for bus in (line.from_bus, line.to_bus)]
-    folded, numbers = np.unique([bus.casefold() for bus in ends], return_inverse=True)
-    known = set(folded.tolist())
-    for place, element in placed_elements(system):
+    """Elements at buses that the system does not have."""
+    known = bus_names(system)
+    for place, element in placed_elements(system) if known else ():
         if "bus" not in element.model_fields_set:
             yield f"{place}: bus: this key is required in a system with lines"
         elif element.bus.casefold() not in known:
-            hint = suggestion(element.bus, dict.fromkeys(ends))
+            hint = suggestion(element.bus, known.values())
             yield f"{place}: bus: no line reaches bus {element.bus!r}; {hint}"
-    links = np.ones(len(system.lines)), (numbers[::2], numbers[1::2])
-    _, islands = connected_components(coo_array(links, shape=(len(folded),) * 2), directed=False)
-    apart = islands[numbers] != np.bincount(islands).argmax()
-    if buses := list(dict.fromkeys(np.array(ends)[apart].tolist())):
-        listed = ", ".join(map(repr, buses[:_SHOWN])) + (", ..." if len(buses) > _SHOWN else "")
-        yield f"line: no line joins the buses {listed} to the rest of the grid"
+
+
+def reference_faults(system: System) -> Iterator[str]:
+    """Lines and plants that are named, and do not exist."""
+    lines = {line.name for line in system.lines}
+    providers = {plant.name for plant in (*system.units, *system.vpps)}
+    plants = providers | {plant.name for plant in (*system.wind, *system.storage)}
+    for interface in system.interfaces:
+        yield from _unknown(f"interface {interface.name!r}: lines", interface.lines, lines)
+        yield from _unknown(f"interface {interface.name!r}: plants", interface.plants, plants)
+    for product in system.reserve_products:
+        place = f"reserve_product {product.name!r}: providers"
+        yield from _unknown(place, product.providers or (), providers)
+    if system.security.outages != "all":
+        yield from _unknown("[security]: outages", system.security.outages, lines)
+
+
+def _unknown(place: str, names: Iterable[str], known: Collection[str]) -> Iterator[str]:
+    for name in names:
+        if name not in known:
+            yield f"{place}: there is no {name!r}; {suggestion(name, sorted(known))}"
+
+
+def _elements(system: System) -> list[tuple[str, Timed]]:
+    return [
+        (f"{word} {element.name!r}", element)
+        for word, (field, _) in ELEMENTS.items()
+        for element in getattr(system, field)
+    ]

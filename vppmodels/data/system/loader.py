@@ -2,33 +2,65 @@
 
 import logging
 from collections.abc import Iterator
-from datetime import datetime
+from dataclasses import replace
+from datetime import date, datetime
+from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from vppmodels.data.case.bundled import BUNDLED, as_plant
 from vppmodels.data.case.forecasts import Forecasts
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.loader import build_plant, load_case
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.case.schema import Case, Profiles
 from vppmodels.data.offer.schema import Offer, load_offer
-from vppmodels.data.system.checks import grid_faults, length_faults, name_faults, placed_elements
+from vppmodels.data.system.branches import Security
+from vppmodels.data.system.checks import (
+    grid_faults,
+    length_faults,
+    name_faults,
+    placed_elements,
+    reference_faults,
+)
 from vppmodels.data.system.file import read_system_draft
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schema import Demand, System, WindFarm
+from vppmodels.errors import FormulationError
 from vppmodels.io.faults import Faults
 from vppmodels.io.names import suggestion
 
 logger = logging.getLogger(__name__)
 
+BUNDLED_SYSTEMS = {"ieee24": BUNDLED / "ieee24" / "system.toml"}
+_SHOWN = 10
 
-def build_system(given: System | Path) -> PowerSystem:
+
+def build_system(
+    given: System | str | PathLike[str],
+    *,
+    day: date | str | None = None,
+    days: int | None = None,
+    n_minus_1: bool = False,
+) -> PowerSystem:
     """Check a system, read the series, cases and offers that it names, and fit its errors.
 
     Raises:
         InputError: With every fault that was found.
     """
-    faults = Faults()
-    system, broken = read_system_draft(given, faults) if isinstance(given, Path) else (given, set())
-    source = str(given) if isinstance(given, Path) else system.name
+    faults, broken = Faults(), set[str]()
+    choices = {key: value for key, value in (("day", day), ("days", days)) if value is not None}
+    if isinstance(given, System):
+        system, source = given, given.name
+        faults.add(
+            *(f"{source}: {key}: this applies to an RTS-GMLC folder only" for key in choices)
+        )
+    else:
+        path = BUNDLED_SYSTEMS.get(str(given), Path(given))
+        (system, broken), source = read_system_draft(path, faults, choices), str(path)
+    if n_minus_1:
+        system = system.model_copy(update={"security": Security(outages="all")})
     faults.add(*(f"{source}: {fault}" for fault in _element_faults(system, broken)))
     plants, offers = _read_vpps(system, faults)
     if "time" in broken:
@@ -50,7 +82,64 @@ def build_system(given: System | Path) -> PowerSystem:
             logger.warning(
                 "%s: it starts at %s, and the system at %s", place, start, horizon.times[0]
             )
-    return PowerSystem(system, horizon, forecasts.mixtures(), plants, offers)
+    built = with_formulation(
+        PowerSystem(system, horizon, forecasts.mixtures(), plants, offers), None
+    )
+    faults.add(*(f"{source}: {fault}" for fault in _topology_faults(built)))
+    faults.raise_any()
+    for note in _grid_notes(built):
+        logger.warning("%s: %s", source, note)
+    return built
+
+
+def with_formulation(system: PowerSystem, formulation: Formulation | None) -> PowerSystem:
+    """The system with `formulation` on the plant of each VPP that has none of its own."""
+    plants = dict(system.plants)
+    for vpp in system.data.vpps:
+        if (own := vpp.formulation or formulation) is None:
+            continue
+        if vpp.name in system.offers and own != Formulation():
+            raise FormulationError(
+                f"vpp {vpp.name!r}: offer: a formulation cannot change an offer that is already "
+                "made; give the case alone, or make the offer with that formulation"
+            )
+        if vpp.name in plants:
+            plants[vpp.name] = as_plant(plants[vpp.name], own)
+    return system if plants == dict(system.plants) else replace(system, plants=plants)
+
+
+def _topology_faults(system: PowerSystem) -> Iterator[str]:
+    data = system.data
+    if data.security.outages != "all" and len(system.outages):
+        meshed = {k for grid in set(system.grids) for k in grid.outage_factors(system.outages)[0]}
+        for line in (data.lines[k] for k in system.outages if k not in meshed):
+            if np.any(line.in_service):
+                yield f"[security]: outages: the loss of line {line.name!r} would split the grid"
+    for group in system.imbalances:
+        if (data.units or data.vpps) and not system.balancing_plants(group):
+            yield (
+                f"{group.sources[0].name!r}: its island has no unit or VPP to balance its forecast "
+                "errors; list its profile under [uncertainty] certain"
+            )
+
+
+def _grid_notes(system: PowerSystem) -> Iterator[str]:
+    data, islands = system.data, system.grids[0].islands
+    given = [(k.name, np.ravel([k.limit_mw is None or k.limit_mw])) for k in data.lines]
+    if zero := [name for name, limit in given if not limit.all()]:
+        yield f"limit_mw = 0 is no limit, on {_listed(zero)}; use in_service to open a line"
+    linked = {islands[system.bus_index(b)] for k in data.links for b in (k.from_bus, k.to_bus)}
+    joined = linked | {np.bincount(islands).argmax()}
+    if apart := [bus for bus, n in zip(system.buses, islands, strict=True) if n not in joined]:
+        yield f"no line joins the buses {_listed(apart)} to the rest; each island balances itself"
+    if data.security.outages == "all":
+        meshed = set(system.grids[0].outage_factors(system.outages)[0].tolist())
+        if radial := [line.name for k, line in enumerate(data.lines) if k not in meshed]:
+            yield f"N-1 leaves out {_listed(radial)}, whose loss would split the grid"
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:_SHOWN])) + (", ..." if len(names) > _SHOWN else "")
 
 
 def _element_faults(system: System, broken: set[str]) -> Iterator[str]:
@@ -59,6 +148,8 @@ def _element_faults(system: System, broken: set[str]) -> Iterator[str]:
         yield from length_faults(system)
     if "line" not in broken:
         yield from grid_faults(system)
+    if not broken:
+        yield from reference_faults(system)
     if not placed_elements(system) and not broken:
         yield "there is nothing to schedule; add [[unit]] and [[load]] tables"
 

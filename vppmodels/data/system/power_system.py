@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Floats, Ints
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.horizon import Horizon
 from vppmodels.data.offer.schema import Offer
-from vppmodels.data.system.schema import Demand, System, WindFarm
-from vppmodels.data.system.unit import SINGLE_BUS
-from vppmodels.network.ptdf import transfer_factors
+from vppmodels.data.system.branches import Line
+from vppmodels.data.system.checks import bus_names
+from vppmodels.data.system.element import SINGLE_BUS, at
+from vppmodels.data.system.imbalance import Imbalance
+from vppmodels.data.system.schema import ELEMENTS, Demand, System, WindFarm
+from vppmodels.network.ptdf import DcGrid
 from vppmodels.uncertainty import Mixture
+
+# Below this the part of a forecast that is let through is lost in the solver's tolerance.
+_LEAST_FORECAST_MW = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,39 +39,101 @@ class PowerSystem:
     plants: Mapping[str, Plant] = field(default_factory=dict)
     offers: Mapping[str, Offer] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached holds factorisations, which cannot be pickled.
+        return {part.name: getattr(self, part.name) for part in fields(self)}
+
+    def __deepcopy__(self, memo: object) -> PowerSystem:
+        return self  # nothing in it changes, so clones of a model may share it
+
+    def during(self, periods: slice) -> PowerSystem:
+        """The system in some of its periods, with the initial and final states as they are."""
+        data, horizon = self.data, self.horizon
+        times = horizon.times[periods]
+        cut: dict[str, Any] = {
+            name: tuple(element.during(periods) for element in getattr(data, name))
+            for name, _ in ELEMENTS.values()
+        }
+        cut |= {name: getattr(data, name).during(periods) for name in ("reserve", "penalties")}
+        cut["time"] = data.time.model_copy(update={"start": times[0], "periods": len(times)})
+        profiles = {name: values[periods] for name, values in horizon.profiles.items()}
+        return replace(
+            self,
+            data=data.model_copy(update=cut),
+            horizon=replace(horizon, times=times, profiles=profiles),
+            mixtures=self.mixtures[periods],
+        )
+
+    def series(self, values: Any) -> Floats:
+        """One value for each period."""
+        return np.broadcast_to(np.array(values, dtype=float), len(self.horizon))
+
     @cached_property
     def buses(self) -> list[str]:
-        """Bus names as the lines first spell them; numbers in order, then other names."""
-        spellings: dict[str, str] = {}
-        for line in self.data.lines:
-            for bus in (line.from_bus, line.to_bus):
-                spellings.setdefault(bus.casefold(), bus)
-        names = sorted(spellings.values(), key=lambda b: (0, int(b)) if b.isdecimal() else (1, 0))
+        """Bus names as they are first spelt; numbers in order, then other names."""
+        spellings = bus_names(self.data).values()
+        names = sorted(spellings, key=lambda b: (0, int(b)) if b.isdecimal() else (1, 0))
         return names or [SINGLE_BUS]
 
     def bus_index(self, name: str) -> int:
         """The place of a bus in `buses`."""
-        return self._bus_indices[name.casefold()] if self.data.lines else 0
+        return self._bus_indices[name.casefold()] if len(self.buses) > 1 else 0
 
     @cached_property
-    def ptdf(self) -> Floats:
-        """Flow on each line for 1 MW injected at each bus and taken out at the first."""
-        lines = self.data.lines
+    def grids(self) -> list[DcGrid]:
+        """The grid of each period. Periods with the same lines in service share one."""
+        lines, periods = self.data.lines, range(len(self.horizon))
         ends = np.array([(self.bus_index(k.from_bus), self.bus_index(k.to_bus)) for k in lines])
-        return transfer_factors(ends, np.array([k.reactance_pu for k in lines]), len(self.buses))
+        susceptances = np.array([self.data.base_mva / k.reactance_pu for k in lines])
+        shifts = np.radians([k.shift_degrees for k in lines])
+        states = [tuple(at(k.in_service, t) for k in lines) for t in periods]
+        made = {
+            state: DcGrid(ends, susceptances * state, shifts, len(self.buses))
+            for state in dict.fromkeys(states)
+        }
+        return [made[state] for state in states]
+
+    @property
+    def ptdf(self) -> Floats:
+        """Flow on each line in the first period, for 1 MW from each bus to its island's first."""
+        return self.grids[0].factors(np.arange(len(self.data.lines)))
+
+    @cached_property
+    def ratings(self) -> Floats:
+        """The limit of each line in each period; infinite where there is none."""
+        return self._limits([line.limit_mw for line in self.data.lines])
+
+    @cached_property
+    def emergency_ratings(self) -> Floats:
+        """The same after an outage."""
+        given = [(line.emergency_limit_mw, line.limit_mw) for line in self.data.lines]
+        return self._limits([normal if own is None else own for own, normal in given])
+
+    @cached_property
+    def outages(self) -> Ints:
+        """The numbers of the lines that may fail."""
+        named, lines = self.data.security.outages, self.data.lines
+        failing = {line.name for line in lines} if named == "all" else set(named)
+        return np.flatnonzero([line.name in failing for line in lines])
+
+    def overload_price(self, line: Line) -> Floats | None:
+        """The cost of a MWh above the line's limit; None if the limit is hard."""
+        own = line.overload_cost_per_mwh
+        price = self.data.penalties.overload_per_mwh if own is None else own
+        return None if price is None else self.series(price)
 
     @cached_property
     def demand(self) -> Floats:
-        """Forecast load in MW, by bus and period."""
+        """Forecast load in MW, by bus and period, without the loads that have a value."""
         demand = np.zeros((len(self.buses), len(self.horizon)))
         for load in self.data.loads:
-            forecast = self.series(load.p_mw) * self.horizon.profile(load.profile)
-            demand[self.bus_index(load.bus)] += forecast
+            if load.value_per_mwh is None:
+                demand[self.bus_index(load.bus)] += self.wanted(load)
         return demand
 
-    def series(self, values: tuple[float, ...]) -> Floats:
-        """One value for each period."""
-        return np.broadcast_to(np.array(values, dtype=float), len(self.horizon))
+    def wanted(self, load: Demand) -> Floats:
+        """A load's forecast in MW."""
+        return self.series(load.p_mw) * self.horizon.profile(load.profile)
 
     def available(self, farm: WindFarm) -> Floats:
         """A farm's forecast in MW."""
@@ -79,33 +148,47 @@ class PowerSystem:
 
     def asks_for_reserve(self, way: str) -> bool:
         """Whether any period needs `up` or `down` reserve."""
-        return bool(self.error_injections) or any(getattr(self.data.reserve, f"{way}_mw"))
-
-    def error_sources(self, period: int) -> list[tuple[WindFarm | Demand, float]]:
-        """Farms and loads with an error, each with the MW that it injects per unit of error.
-
-        A farm whose forecast is 0 has none.
-        """
-        names = self.mixtures[period].profiles if self.mixtures else ()
-        farms = [f for f in self.data.wind if f.profile in names and self.available(f)[period] > 0]
-        loads = [load for load in self.data.loads if load.profile in names]
-        return [
-            *((farm, float(self.series(farm.p_max_mw)[period])) for farm in farms),
-            *((load, -float(self.series(load.p_mw)[period])) for load in loads),
-        ]
+        products = any(product.direction == way for product in self.data.reserve_products)
+        return products or bool(self.imbalances) or any(getattr(self.data.reserve, f"{way}_mw"))
 
     @cached_property
-    def error_injections(self) -> dict[int, Floats]:
-        """For each period with an error: MW injected per unit of error, by bus and profile."""
-        injections = {}
-        for period, mixture in enumerate(self.mixtures):
-            matrix = np.zeros((len(self.buses), len(mixture.profiles)))
-            for source, scale in self.error_sources(period):
-                column = mixture.profiles.index(source.profile)
-                matrix[self.bus_index(source.bus), column] += scale
-            if (matrix * (np.abs(mixture.mean) + mixture.covariance.diagonal())).any():
-                injections[period] = matrix
-        return injections
+    def imbalances(self) -> list[Imbalance]:
+        """The errors of each period and island that has any.
+
+        A farm whose forecast is 0 has none, and neither has a load with a value.
+        """
+        return [found for t in range(len(self.mixtures)) for found in self._imbalances(t)]
+
+    def balancing_plants(self, imbalance: Imbalance) -> list[Any]:
+        """The units and VPPs on the island of an imbalance."""
+        islands, plants = self.grids[imbalance.period].islands, (*self.data.units, *self.data.vpps)
+        return [p for p in plants if islands[self.bus_index(p.bus)] == imbalance.island]
+
+    def _imbalances(self, t: int) -> Iterator[Imbalance]:
+        mixture = self.mixtures[t]
+        varies = np.abs(mixture.mean) + mixture.covariance.diagonal() > 0
+        column = {name: j for j, name in enumerate(mixture.profiles) if varies[j]}
+        found: list[tuple[WindFarm | Demand, float, float, float]] = []
+        for farm in self.data.wind:
+            if farm.profile in column and (mw := self.available(farm)[t]) > _LEAST_FORECAST_MW:
+                rating = self.series(farm.p_max_mw)[t]
+                found.append((farm, rating, -mw, max(rating - mw, 0.0)))
+        for load in self.data.loads:
+            size = self.series(load.p_mw)[t]
+            if load.profile in column and load.value_per_mwh is None and size:
+                found.append((load, -size, -np.inf, np.inf))
+        buses = np.array([self.bus_index(source.bus) for source, *_ in found], dtype=np.intp)
+        islands = self.grids[t].islands[buses]
+        for island in np.unique(islands).tolist():
+            here = np.flatnonzero(islands == island)
+            sources = tuple(found[j][0] for j in here)
+            columns = np.array([column[str(source.profile)] for source in sources])
+            sizes = np.array([found[j][1:] for j in here]).T
+            yield Imbalance(t, island, sources, buses[here], mixture, columns, *sizes)
+
+    def _limits(self, given: list[Any]) -> Floats:
+        limits = np.reshape([self.series(limit or 0.0) for limit in given], (-1, len(self.horizon)))
+        return np.where(limits > 0, limits, np.inf)
 
     @cached_property
     def _bus_indices(self) -> dict[str, int]:

@@ -1,8 +1,9 @@
 """The schedule that unit commitment decides."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
@@ -16,6 +17,13 @@ COST_PARTS = (
     "vpp",
     "curtailment",
     "expected_curtailment",
+    "storage",
+    "link",
+    "served_load",
+    "shedding",
+    "surplus",
+    "reserve_shortfall",
+    "overload",
 )
 
 
@@ -25,13 +33,25 @@ class SystemSchedule:
 
     Attributes:
         on: 1 or 0 for each thermal unit.
-        p_mw: Output of units, wind farms and VPPs. A VPP's column is the sum over its `count`.
+        p_mw: Output of units, wind farms, stores and VPPs. A VPP's is the sum over its `count`.
         reserve_up_mw: Up reserve of units and VPPs.
         reserve_down_mw: Down reserve of units and VPPs.
         participation: The part of the total forecast error that each unit and VPP balances.
         flow_mw: Flow on each line at the forecast.
         vpp_cost_per_hour: What each VPP's output costs, by the model that scheduled it.
         costs: The cost of the whole horizon, for each of `COST_PARTS`.
+        charge_mw: What each store takes. Its discharge is `p_mw` plus this.
+        energy_mwh: What each store holds at the end of the period.
+        spill_mw: The inflow that each store lets pass.
+        link_mw: Flow into each link.
+        served_mw: What each load with a value takes.
+        shed_mw: Load that is shed, by bus.
+        surplus_mw: Generation that nothing takes, by bus.
+        product_mw: For each reserve product, the part of its providers' reserve that it takes.
+        shortfall_mw: Missing reserve: `up`, `down`, and each product.
+        overload_mw: By how much each line's limit gives way.
+        outage_overload_mw: Each line's excess over its emergency limit, summed over the outages.
+        interface_overload_mw: By how much each interface's limit gives way.
     """
 
     on: pd.DataFrame
@@ -42,6 +62,23 @@ class SystemSchedule:
     flow_mw: pd.DataFrame
     vpp_cost_per_hour: pd.DataFrame
     costs: Mapping[str, float]
+    charge_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    energy_mwh: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spill_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    link_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    served_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shed_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    surplus_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    product_mw: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    shortfall_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    overload_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outage_overload_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    interface_overload_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def column(self, table: str, name: str) -> Floats:
+        """One column of a table; 0 throughout if the table lacks it."""
+        values = getattr(self, table)
+        return values[name].to_numpy(float) if name in values else np.zeros(len(self.p_mw))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,91 +2,130 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field, InstanceOf
 
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.schema import Case, ErrorSource, Profiles, Time
 from vppmodels.data.model import InputModel
 from vppmodels.data.offer.schema import Offer
-from vppmodels.data.system.unit import (
+from vppmodels.data.system.branches import Interface, Line, Link, Security
+from vppmodels.data.system.element import (
     Element,
     NonNegative,
+    NonNegativeSeries,
     Placed,
     ReserveProvider,
-    ThermalUnit,
+    Series,
+    Timed,
+    Varying,
+    VaryingSize,
 )
+from vppmodels.data.system.storage import GridStorage
+from vppmodels.data.system.unit import ThermalUnit
 
 SYSTEM_FORMAT = 1
 
 
-def _as_series(given: Any) -> Any:
-    return given if np.iterable(given) and not isinstance(given, str) else (given,)
-
-
-#: One number for all periods, or one for each.
-Series = Annotated[tuple[float, ...], BeforeValidator(_as_series)]
-NonNegativeSeries = Annotated[tuple[NonNegative, ...], BeforeValidator(_as_series)]
-
-
-class Line(Element):
-    """A line or transformer. Its flow is positive from `from_bus` to `to_bus`."""
-
-    from_bus: str
-    to_bus: str
-    reactance_pu: float = Field(gt=0)
-    limit_mw: NonNegative | None = None
-
-    def faults(self) -> Iterator[str]:
-        if self.from_bus.casefold() == self.to_bus.casefold():
-            yield f"to_bus: both ends are at bus {self.to_bus!r}"
-
-
 class Demand(Placed):
-    """A load of `p_mw` times `profile`."""
+    """A load of `p_mw` times `profile`. With a `value_per_mwh`, it is served as far as it pays."""
+
+    SERIES = ("p_mw", "value_per_mwh")
 
     p_mw: Series
     profile: str | None = None
+    value_per_mwh: Varying | None = None
+
+    def faults(self) -> Iterator[str]:
+        if self.value_per_mwh is not None and min(self.p_mw) < 0:
+            yield "p_mw: a load with a value_per_mwh cannot be negative"
 
 
 class WindFarm(Placed):
-    """A source that may be curtailed from `p_max_mw` times `profile` down to `p_min_mw`."""
+    """A source that may be curtailed from `p_max_mw` times `profile` down to `p_min_mw`.
 
-    p_max_mw: NonNegativeSeries
-    p_min_mw: NonNegativeSeries = (0.0,)
+    With `p_min_mw` below 0 it may also take power, as an exchange with a neighbour does.
+    """
+
+    SERIES = ("p_max_mw", "p_min_mw", "cost_per_mwh")
+
+    p_max_mw: Series
+    p_min_mw: Series = (0.0,)
     profile: str | None = None
+    cost_per_mwh: Varying = 0.0
     curtailment_cost_per_mwh: NonNegative = 0.0
 
     def faults(self) -> Iterator[str]:
-        least, most = np.array(self.p_min_mw), np.array(self.p_max_mw)
-        comparable = len(least) == len(most) or 1 in (len(least), len(most))
-        if comparable and (least > most).any():
-            yield f"p_min_mw: above p_max_mw in period {np.argmax(least > most)}"
+        yield from self.order_faults("p_min_mw", "p_max_mw")
+        if self.profile is not None and np.min(self.p_min_mw) < 0:
+            yield "p_min_mw: a source that follows a profile cannot take power"
 
 
 class Vpp(ReserveProvider):
     """`count` identical virtual power plants at one bus, known by a case, an offer or both.
 
     The reserve limits are those of all `count` together. An offer that is made from the case has
-    at most `offer_units` virtual units.
+    at most `offer_units` virtual units. A `formulation` holds for its case.
     """
 
     count: int = Field(default=1, ge=1)
     case: Path | Case | None = None
     offer: Path | Offer | None = None
     offer_units: int = Field(default=12, ge=1)
+    formulation: InstanceOf[Formulation] | None = None
 
     def faults(self) -> Iterator[str]:
         if self.case is None and self.offer is None:
             yield "offer: give an offer file, a case file, or both"
 
 
-class Reserve(InputModel):
-    """Reserve to hold on top of what the forecast errors call for."""
+class Reserve(Timed):
+    """Reserve to hold on top of what the forecast errors call for.
+
+    With a shortfall cost, both may fall short.
+    """
+
+    SERIES = ("up_mw", "down_mw", "shortfall_cost_per_mwh")
 
     up_mw: NonNegativeSeries = (0.0,)
     down_mw: NonNegativeSeries = (0.0,)
+    shortfall_cost_per_mwh: VaryingSize | None = None
+
+
+class ReserveProduct(Element):
+    """A further reserve, held by the units and VPPs in `providers`, or by any.
+
+    A unit gives what it can ramp within `response_minutes`, less what it holds for faster products.
+    """
+
+    SERIES = ("mw", "shortfall_cost_per_mwh")
+
+    mw: VaryingSize
+    direction: Literal["up", "down"] = "up"
+    providers: tuple[str, ...] | None = None
+    response_minutes: float | None = Field(default=None, gt=0)
+    shortfall_cost_per_mwh: VaryingSize | None = None
+
+    def faults(self) -> Iterator[str]:
+        if self.name in ("up", "down"):
+            yield f"name: {self.name!r} stands for the reserve of [reserve]; choose another"
+
+
+class Penalties(Timed):
+    """Prices at which limits give way. A limit without one is hard.
+
+    `overload_per_mwh` is for lines without a cost of their own. `outage_overload_per_mwh` is paid
+    for each outage and line; without it, a line's one overload also eases its emergency limit.
+    """
+
+    SERIES = ("shedding_per_mwh", "surplus_per_mwh", "overload_per_mwh", "outage_overload_per_mwh")
+
+    shedding_per_mwh: VaryingSize | None = None
+    surplus_per_mwh: VaryingSize | None = None
+    overload_per_mwh: VaryingSize | None = None
+    outage_overload_per_mwh: VaryingSize | None = None
 
 
 class SystemRisk(InputModel):
@@ -109,7 +148,10 @@ class SystemUncertainty(ErrorSource):
 
 
 class System(InputModel):
-    """Units, loads and VPPs over a horizon. Without lines they all share one bus."""
+    """Units, loads and VPPs over a horizon.
+
+    The buses are the ends of lines and links, and those in `buses`. Without any, there is one.
+    """
 
     format: Literal[1] = 1
     name: str = "system"
@@ -117,6 +159,10 @@ class System(InputModel):
     profiles: Profiles | None = None
     uncertainty: SystemUncertainty | None = None
     reserve: Reserve = Reserve()
+    penalties: Penalties = Penalties()
+    security: Security = Security()
+    buses: tuple[str, ...] = ()
+    base_mva: float = Field(default=100.0, gt=0)
     check_units: bool = True
     flat_tariff_per_mwh: float | None = None
     units: tuple[ThermalUnit, ...] = Field(default=(), validation_alias="unit")
@@ -124,3 +170,23 @@ class System(InputModel):
     loads: tuple[Demand, ...] = Field(default=(), validation_alias="load")
     wind: tuple[WindFarm, ...] = ()
     vpps: tuple[Vpp, ...] = Field(default=(), validation_alias="vpp")
+    storage: tuple[GridStorage, ...] = ()
+    links: tuple[Link, ...] = Field(default=(), validation_alias="link")
+    interfaces: tuple[Interface, ...] = Field(default=(), validation_alias="interface")
+    reserve_products: tuple[ReserveProduct, ...] = Field(
+        default=(), validation_alias="reserve_product"
+    )
+
+
+#: For each array of tables in a system file, the field of `System` and the class of its elements.
+ELEMENTS: dict[str, tuple[str, type[Element]]] = {
+    "unit": ("units", ThermalUnit),
+    "line": ("lines", Line),
+    "load": ("loads", Demand),
+    "wind": ("wind", WindFarm),
+    "vpp": ("vpps", Vpp),
+    "storage": ("storage", GridStorage),
+    "link": ("links", Link),
+    "interface": ("interfaces", Interface),
+    "reserve_product": ("reserve_products", ReserveProduct),
+}

@@ -2,74 +2,71 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from vppmodels.data.model import InputModel
+from vppmodels.data.system.element import (
+    NonNegative,
+    ReserveProvider,
+    Varying,
+    VaryingSize,
+    at,
+    one_or_each,
+)
 
-NonNegative = Annotated[float, Field(ge=0)]
-
-SINGLE_BUS = "1"
-QUADRATIC_CHORDS = 8
-
-
-class Element(InputModel):
-    """A named part of a transmission system."""
-
-    name: str = Field(min_length=1)
-
-    @model_validator(mode="after")
-    def _refuse_faults(self) -> Self:
-        if faults := list(self.faults()):
-            raise ValueError("\n".join(faults))
-        return self
-
-    def faults(self) -> Iterator[str]:
-        """Contradictions between fields, each as `field: what is wrong`."""
-        yield from ()
-
-
-class Placed(Element):
-    """An element that stands at a bus."""
-
-    bus: str = SINGLE_BUS
-
-
-class ReserveProvider(Placed):
-    """A plant that may hold reserve. A missing limit leaves only its physical ones."""
-
-    reserve_up_max_mw: NonNegative | None = None
-    reserve_down_max_mw: NonNegative | None = None
-    reserve_up_cost_per_mwh: NonNegative = 0.0
-    reserve_down_cost_per_mwh: NonNegative = 0.0
+#: (MW, cost per hour) from least to most output.
+Curve = tuple[tuple[float, float], ...]
+State = Literal["free", "on", "off"]
 
 
 class ThermalUnit(ReserveProvider):
     """A unit that is switched on and off.
 
-    `cost_curve` lists (MW, cost per hour) from least to most output. `startup_costs` lists
-    (hours offline, cost) from hottest to coldest. `hours_initial` is how long the unit has been
-    in the state `on_initial`; without it, for longer than any limit looks back.
+    `cost_curve` lists (MW, cost per hour) from least to most output, and `cost_curves` has one such
+    curve for each period. `startup_costs` lists (hours offline, cost) from hottest to coldest.
+    `hours_initial` is how long the unit has been in the state `on_initial`; without it, for longer
+    than any limit looks back. `status` fixes the state, as in an outage.
     """
 
-    p_max_mw: NonNegative
-    p_min_mw: NonNegative = 0.0
+    SERIES = (
+        "p_max_mw",
+        "p_min_mw",
+        "startup_limit_mw",
+        "shutdown_limit_mw",
+        "shutdown_reserve_limit_mw",
+        "status",
+        "cost_per_mwh",
+        "cost_per_mw2h",
+        "cost_curves",
+        "no_load_cost_per_hour",
+    )
+
+    p_max_mw: VaryingSize
+    p_min_mw: VaryingSize = 0.0
     ramp_up_mw_per_hour: NonNegative | None = None
     ramp_down_mw_per_hour: NonNegative | None = None
-    startup_limit_mw: NonNegative | None = None
-    shutdown_limit_mw: NonNegative | None = None
+    ramp_down_from_reserve: bool = False
+    startup_limit_mw: VaryingSize | None = None
+    shutdown_limit_mw: VaryingSize | None = None
+    shutdown_reserve_limit_mw: VaryingSize | None = None
+    startup_least_mw: NonNegative = 0.0
+    shutdown_least_mw: NonNegative = 0.0
     min_up_hours: NonNegative = 0.0
     min_down_hours: NonNegative = 0.0
     must_run: bool = False
+    status: Annotated[State | tuple[State, ...], one_or_each(State)] = "free"
     on_initial: bool = False
     hours_initial: NonNegative | None = None
     p_initial_mw: NonNegative | None = None
-    cost_per_mwh: float = 0.0
-    cost_per_mw2h: NonNegative = 0.0
-    cost_curve: tuple[tuple[float, float], ...] | None = Field(default=None, min_length=1)
-    no_load_cost_per_hour: float = 0.0
+    reserve_up_initial_mw: NonNegative = 0.0
+    cost_per_mwh: Varying = 0.0
+    cost_per_mw2h: VaryingSize = 0.0
+    cost_chords: int = Field(default=8, ge=1, le=1000)
+    cost_curve: Curve | None = Field(default=None, min_length=1)
+    cost_curves: tuple[Annotated[Curve, Field(min_length=1)], ...] | None = None
+    no_load_cost_per_hour: Varying = 0.0
     startup_cost: NonNegative = 0.0
     startup_costs: tuple[tuple[NonNegative, NonNegative], ...] | None = Field(
         default=None, min_length=1
@@ -77,60 +74,86 @@ class ThermalUnit(ReserveProvider):
     shutdown_cost: NonNegative = 0.0
 
     def faults(self) -> Iterator[str]:
-        if self.p_min_mw > self.p_max_mw:
-            yield f"p_min_mw: {self.p_min_mw:g} is above p_max_mw = {self.p_max_mw:g}"
+        if crossed := list(self.order_faults("p_min_mw", "p_max_mw")):
+            yield from crossed
             return
-        for key in ("startup_limit_mw", "shutdown_limit_mw"):
-            limit = getattr(self, key)
-            if limit is not None and limit < self.p_min_mw:
-                yield f"{key}: {limit:g} is below the least output, {self.p_min_mw:g} MW"
+        count = max(self.lengths().values(), default=1)
+        for t in range(count):
+            if found := [*self._switching_faults(t), *self._cost_curve_faults(t)]:
+                yield from (f"{fault}, in period {t}" if count > 1 else fault for fault in found)
+                break
+        yield from self.order_faults("shutdown_limit_mw", "shutdown_reserve_limit_mw")
+        if self.shutdown_reserve_limit_mw is not None and self.shutdown_limit_mw is None:
+            yield "shutdown_reserve_limit_mw: give shutdown_limit_mw with it"
         yield from self._initial_state_faults()
-        yield from self._cost_curve_faults()
         yield from self._startup_cost_faults()
 
     @property
-    def fuel_points(self) -> tuple[tuple[float, float], ...]:
+    def fuel_points(self) -> Curve:
+        """The `fuel_curve` of the first period."""
+        return self.fuel_curve(0)
+
+    def fuel_curve(self, period: int) -> Curve:
         """(MW, fuel cost per hour) from least to most output; a quadratic becomes its chords."""
-        if self.cost_curve is not None:
-            return self.cost_curve
-        count = QUADRATIC_CHORDS + 1 if self.cost_per_mw2h else 2
-        outputs = np.unique(np.linspace(self.p_min_mw, self.p_max_mw, count)).tolist()
-        return tuple((p, (self.cost_per_mw2h * p + self.cost_per_mwh) * p) for p in outputs)
+        if (curve := self._given_curve(period)) is not None:
+            return curve
+        least, most = at(self.p_min_mw, period), at(self.p_max_mw, period)
+        linear, square = at(self.cost_per_mwh, period), at(self.cost_per_mw2h, period)
+        inner = np.linspace(least, most, self.cost_chords + 1).tolist() if square else []
+        return tuple((p, (square * p + linear) * p) for p in sorted({least, most, *inner}))
 
     @property
     def startup_tiers(self) -> tuple[tuple[float, float], ...]:
         """(hours offline, cost), hottest first. The first also covers any shorter stop."""
         return self.startup_costs or ((0.0, self.startup_cost),)
 
+    def _given_curve(self, period: int) -> Curve | None:
+        curves = self.cost_curves
+        return curves[period if len(curves) > 1 else 0] if curves else self.cost_curve
+
+    def _switching_faults(self, t: int) -> Iterator[str]:
+        least = at(self.p_min_mw, t)
+        for key in ("startup_limit_mw", "shutdown_limit_mw"):
+            limit = at(getattr(self, key), t)
+            if limit is not None and limit < least:
+                yield f"{key}: {limit:g} is below the least output, {least:g} MW"
+        if self.must_run and at(self.status, t) == "off":
+            yield "status: off, but the unit must run"
+
     def _initial_state_faults(self) -> Iterator[str]:
         p, held = self.p_initial_mw, self.hours_initial
         if self.on_initial:
-            if p is not None and not self.p_min_mw <= p <= self.p_max_mw:
-                yield (
-                    f"p_initial_mw: {p:g} is outside the unit's range, "
-                    f"{self.p_min_mw:g} to {self.p_max_mw:g} MW"
-                )
+            least, most = at(self.p_min_mw, 0), at(self.p_max_mw, 0)
+            # A unit may be on its way up to its range, and a range that varies may have been wider.
+            low = 0.0 if self.ramp_up_mw_per_hour or isinstance(self.p_min_mw, tuple) else least
+            high = np.inf if isinstance(self.p_max_mw, tuple) else most
+            if p is not None and not low <= p <= high:
+                yield f"p_initial_mw: {p:g} is outside the unit's range, {least:g} to {most:g} MW"
             return
         if p:
             yield f"p_initial_mw: {p:g}, but the unit starts offline"
         if self.must_run and held is not None and held < self.min_down_hours:
             yield f"must_run: the unit has to stay offline for {self.min_down_hours - held:g} h"
 
-    def _cost_curve_faults(self) -> Iterator[str]:
-        if self.cost_curve is None:
+    def _cost_curve_faults(self, t: int) -> Iterator[str]:
+        if (curve := self._given_curve(t)) is None:
             return
-        if self.cost_per_mwh or self.cost_per_mw2h:
-            yield "cost_curve: give either this, or cost_per_mwh and cost_per_mw2h"
-        outputs, costs = np.array(self.cost_curve).T
-        if not np.allclose(outputs[[0, -1]], [self.p_min_mw, self.p_max_mw], rtol=0, atol=1e-6):
+        key = "cost_curves" if self.cost_curves else "cost_curve"
+        if at(self.cost_per_mwh, t) or at(self.cost_per_mw2h, t):
+            yield f"{key}: give either this, or cost_per_mwh and cost_per_mw2h"
+        if self.cost_curves and self.cost_curve:
+            yield "cost_curves: give either this or cost_curve"
+        outputs, costs = np.array(curve).T
+        least, most = at(self.p_min_mw, t), at(self.p_max_mw, t)
+        if max(abs(outputs[0] - least), abs(outputs[-1] - most)) > 1e-6:
             yield (
-                f"cost_curve: runs from {outputs[0]:g} to {outputs[-1]:g} MW, but the unit "
-                f"from {self.p_min_mw:g} to {self.p_max_mw:g} MW"
+                f"{key}: runs from {outputs[0]:g} to {outputs[-1]:g} MW, but the unit "
+                f"from {least:g} to {most:g} MW"
             )
         if (np.diff(outputs) <= 0).any():
-            yield "cost_curve: the outputs must rise from point to point"
+            yield f"{key}: the outputs must rise from point to point"
         elif (np.diff(np.diff(costs) / np.diff(outputs)) < -1e-6).any():
-            yield "cost_curve: not convex; the cost of a further MWh must not fall"
+            yield f"{key}: not convex; the cost of a further MWh must not fall"
 
     def _startup_cost_faults(self) -> Iterator[str]:
         if self.startup_costs is not None and self.startup_cost:

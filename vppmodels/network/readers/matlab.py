@@ -90,6 +90,8 @@ def _assign(statement: str, values: dict[str, Any]) -> None:
     key = f"mpc_{name}" if struct else name
     if struct and name in TABLES and not subscript:
         values[key] = _table(name, expression, values)
+    elif struct and name == "gencost":
+        values[key] = _costs(subscript, expression, values)
     elif struct and name not in (*TABLES, "baseMVA"):
         try:  # costs, names and extensions matter only if a later line uses them
             values[key] = None if subscript else _evaluate(_parse(expression), values)
@@ -102,6 +104,14 @@ def _assign(statement: str, values: dict[str, Any]) -> None:
         values[key][_indexes(call, values)] = _evaluate(_parse(expression), values)
     else:
         values[key] = _evaluate(_parse(expression), values)
+
+
+def _costs(subscript: str | None, expression: str, values: dict[str, Any]) -> Any:
+    """`mpc.gencost`; None if it is not a plain table, as a load flow needs none."""
+    try:
+        return None if subscript else _table("gencost", expression, values)
+    except (SyntaxError, LookupError, ValueError, TypeError):
+        return None
 
 
 def _table(name: str, expression: str, values: dict[str, Any]) -> Any:

@@ -2,21 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
 from vppmodels.data.model import InputModel
-from vppmodels.data.system.unit import NonNegative
+from vppmodels.data.system.element import NonNegative
+from vppmodels.data.system.readers.record import UNDATED
 from vppmodels.data.validation import validate
 from vppmodels.errors import InputError
 from vppmodels.io.faults import Faults
-from vppmodels.io.json_file import read_json
-
-# The format has no dates, so the periods are labelled from this one.
-_START = datetime(2000, 1, 1, tzinfo=UTC)
 
 #: What the format calls the keys of a system file.
 _KEYS = {
@@ -70,6 +66,8 @@ class _Thermal(InputModel):
             # The format also holds the output above the minimum to the ramp when a unit switches.
             "startup_limit_mw": min(self.ramp_startup_limit, least + self.ramp_up_limit),
             "shutdown_limit_mw": min(self.ramp_shutdown_limit, least + self.ramp_down_limit),
+            # Before a stop, the ramp down limits the output alone.
+            "shutdown_reserve_limit_mw": self.ramp_shutdown_limit,
             "min_up_hours": self.time_up_minimum,
             "min_down_hours": self.time_down_minimum,
             "on_initial": self.unit_on_t0,
@@ -107,7 +105,7 @@ class _Instance(InputModel):
 
     def as_tables(self) -> dict[str, Any]:
         return {
-            "time": {"start": _START, "periods": self.time_periods},
+            "time": {"start": UNDATED, "periods": self.time_periods},
             "reserve": {"up_mw": self.reserves},
             "load": [{"name": "demand", "p_mw": self.demand}],
             "unit": [unit.as_unit(key) for key, unit in self.thermal_generators.items()],
@@ -122,15 +120,17 @@ class _Instance(InputModel):
         }
 
 
-def read_pglib(path: Path) -> dict[str, Any]:
+def is_pglib(keys: dict[str, Any]) -> bool:
+    """Whether the content of a JSON file has any key of this format."""
+    return bool(keys.keys() & _Instance.model_fields.keys())
+
+
+def read_pglib(path: Path, keys: dict[str, Any]) -> dict[str, Any]:
     """The instance in a pglib-uc JSON file, as the tables of a system file.
 
     Raises:
         InputError: With every key that is missing, unknown or of the wrong type or length.
     """
-    keys = read_json(path)
-    if not isinstance(keys, dict) or not keys.keys() & _Instance.model_fields.keys():
-        raise InputError(f"{path}: not a pglib-uc instance; it has no key thermal_generators")
     faults = Faults()
     instance = validate(_Instance, keys, str(path), faults)
     if instance is not None:

@@ -1,0 +1,166 @@
+"""The search for a commitment: an early schedule from the LP, a better one near it, then proof."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.uc.relaxation import Point, Relaxation
+from vppmodels.runtime.clock import Clock
+from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.errors import SolverError, TimeLimitError
+from vppmodels.solvers.milp import Milp, MilpResult, solve_milp
+
+_WHOLE = 1e-6
+# Limits that are held back may raise the cost a little, so a MILP aims at this part of the gap.
+_AIM = 0.8
+# With so few the tree is small, and searching it is quicker than the heuristics at its root.
+_FEW_INTEGERS = 2000
+# A search near the LP's solution finds its best early; what follows is proof that nobody needs.
+_NEARBY_NODES = 50
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """The distance from a cost to its bound, as a part of the cost."""
+    return (cost - bound) / max(abs(cost), 1e-9)
+
+
+class Search:
+    """The MILP gives commitments and bounds; the LP prices each, and finds the limits it lacks.
+
+    `best` is the cheapest schedule within all limits. `listener` hears of cost and bound.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        solver: str,
+        gap: float,
+        clock: Clock,
+        listener: Callable[[float, float], None] | None = None,
+    ) -> None:
+        self.lp = Relaxation(model)
+        self._solver, self._gap, self._clock, self._listener = solver, gap, clock, listener
+        self._pricing_seconds = 0.0
+        self.best: Point | None = None
+        self.bound = -math.inf
+
+    def run(self) -> Status:
+        """Search until the gap is reached, the time is up, or there proves to be no schedule."""
+        with suppress(TimeLimitError):
+            root = self.lp.solve(*self.lp.bounds, self._clock)
+            if root is None:
+                return Status.INFEASIBLE
+            self.bound = root.cost
+            self._tell()
+            self.lp.watch_near(root.x)
+            self._round_up(root)
+            if not self._reached:
+                self._search_nearby(root)
+            return self._prove()
+        return Status.OPTIMAL if self._reached else Status.TIME_LIMIT
+
+    @property
+    def _cost(self) -> float:
+        return math.inf if self.best is None else self.best.cost
+
+    @property
+    def _reached(self) -> bool:
+        return self.best is not None and (
+            self._cost - self.bound <= self._gap * abs(self._cost) + 1e-6
+        )
+
+    def _round_up(self, root: Point) -> None:
+        """Reach whole numbers by switching on, in turn, the units that are nearest to it."""
+        lp, point = self.lp, root
+        lower, upper = lp.bounds
+        while True:
+            values = point.x[lp.integers]
+            parts = np.where(lp.states & (values < 1 - _WHOLE), values, 0.0)
+            if parts.max(initial=0.0) <= _WHOLE:
+                break
+            lower = np.where(parts >= parts.max() / 2, 1.0, lower)
+            if (found := lp.solve(lower, upper, self._clock)) is None:
+                return
+            point = found
+        if np.abs(values - values.round()).max(initial=0.0) <= _WHOLE:
+            self._price(point.x)
+        else:
+            self._improve(values.round(), lp.states)
+
+    def _search_nearby(self, root: Point) -> None:
+        """Keep the states on which the LP and the best schedule agree, and search the others."""
+        values = root.x[self.lp.integers]
+        other = values.round() if self.best is None else self.best.x[self.lp.integers]
+        self._improve(values.round(), self.lp.states & (np.abs(values - other) <= _WHOLE))
+
+    def _improve(self, values: Floats, kept: Any) -> None:
+        lower, upper = (np.where(kept, values, side) for side in self.lp.bounds)
+        result = self._solve_milp(lower, upper, proving=False)
+        if result.has_solution:
+            self._price(result.x)
+
+    def _prove(self) -> Status:
+        while not self._reached:
+            known = self.lp.row_count
+            result = self._solve_milp(*self.lp.bounds, proving=True)
+            if result.status is Status.INFEASIBLE and self.best is None:
+                return Status.INFEASIBLE
+            if result.status is not Status.INFEASIBLE:
+                self.bound = max(self.bound, result.bound)
+            if result.has_solution:
+                self._price(result.x)
+            if self._reached:
+                break
+            if result.status is Status.TIME_LIMIT:
+                return Status.TIME_LIMIT
+            if self.lp.row_count == known:
+                if self.best is None:
+                    raise SolverError(
+                        f"the commitment from {self._solver} breaks a limit once it is rounded "
+                        "to whole numbers"
+                    )
+                break
+        return Status.OPTIMAL
+
+    def _solve_milp(self, lower: Floats, upper: Floats, *, proving: bool) -> MilpResult:
+        lp, aim = self.lp, _AIM * self._gap
+        milp = Milp(
+            lp.program(lower, upper),
+            lp.cost,
+            lp.offset,
+            lp.integers,
+            gap=aim if proving else aim / 4,
+            start=None if self.best is None else self.best.x,
+            target=self.bound + aim * abs(self.bound) if aim else None,
+            nodes=None if proving else _NEARBY_NODES,
+            sub_mips=not proving or len(lp.integers) > _FEW_INTEGERS,
+        )
+        return solve_milp(
+            milp,
+            self._solver,
+            time_limit=self._clock.shifted(-self._pricing_seconds).limit(1.0 if proving else 0.5),
+            listener=lambda cost, bound: self._tell(cost, bound if proving else -math.inf),
+        )
+
+    def _price(self, x: Floats) -> None:
+        """Dispatch a commitment within all limits, and keep it if it is the best."""
+        started, values = time.perf_counter(), x[self.lp.integers].round()
+        if self.best is not None and np.array_equal(values, self.best.x[self.lp.integers].round()):
+            return
+        # A schedule that has been found is worth a little of the time beyond the limit.
+        point = self.lp.solve(values, values, self._clock.shifted(0.5, 0.03), afresh=True)
+        self._pricing_seconds = time.perf_counter() - started
+        if point is not None:
+            self.lp.watch_near(point.x)
+            if point.cost < self._cost:
+                self.best = point
+        self._tell()
+
+    def _tell(self, cost: float = math.inf, bound: float = -math.inf) -> None:
+        if self._listener is not None:
+            self._listener(min(cost, self._cost), max(bound, self.bound))

@@ -1,0 +1,154 @@
+"""A MILP from matrices, with a start, a time limit, and news of its progress."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vppmodels.solvers.catalogue import Status, require_solver
+from vppmodels.solvers.errors import unknown_status, wrong_solution
+from vppmodels.solvers.kept_program import KeptProgram
+from vppmodels.solvers.program import LinearProgram, Vector
+
+#: Takes the best objective and the bound so far.
+Listener = Callable[[float, float], None]
+_SUB_MIPS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+
+
+@dataclass(frozen=True, eq=False)
+class Milp:
+    """Minimise `cost @ x + offset` over `program`, with whole numbers in the columns `integers`.
+
+    The search starts from the feasible point `start`. It ends at the relative `gap`, at an
+    objective of `target`, or with HiGHS after `nodes` nodes. `sub_mips=False` switches off the
+    primal heuristics of HiGHS.
+    """
+
+    program: LinearProgram
+    cost: Vector
+    offset: float
+    integers: NDArray[np.intp]
+    gap: float
+    start: Vector | None = None
+    target: float | None = None
+    nodes: int | None = None
+    sub_mips: bool = True
+
+
+class MilpResult(NamedTuple):
+    """The best point, empty if there is none. A search that ran out of nodes has `TIME_LIMIT`."""
+
+    status: Status
+    x: Vector
+    bound: float
+
+    @property
+    def has_solution(self) -> bool:
+        """Whether there is a feasible point."""
+        return len(self.x) > 0
+
+
+def solve_milp(
+    milp: Milp,
+    solver: str = "highs",
+    *,
+    time_limit: float | None = None,
+    listener: Listener | None = None,
+) -> MilpResult:
+    """Solve on one thread. Only HiGHS tells the `listener` how it gets on."""
+    require_solver(solver)
+    if time_limit is not None and time_limit <= 0:
+        return MilpResult(Status.TIME_LIMIT, np.empty(0), -math.inf)
+    if solver != "highs":
+        return _through_pyomo(milp, solver, time_limit)
+    return run_highs(milp, time_limit, lambda cost, bound, _: listener and listener(cost, bound))
+
+
+def run_highs(
+    milp: Milp, time_limit: float | None, tell: Callable[[float, float, Vector | None], object]
+) -> MilpResult:
+    """Solve in this process. `tell` gets the objective, the bound, and each better point."""
+    import highspy
+
+    from vppmodels.solvers.engines.highs import load_highs
+
+    highs, model = load_highs(milp.program), highspy.HighsModelStatus
+    columns = np.arange(len(milp.cost), dtype=np.int32)
+    highs.changeColsCost(len(columns), columns, milp.cost)
+    highs.changeObjectiveOffset(milp.offset)
+    whole = np.ones(len(milp.integers), np.uint8)
+    highs.changeColsIntegrality(len(whole), columns[milp.integers], whole)
+    options = {
+        "mip_rel_gap": float(milp.gap),
+        "time_limit": time_limit and float(time_limit),
+        "objective_target": milp.target,
+        "mip_max_nodes": milp.nodes,
+    }
+    if not milp.sub_mips:
+        options |= {f"mip_heuristic_run_{name}": False for name in _SUB_MIPS}
+        options["mip_heuristic_effort"] = 0.0
+    for name, value in options.items():
+        if value is not None:
+            highs.setOptionValue(name, value)
+    if milp.start is not None:
+        highs.setSolution(len(columns), columns, milp.start)
+
+    def report(event: Any, point: Vector | None = None) -> None:
+        tell(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound, point)
+
+    highs.cbMipInterrupt.subscribe(report)
+    highs.cbMipImprovingSolution.subscribe(lambda e: report(e, np.array(e.data_out.mip_solution)))
+    highs.run()
+    statuses = {
+        model.kOptimal: Status.OPTIMAL,
+        model.kInfeasible: Status.INFEASIBLE,
+        model.kUnbounded: Status.UNBOUNDED,
+        model.kUnboundedOrInfeasible: Status.INFEASIBLE,
+        model.kObjectiveTarget: Status.TARGET_REACHED,
+        model.kTimeLimit: Status.TIME_LIMIT,
+        model.kSolutionLimit: Status.TIME_LIMIT,
+    }
+    if (status := highs.getModelStatus()) not in statuses:
+        raise unknown_status("highs", highs.modelStatusToString(status))
+    info = highs.getInfo()
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    x = np.array(highs.getSolution().col_value) if found else np.empty(0)
+    if found and (fault := KeptProgram(milp.program).fault(x)):
+        raise wrong_solution("highs", fault)
+    return MilpResult(statuses[status], x, info.mip_dual_bound if len(whole) else -math.inf)
+
+
+def _through_pyomo(milp: Milp, solver: str, time_limit: float | None) -> MilpResult:
+    import pyomo.environ as pyo
+
+    from vppmodels.solvers.backends import solve
+    from vppmodels.solvers.constraint_matrix import ConstraintMatrix, finite, weighted_sum
+
+    program, model = milp.program, pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(milp.cost)))
+    columns = list(model.x.values())
+    start = np.clip(0.0, program.col_lower, program.col_upper) if milp.start is None else milp.start
+    for j, column in enumerate(columns):
+        column.bounds = finite(program.col_lower[j]), finite(program.col_upper[j])
+        column.set_value(float(start[j]), skip_validation=True)
+    for j in milp.integers.tolist():
+        columns[j].domain = pyo.Integers
+    model.limits = ConstraintMatrix()
+    model.limits.add_matrix(
+        0, program.matrix, columns, lower=program.row_lower, upper=program.row_upper
+    )
+    model.cost = pyo.Objective(expr=weighted_sum(milp.cost, columns, milp.offset))
+    result = solve(
+        model,
+        solver,
+        gap=milp.gap,
+        time_limit=time_limit,
+        warm_start=milp.start is not None,
+        target=milp.target,
+        require_solution=False,
+    )
+    x = np.array([column.value for column in columns] if result.has_solution else [])
+    return MilpResult(result.status, x, result.bound)
