@@ -141,7 +141,12 @@ class AcSearch:
         # Held sideways, or it would slide to a corner and name the next edge's limits too.
         normals = np.outer([0, 1, -1], _sideways(direction)) - direction
         self._lp.start(base.point, base.columns, Goal(normals, normals @ base.pcc), 1.0)
-        return self._lp.binding_names() if self._lp.solve() else []
+        proposal = self._lp.solve()
+        if proposal and not self._lp.binding_names():
+            # Within a chord of a curved limit, only a step beyond it brings that limit in.
+            self._lp.correct(self.visit(proposal[0], base).point, base.point.margins)
+            proposal = self._lp.solve()
+        return self._lp.binding_names() if proposal else []
 
     def _candidate(self, columns: Floats, near: AcPoint | None) -> Candidate:
         point = self.limits.at(self._lp.set_points(columns), near)

@@ -21,6 +21,7 @@ from vppmodels.solvers.lazy import LazySolver
 
 #: Steps that a planner would consider: p.u., parts of a rating, and a user's own unit.
 VOLTAGE_STEP, RATING_STEP, OWN_STEP = 0.01, 0.1, 0.1
+ALL_RATINGS = "all ratings together"
 GAINS = {"export_mw": (1, 0), "import_mw": (-1, 0), "supply_mvar": (0, 1), "absorb_mvar": (0, -1)}
 _CHORDS = 8  # of a quadratic cost; its error mostly cancels in a difference of two profits
 _BINDS = 1e-7  # the solvers' own tolerance on a dual
@@ -53,6 +54,8 @@ class _Relaxable:
             if price > _BINDS and (kind := vpp.models[period].kinds[row]) != POWER:
                 step = f"{RATING_STEP:.0%}" if kind == CURRENT else f"{VOLTAGE_STEP:g} p.u."
                 binding[self._groups[period][row]] = step
+        if ratings := [group for group, step in binding.items() if step.endswith("%")]:
+            binding[ALL_RATINGS] = binding[ratings[0]]  # branches in series gain only together
         for group, step in binding.items():
             self._relax(group)
             if (relaxed := lp.minimise(cost)).has_solution:
@@ -63,15 +66,17 @@ class _Relaxable:
         room = np.zeros(len(program.row_upper))
         room[self._own[self._own_groups == group]] = OWN_STEP
         limits = [
-            replace(own, upper=own.upper + (groups == group) * _steps(model))
+            replace(own, upper=own.upper + _room(model, groups, group))
             for own, groups, model in zip(vpp.limits, self._groups, vpp.models, strict=True)
         ]
         sides = {"row_lower": program.row_lower - room, "row_upper": program.row_upper + room}
         self._lp.replace(replace(program, **sides), limits)
 
 
-def _steps(model: NetworkConstraints) -> Floats:
-    return np.where(model.kinds == CURRENT, RATING_STEP, VOLTAGE_STEP)
+def _room(model: NetworkConstraints, groups: np.ndarray, group: str) -> Floats:
+    currents = model.kinds == CURRENT
+    chosen = currents if group == ALL_RATINGS else groups == group
+    return np.asarray(chosen * np.where(currents, RATING_STEP, VOLTAGE_STEP))
 
 
 def _groups(plant: Plant, model: NetworkConstraints) -> np.ndarray:

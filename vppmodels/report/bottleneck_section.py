@@ -55,7 +55,7 @@ def _worth(
     gains: pd.DataFrame, profits: Mapping[str, tuple[str, float]] | None, hours: float
 ) -> pd.DataFrame:
     by_limit = gains.groupby(["limit", "step"])
-    table = (hours * by_limit[list(_GAINS)].sum()).astype(float).round(6).rename(columns=_GAINS)
+    table = (hours * by_limit[list(_GAINS)].sum()).astype(float).round(5).rename(columns=_GAINS)
     table.insert(0, "Periods", by_limit.size())
     table = table.loc[table[list(_GAINS.values())].sum(axis=1).sort_values(ascending=False).index]
     for limit, (step, profit) in (profits or {}).items():

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _KINDS = {
     "chp": palette.PURPLE,
 }
 # Markers stand off their bus, each kind in its own direction, so that none hides another.
-_ANGLES, _STANDOFF = (60, 120, 240, 300, 90, 270), 11
+_ANGLES, _STANDOFF = (300, 240, 60, 270, 120, 90), 11
 _LIMITS: dict[int, tuple[str, dict[str, Any]]] = {
     VOLTAGE_HIGH: (
         "Upper voltage limit",
@@ -34,6 +34,7 @@ _LIMITS: dict[int, tuple[str, dict[str, Any]]] = {
     ),
     CURRENT: ("Rating", {"symbol": "x", "color": "#000000"}),
 }
+_UNLISTED = ("Branches", "Buses")
 _SMALLEST, _LARGEST = 5, 18  # pixels across a DER's marker, whose area shows its size
 _NAMED_BUSES, _HOVERED_BUSES, _HOVERED_NAMES = 25, 1500, 6
 
@@ -44,15 +45,15 @@ def feeder_map(plant: Plant, binding: Sequence[Collection[str]]) -> Chart:
     assert feeder is not None
     layout = Layout.of(feeder)
     ends = np.pad(layout.xy[layout.branches], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-    wires = {"line": {"color": "#9A9A9A", "width": 1.2}, "hoverinfo": "skip", "showlegend": False}
+    wires = {"line": {"color": "#9A9A9A", "width": 1.2}, "hoverinfo": "skip"}
     fixed = [trace("Branches", *ends.reshape(-1, 2).T, **wires)]
     if len(buses := [bus for bus in feeder.bus_table if bus.connections]) <= _HOVERED_BUSES:
         spots = [(layout.of_bus(feeder, bus.name), f"bus {bus.name}") for bus in buses]
-        dots = _markers("Buses", spots, size=4, color="#666666") | {"showlegend": False}
+        dots = _markers("Buses", spots, size=4, color="#666666")
         if len(buses) <= _NAMED_BUSES:
             names = [text.split("<br>")[0].removeprefix("bus ") for text in dots["hovertext"]]
-            dots |= {"mode": "markers+text", "text": [f"{name}\u2003" for name in names]}
-            dots |= {"textposition": "middle left", "textfont": {"size": 11}}
+            dots |= {"mode": "markers+text", "text": names}
+            dots |= {"textposition": "top left", "textfont": {"size": 11}}
         fixed.append(dots)
     pcc = [(layout.of_bus(feeder, feeder.pcc_bus), f"PCC, bus {feeder.pcc_bus}")]
     fixed += [
@@ -72,6 +73,16 @@ def feeder_map(plant: Plant, binding: Sequence[Collection[str]]) -> Chart:
     to_scale = {"scaleanchor": "x"} if layout.from_file else {}
     axes = plane("", "", xaxis=x, yaxis=y | to_scale, hovermode="closest")
     axes["margin"] |= {"l": 5, "b": 5}
+    for one in chain(fixed, *frames):
+        one["showlegend"] = False
+    keys = {
+        one["name"]: one["marker"] for one in chain(fixed, *frames) if one["name"] not in _UNLISTED
+    }
+    # The legend gets markers of its own, which stand off nothing.
+    fixed += [
+        trace(name, [np.nan], [np.nan], mode="markers", marker=marker | {"standoff": 0, "size": 11})
+        for name, marker in keys.items()
+    ]
     title = "Map" if layout.from_file else "Schematic, from the PCC outward"
     return Chart(title, axes, frames, tall=True, background=fixed, wide=True)
 

@@ -21,7 +21,9 @@ def feeder_section(day: FeederDay) -> Section | None:
         edges = period_edges(day.horizon)
         controls = zip(positions.groupby("control", sort=False), cycle(palette.COLOURS))
         traces = [steps(name, edges, own["position"], colour) for (name, own), colour in controls]
-        items.append(Chart("Taps and switched capacitors", plane(TIME_LABEL, "Step"), [traces]))
+        items.append(
+            Chart("Taps and switched capacitors", plane(TIME_LABEL, "Position (steps)"), [traces])
+        )
         texts.append(
             "Taps and switched capacitors stay where the network file leaves them."
             if day.network.controls == "held"

@@ -13,7 +13,7 @@ from vppmodels.report.charts import TIME_LABEL, Chart, Trace, padded, plane, ste
 from vppmodels.report.page import Section, Table
 
 _MESH = 90
-_LABEL_GAP = 0.08  # of the chart, which is two digits wide on a phone
+_LABEL_GAP = 0.1  # of the chart, which is two digits wide on a phone
 _CONTOUR_STYLES = (
     (palette.ORANGE, "dot"),
     (palette.GREY, "dash"),
@@ -118,6 +118,7 @@ def _range_traces(rows: pd.DataFrame, spans: Floats) -> list[Trace]:
         "customdata": values(rows["vertex"]),
         "textposition": [_beside(normal) for normal in outward],
         "textfont": {"size": 10},
+        "cliponaxis": False,
         "hovertext": [text.replace("; ", "<br>") for text in values(rows["limit"].astype(str))],
         "hovertemplate": "Edge %{customdata}<br>%{hovertext}<extra></extra>",
         "marker": {"size": 3, "color": palette.BLUE},

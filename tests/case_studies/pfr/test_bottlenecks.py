@@ -5,7 +5,7 @@ import pytest
 
 import vppmodels as vm
 from support.spur import spur
-from vppmodels.case_studies.pfr.bottlenecks import compute_bottlenecks
+from vppmodels.case_studies.pfr.bottlenecks import ALL_RATINGS, compute_bottlenecks
 from vppmodels.network.layout import Layout
 
 
@@ -39,10 +39,11 @@ def test_the_gain_is_that_of_the_relaxed_case(tmp_path, before, after, name):
     tight = plant(tmp_path, prices=[80.0, -5.0], **before)
     gain = export(plant(tmp_path, **after)) - export(tight)
     gains, profits = compute_bottlenecks(tight, "highs", None)
-    exporting = gains[gains.export_mw > 0]
+    exporting = gains[(gains.export_mw > 0) & (gains.limit != ALL_RATINGS)]
     assert exporting.limit.tolist() == [name] * 2
     assert exporting.export_mw.tolist() == pytest.approx([gain] * 2, rel=0.05)
     assert profits[name][1] == pytest.approx(0.5 * 80 * gain, rel=0.05)
+    assert profits.get(ALL_RATINGS) == (pytest.approx(profits[name]) if "rating" in name else None)
 
 
 def test_a_users_limit_is_among_them(tmp_path):
@@ -70,3 +71,16 @@ def test_a_feeder_is_drawn_at_its_coordinates_or_as_a_tree(tmp_path):
     assert spots == [[0, 0], [0, 0], [30, 0], [0, 60], [0, 60]]
     row = feeder.currents.names.index("line b phase a")
     assert np.array_equal(drawn.of_meter(feeder.currents, row), [15, 0])
+
+
+def test_every_edge_of_a_rating_circle_is_put_down_to_the_rating(tmp_path):
+    battery = vm.Storage(name="b", bus="end", p_max_mw=9, e_max_mwh=9, e_initial_mwh=4)
+    case = vm.Case(
+        time=vm.Time(start="2024-06-01", periods=1),
+        network=spur(tmp_path, load_kw=1, amps=20),
+        profiles=vm.Profiles(values={"load": (1,)}),
+        ders=[battery],
+        check_units=False,
+    )
+    edges = vm.compute_pfr(case).edges
+    assert len(edges) > 20 and edges.limit.str.contains("line spur").all()
