@@ -11,12 +11,12 @@ the time is scaled to all the levels, as each model is built and solved from not
 import sys
 
 import numpy as np
-import pyomo.environ as pyo
 from measuring import print_load, timed
 
 from vppmodels import as_plant, compute_pfr, compute_surface
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.pfr.model import range_opf
+from vppmodels.case_studies.pfr.model import ray as ray_block
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.plant import Plant
 from vppmodels.geometry.polygon import Polygon
@@ -32,17 +32,10 @@ def solve_ray(
     plant: Plant, linear: NetworkConstraints, centre: np.ndarray, ray: np.ndarray
 ) -> np.ndarray:
     model = range_opf(plant, linear)
-    model.reach = pyo.Var()
-    model.along_p = pyo.Constraint(
-        expr=model.vpp.p[linear.period] == centre[0] + ray[0] * model.reach
-    )
-    model.along_q = pyo.Constraint(
-        expr=model.vpp.q[linear.period] == centre[1] + ray[1] * model.reach
-    )
-    model.farthest = pyo.Objective(expr=model.reach, sense=pyo.maximize)
+    model.ray = ray_block(model.vpp, centre, ray)
     if not solve(model).has_solution:
         raise RuntimeError("a ray from inside the range has no solution")
-    return centre + ray * model.reach.value
+    return centre + ray * model.ray.rho.value
 
 
 def traced(exact: Polygon, rays: np.ndarray) -> Polygon:

@@ -1,5 +1,6 @@
 """The contract of a DER block."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ from pyomo.core.base.block import BlockData
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.common.chart import Chart
-from vppmodels.blocks.common.cost import OutputCost, chord_breakpoints
+from vppmodels.blocks.common.cost import OutputCost, OutputCostData, chord_breakpoints
 from vppmodels.blocks.common.ramp import RampLimit
-from vppmodels.blocks.common.store import EnergyStore
+from vppmodels.blocks.common.store import EnergyStore, EnergyStoreData
 from vppmodels.data.ders.coupling import CostTerms, Ramp, Store
 from vppmodels.data.ders.der import Der
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon
+
+#: Name, period and value.
+State = tuple[str, int | None, float]
 
 
 class DerData(BlockData):
@@ -106,6 +110,29 @@ class DerData(BlockData):
     def couple_periods(self, der: Any, horizon: Horizon) -> None:
         """Add variables and rows that span periods to `self.coupling`."""
 
+    def states(self, der: Any, horizon: Horizon, p: Floats) -> Iterator[State]:
+        """Its lines of `states.csv`, once solved with the total output `p`.
+
+        By default the stored energy, and every variable that the kind has added.
+        """
+        if self.store is not None:
+            yield from by_period("energy_mwh", self.store.energy(p, horizon.hours))
+        yield from self.own_variables()
+
+    def own_variables(self) -> Iterator[State]:
+        """The value of each variable that is not part of the standard block."""
+        parts = (self.output_cost, self.coupling.component("energy"))
+        standard = {id(self.free_p), id(self.free_q)}
+        for part in (part for part in parts if isinstance(part, OutputCostData | EnergyStoreData)):
+            standard |= {id(variable) for variable in part.component_objects(pyo.Var)}
+        for variable in self.component_objects(pyo.Var):
+            if id(variable) not in standard:
+                name = variable.getname(fully_qualified=True, relative_to=self)
+                for index, one in variable.items():
+                    if one.value is not None:
+                        label, period = _label(name.removeprefix("coupling."), index, self.periods)
+                        yield label, period, one.value
+
     @classmethod
     def is_standard(cls) -> bool:
         """Whether chart, power limits, ramp, store and the two costs describe it in full."""
@@ -141,6 +168,19 @@ class DerData(BlockData):
                 discharge=list(self.output_cost.discharge.values()),
                 around=around,
             )
+
+
+def by_period(name: str, values: Floats) -> Iterator[State]:
+    """A state that has a value in every period."""
+    return ((name, period, value) for period, value in enumerate(values.tolist()))
+
+
+def _label(name: str, index: Any, periods: list[int]) -> tuple[str, int | None]:
+    """The last entry of an index that can be a period is taken for one; the rest join the name."""
+    entries = [] if index is None else list(index) if isinstance(index, tuple) else [index]
+    times = [at for at, one in enumerate(entries) if isinstance(one, int) and one in periods]
+    period = entries.pop(times[-1]) if times else None
+    return (f"{name}[{','.join(map(str, entries))}]" if entries else name), period
 
 
 def _convexity_fault(terms: CostTerms, store: Store | None) -> str | None:

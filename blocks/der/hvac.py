@@ -1,10 +1,12 @@
 """A heating or cooling load."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from vppmodels.blocks.der.contract import DerData
+from vppmodels.arrays import Floats
+from vppmodels.blocks.der.contract import DerData, State, by_period
 from vppmodels.blocks.der.registry import register_der
 from vppmodels.data.ders.coupling import Store
 from vppmodels.data.ders.hvac import Hvac
@@ -37,3 +39,7 @@ class HvacBlockData(DerData):
             retention=1 - lost,
             inflow=lost * scale * (der.outdoor_temperature(horizon) - edge),
         )
+
+    def states(self, der: Hvac, horizon: Horizon, p: Floats) -> Iterator[State]:
+        yield from by_period("indoor_c", der.indoor_temperature(p, horizon))
+        yield from self.own_variables()

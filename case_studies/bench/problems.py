@@ -11,12 +11,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from vppmodels.case_studies.cost.study import build_cost_opf
+from vppmodels.case_studies.cost.model import build_cost_opf
 from vppmodels.case_studies.pfr.model import build_range_opf
-from vppmodels.case_studies.tcf.bounds import as_bounds
-from vppmodels.case_studies.tcf.decomposition import Decomposition
-from vppmodels.case_studies.tcf.shrinking import extreme_sides
-from vppmodels.case_studies.tcf.study import build_tcf_problem
+from vppmodels.case_studies.tcf.study import build_tcf_problem, extreme_bounds
 from vppmodels.case_studies.uc.fleet import BASE, prepare_vpps
 from vppmodels.case_studies.uc.scenario import build_scenario
 from vppmodels.case_studies.uc.study import as_system
@@ -128,7 +125,7 @@ def _dispatch_faults(plant: Plant, model: Any) -> list[str]:
 def _coupling(form: Any, periods: int) -> Instance:
     """The MILP of the first step of Algorithm 2."""
     plant = cigre15_window(periods)
-    bounds = as_bounds(extreme_sides(Decomposition(plant))[0], plant.horizon.hours)
+    bounds = extreme_bounds(plant)
 
     def check(model: Any) -> list[str]:
         point = np.array([pyo.value(entry) for entry in model.point.values()])

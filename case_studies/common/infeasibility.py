@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from vppmodels.case_studies.common.compiled import compile_vpp
-from vppmodels.case_studies.common.day import DayOpf
 from vppmodels.case_studies.common.operating import compile_fleet, linear_models
 from vppmodels.case_studies.common.period import PeriodOpf, describe_broken, explain_infeasible
 from vppmodels.data.case.plant import Plant
+from vppmodels.solvers.assembly import Assembly
+from vppmodels.solvers.lazy import LazySolver
 from vppmodels.solvers.warm import WarmSolver
 
 _SHOWN = 3
@@ -27,10 +28,15 @@ def explain_day(plant: Plant, solver: str = "highs") -> str | None:
         others = ", ".join(str(problem.model.period) for problem in failed[1:])
         return explain_infeasible(failed[0], None) + (others and f" So are periods {others}.")
     vpp = compile_vpp(plant, models)
-    best = DayOpf(np.zeros((len(models), 0)), np.zeros(len(models)), solver).solve(vpp)
-    if best is None:
+    # The least sum over the periods of the worst excess in each.
+    own, lp = vpp.program, Assembly()
+    y = lp.columns(len(own.col_lower), own.col_lower, own.col_upper)
+    slacks = lp.columns(len(models), 0.0, cost=1.0).tolist()
+    lp.rows([(own.matrix, y)], own.row_lower, own.row_upper)
+    limits = [replace(one, slack=at) for one, at in zip(vpp.limits, slacks, strict=True)]
+    if not (best := LazySolver(lp.program(), limits, solver).minimise(lp.cost)).has_solution:
         return explain_ders(plant, solver)
-    excesses = [vpp.worst_limit(t, x) for t, x in enumerate(best.set_points)]
+    excesses = [vpp.worst_limit(t, x) for t, x in enumerate(vpp.fleet.read(best.x))]
     broken = [
         f"the {text} in {plant.horizon.label(t)}"
         for t, (excess, text) in enumerate(excesses)

@@ -119,6 +119,11 @@ class PeriodOpf:
         return result
 
 
+def default_tolerance(plant: Plant) -> float:
+    """Tolerance of the linear projection. A single bus has few vertices, so it gets them all."""
+    return 1e-7 if plant.feeder is None else 1e-3
+
+
 def describe_broken(limits: Sequence[str]) -> str:
     """The first few of the limits that cannot be met, each with its excess."""
     more = f", and {len(limits) - 3} more limits" if len(limits) > 3 else ""

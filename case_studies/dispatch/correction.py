@@ -7,9 +7,9 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.compiled import CompiledVpp
-from vppmodels.case_studies.common.day import DayOpf, DaySolution
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.common.period import describe_broken
+from vppmodels.case_studies.dispatch.model import DayOpf, DaySolution
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.plant import Plant

@@ -33,11 +33,8 @@ def _within_ramp(ramp: Ramp, p: Floats) -> tuple[Floats, Floats]:
 
 
 def _within_store(store: Store, p: Floats, hours: float) -> tuple[Floats, Floats]:
-    drawn = hours * np.where(p > 0, p / store.discharge_efficiency, p * store.charge_efficiency)
-    idle, energy = np.empty(len(p)), store.initial
-    for t, inflow in enumerate(store.inflows):
-        idle[t] = store.retention * energy + inflow
-        energy = idle[t] - drawn[t]
+    before = np.append(store.initial, store.energy(p, hours)[:-1])
+    idle = store.retention * before + store.inflows
     rates = (idle - np.array([store.ceiling, store.floor])) / hours
     low, high = np.where(
         rates > 0, rates * store.discharge_efficiency, rates / store.charge_efficiency

@@ -19,7 +19,8 @@ from vppmodels.blocks.vpp.offer import OfferBlock
 from vppmodels.blocks.vpp.with_allowance import AllowedVpp
 from vppmodels.case_studies.common.infeasibility import explain_day
 from vppmodels.case_studies.cost.study import compute_cost
-from vppmodels.case_studies.dispatch.study import DispatchResult, disaggregate, schedule_table
+from vppmodels.case_studies.dispatch.result import DispatchResult, schedule_table
+from vppmodels.case_studies.dispatch.study import disaggregate
 from vppmodels.case_studies.offer.allowance import allowed_limits
 from vppmodels.case_studies.offer.price_taker import PriceTaker
 from vppmodels.case_studies.offer.study import compute_offer

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,12 +12,13 @@ from numpy.typing import ArrayLike
 from vppmodels.arrays import Floats
 from vppmodels.blocks.der.registry import block_class_of
 from vppmodels.case_studies.common.compiled import compile_vpp
-from vppmodels.case_studies.common.day import DayOpf
 from vppmodels.case_studies.common.infeasibility import explain_day, explain_ders
 from vppmodels.case_studies.common.operating import linear_models
-from vppmodels.case_studies.common.tables import dispatch_table
 from vppmodels.case_studies.dispatch.binding import describe_miss
 from vppmodels.case_studies.dispatch.correction import Operation, correct, linearised
+from vppmodels.case_studies.dispatch.model import DayOpf
+from vppmodels.case_studies.dispatch.result import DispatchResult
+from vppmodels.case_studies.dispatch.states import states_table
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.linear import set_point_box
@@ -27,11 +26,7 @@ from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.geometry.polygon import range_width
 from vppmodels.io.schedules import read_schedule
-from vppmodels.result import StudyResult
 from vppmodels.runtime.threads import one_thread
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 ScheduleLike: TypeAlias = pd.DataFrame | ArrayLike | str | PathLike[str]
 
@@ -43,79 +38,6 @@ _SMALL_FLEET = 1500  # DERs times periods
 _EXACT, _AC_TOLERANCE, _MODEL_ERROR = 1e-5, 1e-3, 0.02
 # In the scale of `row_weights`: 1e-5 p.u.
 _LIMIT_TOLERANCE = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class DispatchResult(StudyResult):
-    """Set-points for a schedule, or for the nearest one that can be met.
-
-    `set_points`, `asked` (P, or P and Q) and `delivered` (P and Q) have one row a period.
-    `faults` says, for each period that is missed, by how much and which limits are in the way.
-    """
-
-    plant: Plant
-    model: str
-    set_points: Floats
-    asked: Floats
-    delivered: Floats
-    cost: float
-    faults: tuple[str, ...]
-
-    @property
-    def met(self) -> bool:
-        """Whether the schedule is met in every period."""
-        return not self.faults
-
-    @property
-    def residual_mw(self) -> float:
-        """The greatest miss of P in any period."""
-        return float(np.abs(self.delivered[:, 0] - self.asked[:, 0]).max())
-
-    @property
-    def residual_mvar(self) -> float:
-        """The greatest miss of Q in any period; 0 if Q was left free."""
-        misses = self.delivered[:, 1 : self.asked.shape[1]] - self.asked[:, 1:]
-        return float(np.abs(misses).max(initial=0.0))
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        """The set-points: `dispatch.csv`."""
-        periods = pd.DataFrame({"period": range(len(self.set_points))})
-        return dispatch_table(self.plant, self.set_points, periods)
-
-    @property
-    def schedule(self) -> pd.DataFrame:
-        """What the set-points deliver, the nearest schedule that can be met: `delivered.csv`."""
-        return schedule_table(self.plant, self.delivered)
-
-    def summary(self) -> dict[str, Any]:
-        """Its key of `summary.json`."""
-        return {
-            "dispatch": {
-                "model": self.model,
-                "met": self.met,
-                "cost": self.cost,
-                "residual_mw": self.residual_mw,
-                "residual_mvar": self.residual_mvar,
-                "faults": list(self.faults),
-            }
-        }
-
-    def files(self) -> dict[str, Any]:
-        """Its result files, by name."""
-        return {
-            "dispatch.csv": self.table,
-            "delivered.csv": self.schedule,
-            "dispatch.png": self.plot(),
-        }
-
-    def plot(self) -> Figure:
-        """The schedule asked for and delivered, and the output of each kind of DER."""
-        from vppmodels.plots.offers import plot_dispatch
-
-        totals = pd.DataFrame(self.plant.totals(self.set_points).T)
-        by_kind = totals.groupby([der.kind for der in self.plant.ders] or totals.index).sum().T
-        return plot_dispatch(self.schedule, self.asked[:, 0], by_kind)
 
 
 @one_thread()
@@ -153,13 +75,14 @@ def disaggregate(
         for t in np.flatnonzero(_miss(operation, asked) > tolerance).tolist()
     ]
     cost = _true_cost(plant, operation)
-    return DispatchResult(plant, model, x, asked, operation.pcc, cost, tuple(faults))
+    states = states_table(operation.vpp, operation.solution.columns)
+    return DispatchResult(plant, model, x, asked, operation.pcc, cost, tuple(faults), states)
 
 
 def as_schedule(plant: Plant, schedule: ScheduleLike) -> Floats:
     """A schedule as an array: for each period, P, or P and Q."""
     if isinstance(schedule, str | PathLike):
-        schedule = read_schedule(schedule, plant.horizon.times, dialect=plant.horizon.dialect)
+        schedule = read_schedule(schedule, plant.horizon.times, zone=plant.horizon.timezone)
     if isinstance(schedule, pd.DataFrame):
         if "p_mw" not in schedule:
             raise InputError("schedule: it needs a column 'p_mw'")
@@ -171,12 +94,6 @@ def as_schedule(plant: Plant, schedule: ScheduleLike) -> Floats:
     if not np.isfinite(array).all():
         raise InputError("schedule: every value must be a finite number")
     return array.reshape(periods, -1)
-
-
-def schedule_table(plant: Plant, pcc: Floats) -> pd.DataFrame:
-    """(P, Q) by period as a table that can be read as a schedule."""
-    columns = {"period": range(len(pcc)), "time": plant.horizon.times}
-    return pd.DataFrame(columns | {"p_mw": pcc[:, 0], "q_mvar": pcc[:, 1]})
 
 
 def _refined(

@@ -14,7 +14,8 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.dispatch.acting_controls import ActingControls
 from vppmodels.case_studies.dispatch.headroom import coupled_limits
 from vppmodels.case_studies.dispatch.replay import ANY_LIMIT, NOT_HELD, Replay, limits_of
-from vppmodels.case_studies.dispatch.study import DispatchResult, ScheduleLike, disaggregate
+from vppmodels.case_studies.dispatch.result import DispatchResult
+from vppmodels.case_studies.dispatch.study import ScheduleLike, disaggregate
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import LIMIT_KINDS, Plant

@@ -16,17 +16,18 @@ from typing import Any
 
 import pandas as pd
 
-from vppmodels.case_studies.evaluate.fingerprint import code_fingerprint, input_fingerprint
-from vppmodels.case_studies.evaluate.folder import finished_run, write_evaluation
+from vppmodels.case_studies.common.failures import describe, exit_status
 from vppmodels.case_studies.evaluate.study import evaluate
 from vppmodels.data.case.bundled import BUNDLED_CASES, as_case
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.schema import Case
 from vppmodels.errors import InfeasibleError, InputError, WorkerError
 from vppmodels.io.results import encode, write_results
 from vppmodels.result import about
 from vppmodels.runtime.executors import LocalWorkers
-from vppmodels.runtime.failures import describe, exit_status
+from vppmodels.runtime.fingerprint import code_fingerprint, input_fingerprint
 from vppmodels.runtime.progress import track
+from vppmodels.runtime.resuming import finished_run, write_evaluation
 from vppmodels.runtime.tasks import Job, start
 
 Source = Case | Path | str
@@ -51,6 +52,7 @@ def evaluate_many(
     report: bool = True,
     force: bool = False,
     executor: Executor | None = None,
+    formulation: Formulation | None = None,
 ) -> pd.DataFrame:
     """Evaluate each case as one task, and save it in a folder of its own inside `out`.
 
@@ -69,9 +71,8 @@ def evaluate_many(
         try:
             case = as_case(source)
             earlier = None if force else finished_run(root / folder)
-            tasks[folder] = partial(
-                _evaluate, case, code_fingerprint(case), solver, report, earlier
-            )
+            code = code_fingerprint(case, formulation)
+            tasks[folder] = partial(_evaluate, case, formulation, code, solver, report, earlier)
         except Exception as error:
             outcomes[folder] = _Outcome("failed", error)
     here = LocalWorkers(1, patience=float("inf"))
@@ -84,13 +85,18 @@ def evaluate_many(
 
 
 def _evaluate(
-    case: Case, code: str, solver: str, report: bool, earlier: dict[str, Any] | None
+    case: Case,
+    formulation: Formulation | None,
+    code: str,
+    solver: str,
+    report: bool,
+    earlier: dict[str, Any] | None,
 ) -> _Outcome:
     started = time.perf_counter()
     fingerprint = input_fingerprint(case, code, solver, report)
     if earlier is not None and earlier.get("fingerprint") == fingerprint:
         return _with_faults(_Outcome("unchanged"), earlier["faults"])
-    result = evaluate(case, solver=solver, report=report)
+    result = evaluate(case, solver=solver, report=report, formulation=formulation)
     files = {name: encode(name, content) for name, content in result.files().items()}
     summary = about(result.plant) | result.summary()
     summary["evaluate"]["fingerprint"] = fingerprint

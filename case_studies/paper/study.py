@@ -9,11 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from vppmodels.case_studies.cost.study import CostResult, compute_cost
+from vppmodels.case_studies.cost.result import CostResult
+from vppmodels.case_studies.cost.study import compute_cost
 from vppmodels.case_studies.paper import tables
-from vppmodels.case_studies.pfr.monte_carlo import SampledSurface, sample_surface
-from vppmodels.case_studies.pfr.surface import GRID_SIZE, SurfaceResult, compute_surface
-from vppmodels.case_studies.tcf.study import TcfResult, compute_tcf
+from vppmodels.case_studies.pfr.study import (
+    GRID_SIZE,
+    SampledSurface,
+    SurfaceResult,
+    compute_surface,
+    sample_surface,
+)
+from vppmodels.case_studies.tcf.result import TcfResult
+from vppmodels.case_studies.tcf.study import compute_tcf
 from vppmodels.case_studies.uc.result import UcResult
 from vppmodels.case_studies.uc.study import SystemLike, as_system, compute_uc
 from vppmodels.data.case.bundled import CaseLike, as_plant

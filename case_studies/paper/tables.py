@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.cost.study import CostResult
-from vppmodels.case_studies.pfr.surface import SurfaceResult
+from vppmodels.case_studies.cost.result import CostResult
+from vppmodels.case_studies.pfr.study import SurfaceResult
 from vppmodels.case_studies.uc.result import UcResult
 from vppmodels.geometry.piecewise import fit_curve, goodness
 from vppmodels.geometry.surface_fit import fit_surface

@@ -1,6 +1,17 @@
-"""The range OPF (47)-(48) as a Pyomo model that can be changed before it is solved."""
+"""The OPF (47)-(48) of the power flexibility range, as Pyomo blocks. For one period `t`:
 
-import numpy as np
+maximise    rho                                             ray.farthest            (47)
+subject to  each DER phase within its capability curve      vpp.fleet               (7), (12)
+            voltages, currents and power with margins       vpp.chance              (39)-(43)
+            (P, Q) at the PCC, linear in the set-points     vpp.network             (45)-(46)
+            (P, Q) = centre + rho (cos phi, sin phi)        ray.along               (48)
+
+The paper's rays start at the origin, and so miss a range that does not contain it. Ramps and
+stored energy span periods, and are left to the time coupling.
+"""
+
+from typing import Any
+
 import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
@@ -11,11 +22,6 @@ from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
-from vppmodels.errors import InputError
-from vppmodels.geometry.polygon import Polygon, hull_order
-from vppmodels.solvers.matrix import compile_block
-from vppmodels.solvers.projection import project
-from vppmodels.solvers.warm import WarmSolver
 
 
 def build_range_opf(
@@ -34,48 +40,19 @@ def build_range_opf(
     return range_opf(plant, linear, chords=FINE_CHORDS)
 
 
-def range_opf(plant: Plant, model: NetworkConstraints, chords: int = 1) -> pyo.ConcreteModel:
-    """`build_range_opf` for a linear model that is already at hand."""
-    opf = pyo.ConcreteModel()
-    opf.vpp = DetailedVpp(plant=plant, models=[model], coupled=False, chords=chords)
-    return opf
+def range_opf(plant: Plant, network: NetworkConstraints, chords: int = 1) -> pyo.ConcreteModel:
+    """The constraints of (47), for coefficients that are already at hand."""
+    model = pyo.ConcreteModel()
+    model.vpp = DetailedVpp(plant=plant, models=[network], coupled=False, chords=chords)
+    return model
 
 
-def solve_range_opf(
-    model: pyo.ConcreteModel, *, rays: int | None = None, solver: str = "highs"
-) -> tuple[Polygon, Floats]:
-    """The range of a model from `build_range_opf`, and the set-points of its vertices.
-
-    By default the range is projected. With `rays`, it is traced as in the paper, but along
-    `centre + rho (cos phi, sin phi)`: rays from the origin miss a range that does not contain it.
-    """
-    if rays is not None and rays < 3:
-        raise InputError(f"rays: {rays} cannot span a polygon; give at least 3")
-    (t,) = model.vpp.periods
-    set_points = model.vpp.fleet.set_points(t)
-    compiled = compile_block(model, [model.vpp.p[t], model.vpp.q[t], *set_points])
-    lp = WarmSolver(compiled.program, solver)
-    to_pcc, pcc_offset = compiled.output_matrix[:2].toarray(), compiled.output_offset[:2]
-
-    def support(direction: Floats) -> tuple[Floats, Floats] | None:
-        result = lp.minimise(-direction @ to_pcc)
-        if not result.has_solution:
-            return None
-        outputs = compiled.output_matrix @ result.x + compiled.output_offset
-        return outputs[:2], outputs[2:]
-
-    outline = project(support, 1e-6 if rays is None else 0.05)
-    images, points = outline.images, outline.points.reshape(len(outline.images), len(set_points))
-    rough = Polygon.hull(images)
-    # No ray runs along a segment except by chance, so a flat range keeps its projected ends.
-    if rays is not None and rough.area > 0:
-        found, own_rows = [], lp.row_count
-        for angle in np.linspace(0, 2 * np.pi, rays, endpoint=False):
-            along = np.array([np.cos(angle), np.sin(angle)])
-            across = np.array([-along[1], along[0]])
-            level = across @ (rough.centre - pcc_offset)
-            lp.replace_rows(own_rows, (across @ to_pcc)[None], level, level)
-            found.append(support(along))
-        images, points = (np.array(part) for part in zip(*filter(None, found), strict=True))
-    order = hull_order(images)
-    return Polygon(images[order]), points[order]
+def ray(vpp: Any, centre: Floats, direction: Floats) -> pyo.Block:
+    """The ray (48) and the objective of (47)."""
+    (t,), block = vpp.periods, pyo.Block(concrete=True)
+    block.rho = pyo.Var()
+    block.along = pyo.ConstraintList()
+    for power, start, slope in zip((vpp.p, vpp.q), centre, direction, strict=True):
+        block.along.add(power[t] == float(start) + float(slope) * block.rho)
+    block.farthest = pyo.Objective(expr=block.rho, sense=pyo.maximize)
+    return block

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodOpf
-from vppmodels.case_studies.pfr.study import default_tolerance
+from vppmodels.case_studies.common.period import PeriodOpf, default_tolerance
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant

@@ -9,10 +9,15 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.blocks.network.ac_limits import is_large
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
+from vppmodels.case_studies.common.period import PeriodOpf, default_tolerance, explain_infeasible
 from vppmodels.case_studies.pfr.ac_ranges import ac_ranges, follows_ac
-from vppmodels.case_studies.pfr.model import range_opf, solve_range_opf
+from vppmodels.case_studies.pfr.bottlenecks import Bottlenecks, compute_bottlenecks
+from vppmodels.case_studies.pfr.contours import compute_contours
+from vppmodels.case_studies.pfr.model import range_opf
+from vppmodels.case_studies.pfr.monte_carlo import SampledSurface, sample_surface
+from vppmodels.case_studies.pfr.rays import solve_range_opf
 from vppmodels.case_studies.pfr.result import AcError, PeriodRange, PfrResult
+from vppmodels.case_studies.pfr.surface import GRID_SIZE, SurfaceResult, compute_surface
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
@@ -20,7 +25,20 @@ from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.geometry.polygon import Polygon
 from vppmodels.runtime.tasks import run_tasks
 
-__all__ = ["PeriodRange", "PfrResult", "compute_pfr", "default_tolerance"]
+__all__ = [
+    "GRID_SIZE",
+    "Bottlenecks",
+    "PeriodRange",
+    "PfrResult",
+    "SampledSurface",
+    "SurfaceResult",
+    "compute_bottlenecks",
+    "compute_contours",
+    "compute_pfr",
+    "compute_surface",
+    "sample_surface",
+    "solve_range_opf",
+]
 
 
 def compute_pfr(
@@ -64,11 +82,6 @@ def compute_pfr(
     task = partial(_unless_overloaded, partial(ranges, solver=solver), plant, levels)
     found = run_tasks(task, chosen, executor, "P-Q range")
     return PfrResult(plant, model, tuple(one for period in found for one in period))
-
-
-def default_tolerance(plant: Plant) -> float:
-    """Tolerance of the linear projection. A single bus has few vertices, so it gets them all."""
-    return 1e-7 if plant.feeder is None else 1e-3
 
 
 def _unless_overloaded(

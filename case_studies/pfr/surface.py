@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
-from vppmodels.case_studies.pfr.study import default_tolerance
+from vppmodels.case_studies.common.period import PeriodOpf, default_tolerance, explain_infeasible
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant

@@ -1,4 +1,15 @@
-"""The max-min problem (53)-(55) as Pyomo blocks."""
+"""The max-min problem (53)-(55), as Pyomo blocks: the worst mismatch that some bounds allow.
+
+max over P    subject to  bounds on power, ramp and energy of P     outer.bounds      (52)
+min over x    sum(above[t] + below[t])                              inner.mismatch    (53)
+              subject to  P[t] = p[t] + above[t] - below[t]         inner.balance     (54)
+                          above[t], below[t] >= 0                                     (55)
+                          the DERs, with their ramps and stores     inner.vpp.fleet   (7)-(12)
+                          the network and its chance constraints    inner.vpp         (39)-(46)
+
+`MaxMin` dualises the inner LP. Its slopes in `P` lie between -1 and 1, which makes the whole a
+MILP: `milp("exact")` by the outer optimality conditions, `milp("sign")` with whole slopes only.
+"""
 
 from collections.abc import Sequence
 

@@ -70,7 +70,7 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if options.debug:
             raise
-        from vppmodels.runtime.failures import describe, exit_status
+        from vppmodels.case_studies.common.failures import describe, exit_status
 
         say(f"Error: {describe(error)}")
         sys.exit(exit_status(error))

@@ -10,7 +10,7 @@ from vppmodels.cli.reading import plant_and_schedule, reading_options
 from vppmodels.errors import InfeasibleError
 
 if TYPE_CHECKING:
-    from vppmodels.case_studies.dispatch.study import DispatchResult
+    from vppmodels.case_studies.dispatch.result import DispatchResult
 
 ScheduleArgument = Annotated[
     Path, typer.Argument(help="A table of period, p_mw and perhaps q_mvar.")

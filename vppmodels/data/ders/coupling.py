@@ -1,6 +1,7 @@
 """The standard forms of time coupling and cost, shared by DERs and an offer's virtual units."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -41,6 +42,15 @@ class Store:
     def inflows(self) -> Floats:
         """The inflow of each period."""
         return np.broadcast_to(np.asarray(self.inflow, dtype=float), self.floor.shape)
+
+    def energy(self, p: Floats, hours: float) -> Floats:
+        """The state at the end of each period under the output `p`, with exact losses."""
+        drawn = hours * np.where(p > 0, p / self.discharge_efficiency, p * self.charge_efficiency)
+        steps = accumulate(self.inflows - drawn, self._after, initial=self.initial)
+        return np.array(list(steps)[1:])
+
+    def _after(self, energy: float, gain: float) -> float:
+        return self.retention * energy + gain
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,10 @@
-"""The whole horizon as one warm LP that follows a schedule as closely and cheaply as it can."""
+"""The dispatch: the compiled `DetailedVpp` follows a schedule as closely and cheaply as it can.
+
+minimise    the DERs' cost, and prices on the miss, the excess and reactive power
+subject to  the DERs, the network and the added constraints     vpp.program     (7)-(12), (45)-(46)
+            each chance constraint, up to excess[t]             vpp.limits      (39)-(43)
+            (P, Q)[t] + short[t] - over[t] = schedule[t]                        (54)
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,13 +28,17 @@ _MANY_SIDES = 50_000  # from here on, more rounds cost less than carrying every 
 
 
 class DaySolution(NamedTuple):
-    """By period: set-points, (P, Q), cost per hour, miss plus excess, and the limits that bind."""
+    """By period: set-points, (P, Q), cost per hour, miss plus excess, and the limits that bind.
+
+    `columns` are those of the compiled plant.
+    """
 
     set_points: Floats
     pcc: Floats
     costs: Floats
     shortfall: Floats
     binding: list[list[str]]
+    columns: Floats
 
 
 class DayOpf:
@@ -83,7 +93,7 @@ class DayOpf:
         y, shortfall = result.x[own], result.x[misses].sum(axis=(1, 2, 3)) + result.x[excess]
         delivered = (pcc @ y + pcc_offset).reshape(-1, 2)
         binding = _binding(vpp, self._lp, result, waits)
-        return DaySolution(result.x[x], delivered, costs @ y + cost_offset, shortfall, binding)
+        return DaySolution(result.x[x], delivered, costs @ y + cost_offset, shortfall, binding, y)
 
 
 def _binding(vpp: CompiledVpp, lp: LazySolver, result: LpResult, waits: Bools) -> list[list[str]]:

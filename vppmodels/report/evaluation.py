@@ -1,17 +1,13 @@
-"""Lays out the report of an evaluation."""
-
-from __future__ import annotations
+"""Lays out the report of an evaluation. It reads the studies' results, and imports none."""
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vppmodels.arrays import Floats
-from vppmodels.case_studies.pfr.result import PfrResult
-from vppmodels.data.case.plant import Plant
+from vppmodels.data.case.error_models import past_errors
 from vppmodels.report.bottleneck_section import bottleneck_section
 from vppmodels.report.charts import period_edges
 from vppmodels.report.day_sections import (
@@ -23,14 +19,9 @@ from vppmodels.report.day_sections import (
 from vppmodels.report.feeder_section import feeder_section
 from vppmodels.report.page import Control, Page, Section
 from vppmodels.report.range_sections import ac_section, range_section, surface_section
-from vppmodels.uncertainty.analogues import Analogues
-from vppmodels.uncertainty.history import split_history
-
-if TYPE_CHECKING:
-    from vppmodels.case_studies.evaluate.study import Evaluation
 
 
-def evaluation_page(result: Evaluation) -> Page:
+def evaluation_page(result: Any) -> Page:
     """The report; a step without a result has no section."""
     plant, horizon = result.plant, result.plant.horizon
     positions = [
@@ -45,7 +36,7 @@ def evaluation_page(result: Evaluation) -> Page:
     )
 
 
-def _facts(result: Evaluation) -> dict[str, str]:
+def _facts(result: Any) -> dict[str, str]:
     plant, table = result.plant, result.pfr.table
     levels = sorted(set(plant.confidences().values()))
     facts = {
@@ -63,7 +54,7 @@ def _facts(result: Evaluation) -> dict[str, str]:
     return facts
 
 
-def _sections(result: Evaluation) -> Iterator[Section]:
+def _sections(result: Any) -> Iterator[Section]:
     plant, horizon = result.plant, result.plant.horizon
     edges = period_edges(horizon)
     ranges = result.pfr.table
@@ -88,25 +79,16 @@ def _sections(result: Evaluation) -> Iterator[Section]:
     if plant.feeder_day and (feeder := feeder_section(plant.feeder_day)):
         yield feeder
     if plant.mixtures:
-        yield error_section(plant.mixtures, _past_errors(plant))
+        past = past_errors(plant.uncertainty, horizon, plant.mixtures[0].profiles)
+        yield error_section(plant.mixtures, past)
     if plant.network is not None:
         models = {"Published range": result.pfr, "Linear model": result.contours}
         yield ac_section({name: _ac_errors(m) for name, m in models.items() if m}, edges)
 
 
-def _ac_errors(ranges: PfrResult) -> pd.DataFrame:
+def _ac_errors(ranges: Any) -> pd.DataFrame:
     """What the load flow finds in each period at the case's confidence; NaN without a range."""
     own = [one for one in ranges.ranges if one.confidence == ranges.plant.confidence]
     table = pd.DataFrame([one.ac_error._asdict() for one in own], dtype=float)
     table[[one.polygon.is_empty for one in own]] = np.nan
     return table
-
-
-def _past_errors(plant: Plant) -> list[Floats] | None:
-    uncertainty, horizon = plant.uncertainty, plant.horizon
-    if uncertainty is None or not isinstance(uncertainty.history, pd.DataFrame):
-        return None
-    profiles = plant.mixtures[0].profiles
-    analogues = Analogues(split_history(uncertainty.history, uncertainty.holdout)[0], profiles)
-    forecasts = np.column_stack([horizon.profile(name) for name in profiles])
-    return [analogues.samples(horizon.times[[t]], forecasts[[t]])[0] for t in range(len(horizon))]

@@ -5,22 +5,29 @@ import uuid
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import joblib
 from pydantic import BaseModel
 
-from vppmodels.blocks.der.registry import registration_of
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.placement import feeder_of
 from vppmodels.data.case.schema import Case
+from vppmodels.data.ders.registry import registration
+from vppmodels.runtime.pickling import pack
 
 _THIS_PROCESS = uuid.uuid4()
 
 
-def code_fingerprint(case: Case) -> str:
-    """Of this package's version and the source files of the DER kinds that the case uses."""
-    classes = {owner for der in case.ders for owner in (type(der), *registration_of(der))}
-    sources = sorted({_source(owner) for owner in classes})
-    return str(joblib.hash([metadata.version("vppmodels"), sources], "sha1"))
+def code_fingerprint(case: Case, formulation: Formulation | None = None) -> str:
+    """Of this package's version, the source files of the case's DER kinds, and a formulation."""
+    code = {owner for der in case.ders for owner in (type(der), *(registration(der) or ())[:2])}
+    parts = [metadata.version("vppmodels"), sorted({_source(owner) for owner in code})]
+    if formulation is not None:
+        # The pickle has the values that a function closes over, which its source does not.
+        own = (owner for owner in formulation.code() if owner is not object)
+        parts += [sorted({_source(owner) for owner in own}), pack(formulation).hex()]
+    return str(joblib.hash(parts, "sha1"))
 
 
 def input_fingerprint(case: Case, *extra: object) -> str:
@@ -32,7 +39,7 @@ def input_fingerprint(case: Case, *extra: object) -> str:
     return str(joblib.hash([_contents(case), feeder, extra], "sha1"))
 
 
-def _source(owner: type) -> bytes:
+def _source(owner: Any) -> bytes:
     file = getattr(sys.modules.get(owner.__module__), "__file__", None)
     if file and Path(file).is_file():
         return Path(file).read_bytes()
