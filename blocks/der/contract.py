@@ -14,6 +14,7 @@ from vppmodels.blocks.common.ramp import RampLimit
 from vppmodels.blocks.common.store import EnergyStore, EnergyStoreData
 from vppmodels.data.ders.coupling import CostTerms, Ramp, Store
 from vppmodels.data.ders.der import Der
+from vppmodels.data.ders.limits import DerLimits
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon
@@ -44,20 +45,25 @@ class DerData(BlockData):
         period: int | None = None,
         chords: int | None = None,
         around: Floats | None = None,
+        limits: DerLimits | None = None,
     ) -> None:
         """Build the whole horizon, or one `period` with no coupling.
 
         `chords` makes a quadratic cost linear. `around`, a total output for each period of the
-        horizon, is where the chords and the storage losses are made exact.
+        horizon, is where the chords and the storage losses are made exact. `limits` replace the
+        kind's own power limits, ramp and store, by ones that hold a reserve or start elsewhere.
         """
         self.periods = list(range(len(horizon))) if period is None else [period]
         self.phases = der.connections
         self.ramp = self.ramp_limit(der, horizon) if period is None else None
         self.store = self.energy_store(der, horizon) if period is None else None
+        least, most = der.power_limits(horizon)
+        if limits is not None:
+            least, most = limits.least, limits.most
+            self.ramp, self.store = limits.ramp, limits.store
         terms = self.cost_terms(der)
         if fault := _convexity_fault(terms, self.store):
             raise InputError(f"der {der.name!r}: {fault}")
-        least, most = der.power_limits(horizon)
         self._add_output(der, least, most, der.connected_share(horizon).tolist())
         breakpoints = None
         if chords is not None:

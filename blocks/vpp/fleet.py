@@ -8,6 +8,7 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.der.contract import DerData
+from vppmodels.blocks.der.limits import limit_option
 from vppmodels.blocks.der.linearity import linearity_faults
 from vppmodels.blocks.der.registry import block_class_of, der_block
 from vppmodels.data.case.plant import Plant
@@ -38,7 +39,8 @@ class FleetData(BlockData):
         for number, der in enumerate(plant.ders):
             near = None if around is None else around[number]
             options = {"period": period, "chords": chords, "around": near}
-            attach_der(self.der[der.name], der, plant.horizon, **options)
+            limits = limit_option(plant, number) if period is None else {}
+            attach_der(self.der[der.name], der, plant.horizon, **options, **limits)
         costs = {t: sum(device.cost[t] for device in self.devices.values()) for t in self.periods}
         self.cost = pyo.Expression(self.periods, rule=costs)
 

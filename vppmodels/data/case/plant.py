@@ -20,6 +20,7 @@ from vppmodels.data.case.market import MarketPrices
 from vppmodels.data.case.network import Network
 from vppmodels.data.case.schema import Uncertainty
 from vppmodels.data.ders.der import Der
+from vppmodels.data.ders.limits import PlantState
 from vppmodels.data.ders.load import Load
 from vppmodels.data.ders.registry import error_mw
 from vppmodels.data.horizon import Horizon
@@ -37,6 +38,7 @@ class Plant:
     Its decisions in a period are the set-points `x = [p, q]`, one entry of each half for every
     DER phase, in the order of `der_phases`. `mixtures` has one error mixture a period, or is
     empty in a deterministic study. `formulation` goes with the plant to every study and worker.
+    `state` replaces the initial energy and output that the DERs were given.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Plant:
     market: MarketPrices = field(default_factory=MarketPrices)
     limits: tuple[Limit, ...] = ()
     formulation: Formulation = field(default_factory=Formulation)
+    state: PlantState | None = None
 
     @cached_property
     def errors(self) -> tuple[ErrorModel, ...]:
