@@ -64,10 +64,7 @@ def with_controls(
     if own is None or not ranges:
         return replace(feeder, notes=(*feeder.notes, *notes))
     positions = {rules[0].tap: _position(net, at) for at, rules in ranges.items()}
-    notes.append(
-        f"Controllers move the taps of {supply.listed([*positions])} in a study. The file's own "
-        "load flow has them where the tables do, as runpp has."
-    )
+    notes.append("As in runpp, the file's own load flow does not run its tap controllers.")
     feeder = replace(feeder, positions=positions, notes=(*feeder.notes, *notes))
     kept, scales, sensed = part.kept, part.scales, np.ones(1, complex)
     if own.phases > 1:

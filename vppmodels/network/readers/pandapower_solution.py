@@ -33,7 +33,7 @@ def solve(net: Net) -> Solution | None:
     for start in ("auto", "flat"):  # the first needs a reactance in every branch
         try:
             pp.runpp(net, init=start, max_iteration=_ITERATIONS, numba=False, lightsim2grid=False)
-        except (pp.LoadflowNotConverged, FloatingPointError):
+        except Exception:  # of many types; bad data fails again where the matrices are built
             continue
         machines = in_service(net, "gen")
         sources = {"ext_grid": in_service(net, "ext_grid"), "gen": machines[machines.slack]}
@@ -64,7 +64,7 @@ def solve_three_phase(net: Net, part: Part) -> Solution | None:
             at_source += device.power  # which its result for the source leaves out
     try:
         pp.runpp_3ph(net, max_iteration=_ITERATIONS, numba=False)
-    except (pp.LoadflowNotConverged, FloatingPointError):
+    except Exception:  # of many types; bad data fails again where the matrices are built
         return None
     grids = in_service(net, "ext_grid")
     result = net.res_ext_grid_3ph.loc[grids.index]
