@@ -153,7 +153,8 @@ def test_max_loading_percent_lowers_the_rating_and_the_net_is_unchanged():
         (lambda net: pp.create_switch(net, 7, 1, "l", closed=False), "supplies load 0 at bus '8'"),
         (_set("ext_grid", in_service=False), "no source"),
         (_set("load", p_mw=np.nan), "load 0: its power is not a number"),
-        (_set("ext_grid", vm_pu=np.nan), "ext_grid 0: its voltage"),
+        (_set("ext_grid", vm_pu=np.nan), "ext_grid 0: vm_pu: must be"),
+        (_set("trafo", vkr_percent=50.0), "trafo 0: vk_percent: must be above 0, and at least vkr"),
         (_set("load", bus=99), "load 0: bus: there is no bus 99"),
         (_set("line", length_km=0.0), "line 0 (first): length_km"),
     ],
@@ -324,6 +325,15 @@ def test_a_generator_keeps_its_kind_and_limits(text, name, kind):
     (unit,) = from_pandapower(net).generators
     assert (unit.kind, unit.p_min_mw, unit.p_max_mw, unit.s_max_mva) == (kind, 0.1, 0.8, 1.0)
     assert (unit.q_min_mvar, unit.q_max_mvar) == (-0.6, None)
+
+
+def test_coordinates_are_read_where_they_can_be(tmp_path):
+    net = small_net()
+    pp.create_bus(net, 20, geodata=(7.5, 48.0))
+    net.bus.loc[[3, 7], "geo"] = "{", '{"coordinates": [[1, 2], [3, 4]]}'
+    net["bus_geodata"] = pd.DataFrame({"x": [1.0, np.nan], "y": 2.0}, [10, 8])
+    places = [bus.xy for bus in saved(net, tmp_path).bus_table]
+    assert places == [(1, 2), None, None, None, (7.5, 48)]
 
 
 def test_a_battery_charges_at_positive_power():

@@ -22,10 +22,14 @@ from vppmodels.network.readers.pandapower_objects import Controller
 from vppmodels.network.readers.pandapower_tables import Net, label, number
 from vppmodels.network.readers.pandapower_taps import Rule, Tap, TapControls
 
-# A spline through so many positions of a continuous tap is within 1e-8 p.u. between them.
+# A spline through so many positions of a continuous tap errs by less than the load flow shows.
 _CONTINUOUS_POSITIONS = 25
 # How far a tap without bounds may go from neutral: beyond any that is built.
 _UNBOUNDED_PERCENT = 40.0
+_SETTINGS = {
+    "DiscreteTapControl": ("vm_lower_pu", "vm_upper_pu"),
+    "ContinuousTapControl": ("vm_set_pu", "tol"),
+}
 
 Transformer = tuple[str, int]
 
@@ -43,7 +47,7 @@ def with_controls(
     ranges: dict[Transformer, list[Rule]] = {}
     notes, others = [], []
     for controller in controllers:
-        if not controller.saved.is_a("DiscreteTapControl", "ContinuousTapControl"):
+        if not controller.saved.is_a(*_SETTINGS):
             others.append(controller)
             continue
         rules = []
@@ -106,6 +110,10 @@ def _rules(
             yield (kind, index), f"the tap of {name} has no effect without a tap_changer_type"
         elif not row.tap_step_percent or row.tap_min >= row.tap_max:
             yield (kind, index), f"the tap of {name} has no range"
+        elif unset := [
+            x for x in _SETTINGS[controller.saved.kind] if pd.isna(controller.each(x)[place])
+        ]:
+            yield (kind, index), f"it has no {', '.join(unset)}"
         elif bus == feeder.pcc_bus:
             yield (kind, index), f"the source holds the voltage of bus {bus}"
         else:

@@ -181,7 +181,7 @@ def _storage(device: Device, row: Any, _: Course | None) -> Iterator[Device]:
     if unit:
         floor = min(max(number(row, "min_e_mwh") or 0.0, 0.0), energy or 0.0)
         state = number(row, "soc_percent")
-        efficiency = number(row, "efficiency_percent") or None
+        efficiency = max(number(row, "efficiency_percent") or 0.0, 0.0) or None
         if efficiency and efficiency > 1:  # SimBench writes 0.95 for 95 %
             efficiency = min(efficiency / 100, 1.0)
         unit = replace(

@@ -7,6 +7,7 @@ So it is given a copy that holds nothing but tables and plain values. Controller
 
 import json
 import warnings
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,8 @@ def load_net(path: Path) -> Any:
         raise InputError(f"{path}: pandapower cannot read this file: {error}") from error
     for key, table in objects.items():
         net[key] = table.map(partial(_curve, where=key)) if key in _OF_CURVES else table
+    with suppress(_RefusedError, RecursionError, AttributeError, TypeError, ValueError):
+        net["bus_geodata"] = _inert(content.get("bus_geodata"), "bus_geodata")  # of pandapower 2
     return net
 
 

@@ -1,10 +1,14 @@
 """A `Feeder` from a pandapower net."""
 
 import copy
+import json
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.network.feeder import Bus, Feeder
@@ -14,7 +18,8 @@ from vppmodels.network.readers import pandapower_solution as solutions
 from vppmodels.network.readers import supply
 from vppmodels.network.readers.balanced import BalancedNetwork, Part, described_bus, supplied_part
 from vppmodels.network.readers.pandapower_controls import with_controls
-from vppmodels.network.readers.pandapower_devices import READERS, SOLVED_MVAR, devices
+from vppmodels.network.readers.pandapower_devices import SOLVED_MVAR, devices
+from vppmodels.network.readers.pandapower_faults import faults
 from vppmodels.network.readers.pandapower_objects import controllers
 from vppmodels.network.readers.pandapower_profiles import Profiles, read_profiles
 from vppmodels.network.readers.pandapower_ratings import ammeters, separate_rated_switches
@@ -23,18 +28,9 @@ from vppmodels.network.readers.pandapower_tables import (
     column,
     in_service,
     label,
-    tables,
     title,
 )
 from vppmodels.network.readers.unbalanced import three_phase_feeder
-
-_BRANCH_BUSES = {
-    "line": ("from_bus", "to_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-}
-_SUPPORTED = {*_BRANCH_BUSES, *READERS, "bus", "shunt", "ext_grid", "controller", "protection"}
 
 
 def read_net(net: Net, pcc: str | None, *, file: str, name: str) -> Feeder:
@@ -52,7 +48,8 @@ def read_net(net: Net, pcc: str | None, *, file: str, name: str) -> Feeder:
 
 
 def _read(given: Net, pcc: str | None, file: str, name: str) -> Feeder:
-    _check_tables(given, file)
+    if found := [f"{file}: {fault}" for fault in faults(given)]:
+        raise InputError(*found)
     if not dict(_sources(given)):
         supply.choose_pcc(file, {}, pcc)
     acting = list(controllers(given))
@@ -89,10 +86,10 @@ def _choose_phases(net: Net) -> tuple[bool, list[str]]:
     """Whether the feeder has three phases, with notes; if so, the net is made ready for that."""
     if in_service(net, "asymmetric_load").empty and in_service(net, "asymmetric_sgen").empty:
         return False, []
-    if faults := list(notes.three_phase_faults(net)):
+    if reasons := list(notes.three_phase_faults(net)):
         return False, [
             "Asymmetric loads and generators count with the sum of their phases, so the worst "
-            f"phase is not seen: {'; '.join(faults)}."
+            f"phase is not seen: {'; '.join(reasons)}."
         ]
     remarks = list(notes.three_phase_notes(net))
     net.user_pf_options["voltage_depend_loads"] = False
@@ -100,6 +97,8 @@ def _choose_phases(net: Net) -> tuple[bool, list[str]]:
         net[kind] = in_service(net, kind).copy()  # `runpp_3ph` asks for the data of idle ones too
         gone = (net.switch.et == code) & ~net.switch.element.isin(net[kind].index)
         net["switch"] = net.switch[~gone].copy()
+    for field in ("gf0_pu", "bf0_pu", "gt0_pu", "bt0_pu"):
+        net.impedance[field] = column(net.impedance, field, 0.0)
     if len(net.trafo):
         net.trafo["vector_group"] = net.trafo.vector_group.map(notes.winding_letters)
     return True, remarks
@@ -201,43 +200,24 @@ def _buses(net: Net) -> Iterator[Bus]:
     low, high = np.array(column(table, "min_vm_pu")), np.array(column(table, "max_vm_pu"))
     np.fmax.at(low, table.index.get_indexer(machines.bus), column(machines, "min_vm_pu"))
     np.fmin.at(high, table.index.get_indexer(machines.bus), column(machines, "max_vm_pu"))
+    places = _places(net)
     for index, kv, least, most in zip(table.index, table.vn_kv, low, high, strict=True):
-        yield described_bus(str(index), kv, least, most, title(table, index))
+        bus = described_bus(str(index), kv, least, most, title(table, index))
+        yield replace(bus, xy=places.get(index))
 
 
-def _check_tables(net: Net, file: str) -> None:
-    faults = []
-    for kind, table in tables(net):
-        if kind not in _SUPPORTED and "in_service" in table:
-            faults += [
-                f"{file}: {label(kind, table, index)} is not supported; replace it with loads or "
-                "static generators of the same power, or take it out of service"
-                for index in table.index[table.in_service.astype(bool)]
-            ]
-        elif kind in _SUPPORTED or kind == "switch":
-            for field in _BRANCH_BUSES.get(kind, ("bus",) if "bus" in table else ()):
-                faults += [
-                    f"{file}: {label(kind, table, index)}: {field}: there is no bus {bus}"
-                    for index, bus in table[field][~table[field].isin(net.bus.index)].items()
-                ]
-    faults += _impedance_faults(net, file)
-    faults += [
-        f"{file}: {source}: its voltage (vm_pu, va_degree) must be a number above 0"
-        for source, (_, voltage) in _sources(net)
-        if not abs(voltage) > 0
-    ]
-    if faults:
-        raise InputError(*faults)
-
-
-def _impedance_faults(net: Net, file: str) -> Iterator[str]:
-    lines = in_service(net, "line")
-    ohms = np.hypot(column(lines, "r_ohm_per_km", np.nan), column(lines, "x_ohm_per_km", np.nan))
-    for index in lines.index[~(ohms * column(lines, "length_km", np.nan) > 0)]:
-        yield (
-            f"{file}: {label('line', lines, index)}: length_km, r_ohm_per_km and x_ohm_per_km "
-            "give no impedance; join buses with a closed switch instead"
+def _places(net: Net) -> dict[int, tuple[float, float]]:
+    """The coordinates that can be read; they only serve the map, so the others are passed over."""
+    points = {}
+    if isinstance(old := net.get("bus_geodata"), pd.DataFrame):
+        points = dict(
+            zip(old.index, zip(column(old, "x"), column(old, "y"), strict=True), strict=True)
         )
+    for index, shape in net.bus.get("geo", {}).items():
+        with suppress(ValueError, TypeError, LookupError):
+            x, y, *_ = (json.loads(shape) if isinstance(shape, str) else shape)["coordinates"]
+            points[index] = float(x), float(y)
+    return {index: (float(x), float(y)) for index, (x, y) in points.items() if math.isfinite(x + y)}
 
 
 def _sources(net: Net) -> Iterator[tuple[str, tuple[str, complex]]]:

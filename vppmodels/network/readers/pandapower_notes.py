@@ -40,6 +40,8 @@ def three_phase_faults(net: Net) -> Iterator[str]:
     for kind, fields in _ZERO_SEQUENCE.items():
         table = in_service(net, kind)
         missing = table.reindex(columns=fields).isna()
+        if kind == "ext_grid":
+            missing["s_sc_max_mva"] |= column(table, "s_sc_max_mva") <= 0
         if missing.any(axis=None):
             names = ", ".join(missing.columns[missing.any()])
             yield f"{names} of {_listed(kind, table[missing.any(axis=1)])} is missing"

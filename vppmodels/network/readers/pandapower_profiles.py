@@ -95,7 +95,9 @@ def _add_series(net: Net, controller: Controller, found: Profiles) -> str | None
         return "their steps have no dates; give the DataFrame a DatetimeIndex"
     fault = None
     fields = (
-        controller.each(x, default=1.0) for x in ("element_index", "profile_name", "scale_factor")
+        controller.each("element_index"),
+        controller.each("profile_name"),
+        controller.each("scale_factor", default=1.0),
     )
     for index, heading, factor in zip(*fields, strict=True):
         if heading not in frame or index not in net[kind].index:

@@ -10,11 +10,18 @@ from vppmodels.network.feeder import Rating
 from vppmodels.network.readers import supply
 from vppmodels.network.readers.balanced import Ammeter, amperes
 from vppmodels.network.readers.pandapower_matrices import Matrices
-from vppmodels.network.readers.pandapower_tables import Net, column, flag, in_service, label, names
+from vppmodels.network.readers.pandapower_tables import (
+    SWITCHED,
+    Net,
+    column,
+    flag,
+    in_service,
+    label,
+    names,
+)
 
 # Across a closed switch at its rated current: too little to see, enough to tell the current by.
 _SWITCH_DROP_PU = 1e-7
-_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 def separate_rated_switches(net: Net) -> list[str]:
@@ -69,7 +76,7 @@ def ammeters(net: Net, matrices: Matrices) -> Iterator[Ammeter]:
     switch = net.switch
     between = dict(zip(matrices.switches, rows["switch"][0], strict=True))
     for one, amps in zip(switch.itertuples(), 1e3 * column(switch, "in_ka"), strict=True):
-        row = between.get(one.Index, at_bus.get((_SWITCHED.get(one.et, ""), one.element, one.bus)))
+        row = between.get(one.Index, at_bus.get((SWITCHED.get(one.et, ""), one.element, one.bus)))
         if one.closed and row is not None and row >= 0 and (0 < amps < np.inf or one.et == "b"):
             yield ammeter("switch", one.Index, one.bus, row, amps)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from vppmodels.arrays import Floats
 
 Net = Any  # pandapower.pandapowerNet
+SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 
 
 def tables(net: Net) -> Iterator[tuple[str, pd.DataFrame]]:
