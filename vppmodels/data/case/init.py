@@ -185,8 +185,8 @@ def _der_notes(feeder: Feeder, units: tuple[FileGenerator, ...]) -> Iterator[str
     else:
         yield (
             f"The file's {len(units)} generators and batteries are DERs here, and fixed_generation "
-            "= false takes them out of the network. A renewable may produce what it does in the "
-            "file. Units of unknown kind are chp, and costs are 0."
+            "= false takes them out of the network. They keep the limits that the file "
+            "states. Units of unknown kind are chp, and costs are 0."
         )
     if any(unit.kind == "storage" and not unit.e_max_mwh for unit in units):
         yield f"Batteries without a capacity were given {_BATTERY_HOURS:g} hours."
