@@ -13,7 +13,7 @@ define on_built_copy
 	cd "$$copy/built" && $(1)
 endef
 
-.PHONY: demo test lint types imports docs check
+.PHONY: demo test lint types imports docs lowest check
 
 demo: $(VENV)/.installed
 	"$(BIN)/vppmodels" evaluate cigre15 --out out/cigre15
@@ -34,6 +34,19 @@ imports: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	"$(BIN)/mkdocs" build --strict
+
+# A quick choice of tests that between them use every dependency.
+LOWEST_TESTS := tests/io/test_series.py tests/io/test_dialects.py tests/io/test_price_exports.py \
+	tests/io/test_reading_options.py tests/data/test_market.py tests/compatibility/test_released.py \
+	tests/solvers/test_matrix.py tests/uncertainty/test_fitting.py tests/case_studies/evaluate
+
+lowest:
+	low=$$(mktemp -d) && trap 'rm -rf "$$low"' EXIT && mkdir "$$low/source" && \
+	cp -R $(SOURCES) "$$low/source" && $(PYTHON) -m venv "$$low/venv" && \
+	$(PYTHON) tools/lowest_requirements.py > "$$low/lowest.txt" && \
+	"$$low/venv/bin/pip" install --quiet --disable-pip-version-check --no-compile \
+		--constraint "$$low/lowest.txt" "$$low/source" pytest xlwt && \
+	"$$low/venv/bin/pytest" --quiet --disable-warnings -p no:cacheprovider $(LOWEST_TESTS)
 
 check: test lint types imports docs
 

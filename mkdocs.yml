@@ -34,6 +34,7 @@ nav:
   - Extend:
       - writing-a-block.md
       - solvers.md
+      - bench.md
       - architecture.md
       - api.md
   - Measure:

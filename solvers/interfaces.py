@@ -22,12 +22,14 @@ class Search:
         iterations: Of the simplex, interior-point and active-set methods together.
         root_bound: The bound of a MILP at the end of the root node, after cuts.
         first_solution_seconds: When a MILP first had a solution, on the solver's own clock.
+        seconds: The whole solve on that clock, without handing over the model.
     """
 
     nodes: float = math.nan
     iterations: float = math.nan
     root_bound: float = math.nan
     first_solution_seconds: float = math.nan
+    seconds: float = math.nan
 
     def note_solution(self, seconds: float) -> None:
         """Note that there was a solution at some time."""
@@ -52,15 +54,17 @@ def read_search(solver: str, interface: Any, results: Any, search: Search) -> No
         info = interface._solver_model.getInfo()
         counts = (info.simplex_iteration_count, info.ipm_iteration_count, info.qp_iteration_count)
         nodes, search.iterations = info.mip_node_count, sum(max(count, 0) for count in counts)
-        is_mip = nodes >= 0
+        is_mip, search.seconds = nodes >= 0, interface._solver_model.getRunTime()
     elif solver == "gurobi":
         model = interface._solver_model
         nodes, search.iterations = model.NodeCount, model.IterCount + model.BarIterCount
+        search.seconds = model.Runtime
         if (is_mip := bool(model.IsMIP)) and model.SolCount:
             search.note_solution(model.Runtime)
     else:
         model = results.solution_loader._solver_model
         nodes, search.iterations = model.getNTotalNodes(), model.getNLPIterations()
+        search.seconds = model.getSolvingTime()
         is_mip = any(variable.vtype() != "CONTINUOUS" for variable in model.getVars())
         if is_mip and nodes > 1 and abs(bound := model.getDualboundRoot()) < model.infinity():
             search.root_bound = bound
@@ -86,7 +90,7 @@ def _gurobi_class() -> Any:
     from gurobipy import GRB
     from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
 
-    class Interface(GurobiPersistent):  # type: ignore[misc]
+    class Interface(GurobiPersistent):
         def _process_domain_and_bounds(self, variable: Any) -> Any:
             """A fixed integer is data, and must not cost an LP its duals."""
             lower, upper, kind = super()._process_domain_and_bounds(variable)
@@ -121,7 +125,7 @@ def _highs_class() -> Any:
                         )
             return status
 
-    class Interface(Highs):  # type: ignore[misc]
+    class Interface(Highs):
         """Pyomo reads no status from HiGHS, so it is given an instance that does."""
 
         _search: Search | None = None

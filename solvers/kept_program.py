@@ -16,6 +16,10 @@ _LOOSE_ENTRIES = 4000
 class KeptProgram:
     """Follows the changes of an LP. Columns come first in `_lower` and `_upper`, then rows."""
 
+    _rows: NDArray[np.intp]
+    _columns: NDArray[np.intp]
+    _values: Vector
+
     def __init__(self, program: LinearProgram) -> None:
         self._matrix = csr_array(program.matrix, copy=True)
         self._width = len(program.col_lower)
@@ -83,9 +87,9 @@ class KeptProgram:
             self._clear_loose()
 
     def _clear_loose(self) -> None:
-        self._rows: NDArray[np.intp] = np.empty(0, np.intp)
-        self._columns: NDArray[np.intp] = np.empty(0, np.intp)
-        self._values: Vector = np.empty(0)
+        self._rows = np.empty(0, np.intp)
+        self._columns = np.empty(0, np.intp)
+        self._values = np.empty(0)
 
 
 def _require_numbers(coefficients: Vector, lower: Vector, upper: Vector) -> None:

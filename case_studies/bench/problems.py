@@ -11,23 +11,31 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from vppmodels.blocks.common.store import with_exact_losses
+from vppmodels.blocks.vpp.detailed import DetailedVpp
+from vppmodels.case_studies.bench.families import battery_fleet, joined_grids
+from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.cost.model import build_cost_opf
 from vppmodels.case_studies.pfr.model import build_range_opf
 from vppmodels.case_studies.tcf.study import build_tcf_problem, extreme_bounds
-from vppmodels.case_studies.uc.fleet import BASE, prepare_vpps
-from vppmodels.case_studies.uc.scenario import build_scenario
-from vppmodels.case_studies.uc.study import as_system
-from vppmodels.case_studies.uc.tables import read_schedule
+from vppmodels.case_studies.uc.study import (
+    BASE,
+    as_system,
+    build_scenario,
+    prepare_vpps,
+    read_schedule,
+)
 from vppmodels.data.case.bundled import as_case, as_plant
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.system.loader import BUNDLED_SYSTEMS
 from vppmodels.errors import InputError
-from vppmodels.io.results import digest
+from vppmodels.solvers.kept_program import TOLERANCE
 from vppmodels.validators.commitment import validate_commitment
 from vppmodels.validators.dispatch import DispatchValidator
 
 _DIRECTIONS = {"p-max": (1, 0), "q-max": (0, 1), "p-min": (-1, 0), "q-min": (0, -1)}
 _TCF = re.compile(r"tcf-(exact|sign)-([1-9]|1[0-9]|2[0-4]|96)")
+_SIZED = re.compile(r"(fleet|grid|secure)-([1-9]\d{0,3})")
 _GROUPS = {
     "pfr": [f"pfr-{direction}" for direction in _DIRECTIONS],
     "tcf": [f"tcf-{form}-{periods}" for form in ("exact", "sign") for periods in (2, 4)],
@@ -46,11 +54,11 @@ class Instance:
 
 @dataclass(frozen=True)
 class Problem:
-    """`prepare()` does the work that is not timed. `source` is the digest of its file, if any."""
+    """`prepare()` does the work that is not timed. `file` is where it was read from."""
 
     name: str
     prepare: Callable[[], Instance]
-    source: str = "bundled"
+    file: Path | None = None
 
 
 def find_problems(names: Sequence[str | Path]) -> list[Problem]:
@@ -58,7 +66,7 @@ def find_problems(names: Sequence[str | Path]) -> list[Problem]:
     found: dict[str, Problem] = {}
     for name in [member for given in map(str, names) for member in _GROUPS.get(given, [given])]:
         problem = _find(name)
-        if found.setdefault(problem.name, problem).source != problem.source:
+        if found.setdefault(problem.name, problem).file != problem.file:
             raise InputError(
                 f"problem: two different problems are named {problem.name}; rename one"
             )
@@ -83,17 +91,22 @@ def _find(name: str) -> Problem:
         return Problem(name, _cost)
     if match := _TCF.fullmatch(name):
         return Problem(name, partial(_coupling, match[1], int(match[2])))
+    if match := _SIZED.fullmatch(name):
+        family = _fleet if match[1] == "fleet" else partial(_grid, secure=match[1] == "secure")
+        return Problem(name, partial(family, int(match[2])))
     if name in BUNDLED_SYSTEMS:
         return Problem(name, partial(_commitment, name))
     path = Path(name)
-    if not path.is_file():
+    if not path.exists():
         raise InputError(
             f"problem: {name!r} is neither a file nor one of pfr, {', '.join(_GROUPS['pfr'])}, "
-            "cost, tcf, tcf-exact-T and tcf-sign-T (T is 1 to 24, or 96), and ieee24"
+            "cost, tcf, tcf-exact-T and tcf-sign-T (T is 1 to 24, or 96), fleet-N, grid-N, "
+            "secure-N and "
+            "ieee24"
         )
     system = as_system(path)  # read now, so that a bad file stops the run before it starts
     label = "uc-" + re.sub(r"[^A-Za-z0-9._-]+", "_", path.stem)
-    return Problem(label, partial(_commitment, system), digest(path.read_bytes())[:16])
+    return Problem(label, partial(_commitment, system), path.resolve())
 
 
 def _range(along_p: int, along_q: int) -> Instance:
@@ -137,6 +150,32 @@ def _coupling(form: Any, periods: int) -> Instance:
     return Instance(lambda: build_tcf_problem(plant, bounds).milp(form), check)
 
 
+def _fleet(size: int) -> Instance:
+    case, prices = battery_fleet(size)
+    plant = as_plant(case)
+    models = linear_models(plant)
+
+    def build() -> Any:
+        model = pyo.ConcreteModel()
+        model.vpp = vpp = with_exact_losses(DetailedVpp(plant=plant, models=models))
+        profit = sum(price * vpp.p[t] - vpp.cost[t] for t, price in enumerate(prices.tolist()))
+        model.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+        return model
+
+    def check(model: Any) -> list[str]:
+        vpp = model.vpp
+        x = np.array([[pyo.value(one) for one in vpp.fleet.set_points(t)] for t in vpp.periods])
+        pcc = np.array([pyo.value(vpp.p[t]) for t in vpp.periods])
+        found = DispatchValidator(plant).violations(x, pcc, _TOLERANCE)
+        return [f"{v.limit} at {v.place} by {v.amount:.3g}" for v in found]
+
+    return Instance(build, check)
+
+
+def _grid(size: int, secure: bool = False) -> Instance:
+    return _commitment(joined_grids(size, secure=secure))
+
+
 def _commitment(source: Any) -> Instance:
     system = as_system(source)
     vpps = prepare_vpps(system, offers=True, solver="highs")
@@ -144,6 +183,9 @@ def _commitment(source: Any) -> Instance:
 
     def check(model: Any) -> list[str]:
         found = validate_commitment(model.system, read_schedule(model))
+        # A solver's tolerance is relative, and a balance or a flow adds up the whole demand.
+        summed = found["limit"].isin(["power balance", "reported flow"])
+        found = found[~(summed & (found["excess"] <= TOLERANCE * system.demand.sum(axis=0).max()))]
         # Short of the optimum, a solution may pay for dearer segments than it needs.
         return [f"{limit} broken" for limit in found["limit"].unique() if limit != "cost"]
 

@@ -20,6 +20,7 @@ from vppmodels.case_studies.uc.solve import (
     solve_by,
     solve_uc,
 )
+from vppmodels.case_studies.uc.tables import read_schedule
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.system.loader import build_system, with_formulation
 from vppmodels.data.system.power_system import PowerSystem
@@ -28,6 +29,18 @@ from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import is_shown
 from vppmodels.runtime.tasks import run_tasks
+
+__all__ = [
+    "BASE",
+    "SystemLike",
+    "as_system",
+    "build_scenario",
+    "build_uc",
+    "compute_uc",
+    "prepare_vpps",
+    "read_schedule",
+    "read_within",
+]
 
 SystemLike = PowerSystem | System | Path | str
 

@@ -11,6 +11,7 @@ import pytest
 from pyomo.gdp import Disjunction
 from scipy.sparse import csr_array
 
+from support.milps import market_split
 from vppmodels.solvers.backends import Status, solve
 from vppmodels.solvers.catalogue import SOLVERS
 from vppmodels.solvers.errors import SolverError, WrongSolutionError
@@ -141,21 +142,6 @@ def test_what_a_solver_would_pass_over_is_refused(solver):
         solve(model, solver)
     pyo.TransformationFactory("gdp.bigm").apply_to(model)
     assert solve(model, solver).objective == pytest.approx(0)
-
-
-def market_split():
-    """A small MILP that no solver closes in minutes."""
-    weights, model = np.random.default_rng(0).integers(100, size=(6, 50)), pyo.ConcreteModel()
-    model.x, model.miss = pyo.Var(range(50), domain=pyo.Binary), pyo.Var(range(6), bounds=(0, None))
-    model.split = pyo.Constraint(
-        range(6),
-        rule=lambda m, i: (
-            sum(int(w) * m.x[j] for j, w in enumerate(weights[i])) + m.miss[i]
-            == int(weights[i].sum() // 2)
-        ),
-    )
-    model.total = pyo.Objective(expr=sum(model.miss.values()))
-    return model
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
