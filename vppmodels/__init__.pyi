@@ -3,6 +3,8 @@
 from .blocks.der.contract import DerData as DerData
 from .blocks.der.registry import der_block as der_block
 from .blocks.der.registry import register_der as register_der
+from .blocks.network.chance import ChanceConstraintsData as ChanceConstraintsData
+from .blocks.network.linear import NetworkBlockData as NetworkBlockData
 from .blocks.vpp.detailed import DetailedVpp as DetailedVpp
 from .blocks.vpp.flexibility import Flexibility as Flexibility
 from .blocks.vpp.offer import OfferBlock as OfferBlock
@@ -38,6 +40,7 @@ from .data.case.example import write_example as write_example
 from .data.case.formulation import Formulation as Formulation
 from .data.case.init import init_case as init_case
 from .data.case.limit import Limit as Limit
+from .data.case.linear import LinearNetwork as LinearNetwork
 from .data.case.loader import load_case as load_case
 from .data.case.market import Market as Market
 from .data.case.network import BranchRating as BranchRating
@@ -85,6 +88,7 @@ from .data.system.schema import Vpp as Vpp
 from .data.system.schema import WindFarm as WindFarm
 from .data.system.storage import GridStorage as GridStorage
 from .data.system.unit import ThermalUnit as ThermalUnit
+from .errors import FormulationError as FormulationError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import WorkerError as WorkerError
@@ -96,4 +100,5 @@ from .io import write_results as write_results
 from .network.powerflow import compute_powerflow as compute_powerflow
 from .network.readers import from_pandapower as from_pandapower
 from .network.readers import read_feeder as read_feeder
+from .solvers.constraint_matrix import ConstraintMatrix as ConstraintMatrix
 from .validators.commitment import validate_commitment as validate_commitment

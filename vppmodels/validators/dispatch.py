@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppmodels.arrays import Complexes, Floats
+from vppmodels.data.case.limit import PCC
 from vppmodels.data.case.linear import central_point, linearise
 from vppmodels.data.case.plant import Plant
 
@@ -28,7 +29,7 @@ class Violation:
 class DispatchValidator:
     """Checks set-points, one row `x` for each period, in the linear model with its margins.
 
-    Every voltage and current is checked, not only the rows that a model kept. `points` are the
+    Every voltage and current is checked, not only those that a model kept. `points` are the
     set-points to linearise about; by default the central ones.
     """
 
@@ -61,7 +62,7 @@ class DispatchValidator:
         self, set_points: Floats, schedule: Floats | None = None, tolerance: float = 1e-6
     ) -> list[Violation]:
         """Every limit broken by more than `tolerance`. `schedule` has P, or P and Q, by period."""
-        checks = list(self._devices(set_points))
+        checks = [*self._devices(set_points), *self._limits(set_points)]
         if schedule is not None:
             wanted = np.reshape(schedule, (len(set_points), -1))
             misses = np.abs(self.pcc(set_points)[:, : wanted.shape[1]] - wanted)
@@ -95,6 +96,18 @@ class DispatchValidator:
                 yield "balance", der.name, np.maximum(np.ptp(p, axis=1), np.ptp(q, axis=1))
             for limit, excess in der.coupling_excess(p.mean(axis=1), plant.horizon).items():
                 yield limit, der.name, excess
+
+    def _limits(self, set_points: Floats) -> Iterator[tuple[str, str, Floats]]:
+        """Each `[[limit]]` of the case."""
+        plant = self.plant
+        names = [*(der.name for der in plant.ders), PCC]
+        halves = zip(np.hsplit(set_points, 2), self.pcc(set_points).T, strict=True)
+        p, q = (dict(zip(names, [*plant.totals(x).T, pcc], strict=True)) for x, pcc in halves)
+        for limit in plant.limits:
+            value = sum(weight * p[name] for name, weight in limit.p.items())
+            value += sum(weight * q[name] for name, weight in limit.q.items())
+            lower, upper = limit.sides(len(set_points))
+            yield "limit", limit.name, np.maximum(lower - value, value - upper)
 
     def _period(self, t: int, x: Floats) -> Iterator[tuple[str, Sequence[str], Floats]]:
         plant, net = self.plant, self._networks[t]
