@@ -16,7 +16,7 @@ class LinDistFlow(vm.NetworkBlockData):
     """
 
     @classmethod
-    def linearise(cls, plant, period, point):
+    def linearise(cls, plant: vm.Plant, period: int, point: np.ndarray) -> vm.LinearNetwork:
         grid, inputs = plant.grid_at(period), plant.inputs(period, point)
         empty = grid.solve(np.zeros_like(inputs))
         # A column for the injections at the point, one for each set-point, and one for each error.

@@ -77,6 +77,7 @@ def built_blocks(tmp_path_factory):
         uncertainty=normal_errors(0.9, load=0.01),
         ders=ders,
         loads=[vm.Load(name="site", bus="end", p_mw=0.1)],
+        limits=[vm.Limit(name="contract", p={"pcc": 1}, max=9)],
     )
     system = one_bus(
         (5, 5),

@@ -78,7 +78,8 @@ def test_lazy_constraints_give_the_full_optimum_under_changing_coefficients():
         for bounds in (upper, upper - 0.3):
             lp.set_upper(0, bounds)
             full = linprog(cost := rng.normal(size=4), own, bounds, bounds=(-1, 1))
-            assert (result := lp.minimise(cost)).objective == pytest.approx(full.fun)
+            result = lp.minimise(cost)
+            assert result.objective == pytest.approx(full.fun)
             prices = {row: price for _, row, price in lp.prices(result)}
             assert [prices.get(row, 0) for row in range(250)] == pytest.approx(
                 -full.ineqlin.marginals, abs=1e-7
