@@ -21,6 +21,7 @@ nav:
       - tables.md
       - results.md
       - guarantees.md
+      - glossary.md
   - Studies:
       - network.md
       - uncertainty.md
@@ -33,6 +34,7 @@ nav:
       - reproducing.md
   - Extend:
       - writing-a-block.md
+      - constraints.md
       - solvers.md
       - bench.md
       - architecture.md

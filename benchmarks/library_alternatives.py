@@ -1,6 +1,7 @@
 """Our compiler and our quantile search, beside the tools of Pyomo and SciPy for the same jobs."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,7 +14,7 @@ from vppmodels.solvers.matrix import compile_block
 from vppmodels.uncertainty.quantiles import mixture_quantile
 
 
-def least_ms(job, prepare=lambda: None, repeats=5):
+def least_ms(job: Callable, prepare: Callable = lambda: None, repeats: int = 5) -> float:
     times = []
     for _ in range(repeats):
         given, started = prepare(), time.process_time()
@@ -22,11 +23,11 @@ def least_ms(job, prepare=lambda: None, repeats=5):
     return 1000 * min(times)
 
 
-def compilers():
+def compilers() -> None:
     plant = vm.as_plant("cigre15")
     linear = vm.linear_models(plant)
 
-    def built():
+    def built() -> pyo.ConcreteModel:
         model = pyo.ConcreteModel()
         model.vpp = vm.DetailedVpp(plant=plant, models=linear, chords=3)
         return model
@@ -36,12 +37,12 @@ def compilers():
     print(f"a day of cigre15: compile_block {ours:.0f} ms, Pyomo's compiler {theirs:.0f} ms")
 
 
-def quantiles(count):
+def quantiles(count: int) -> None:
     rng, weights = np.random.default_rng(0), np.array([0.6, 0.3, 0.1])
     means, deviations = rng.normal(size=(3, count)), rng.uniform(0.5, 2, (3, count))
     separate, levels = means + deviations * ndtri(0.9), np.full(count, 0.9)
 
-    def excess(value, at):
+    def excess(value: np.ndarray, at: np.ndarray) -> np.ndarray:
         return weights @ ndtr((value - means[:, at]) / deviations[:, at]) - 0.9
 
     bracket = separate.min(axis=0), separate.max(axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 from vppmodels.solvers.polytope import Polytope
 from vppmodels.solvers.program import Vector
 
-_MOST_STEPS = 20
+_MOST_STEPS = 20  # a cap; the search ends once a step gains nothing
 
 
 class Witness(NamedTuple):

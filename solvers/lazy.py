@@ -128,6 +128,10 @@ class _Waiting:
 class LazySolver:
     """A warm LP with lazy constraints. Change the bounds of its program through `solver`."""
 
+    solver: WarmSolver
+    _program: LinearProgram
+    _sources: list[_Waiting]
+
     def __init__(
         self, program: LinearProgram, lazy: Sequence[LazyConstraints] = (), solver: str = "highs"
     ) -> None:

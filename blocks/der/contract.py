@@ -31,7 +31,7 @@ class DerData(BlockData):
     chart:                     each phase within its equal part of the polygon (7) and of the
                                period's power limits; a balanced DER has one variable for all
     cost[t]:                   `output_cost.total[t]`, the standing cost, and what a subclass adds
-    coupling:                  a sub-block with every row that spans periods
+    coupling:                  a sub-block with every constraint that spans periods
 
     A kind states standard coupling through `ramp_limit` and `energy_store`, which lets an offer
     group it with others, and anything else in `constrain_period` and `couple_periods`.
@@ -111,10 +111,10 @@ class DerData(BlockData):
         return np.zeros(len(horizon))
 
     def constrain_period(self, der: Any, horizon: Horizon, t: int) -> None:
-        """Add rows within period `t`; to add to its cost, write `self.cost[t] += ...`."""
+        """Add constraints within period `t`; to add to its cost, write `self.cost[t] += ...`."""
 
     def couple_periods(self, der: Any, horizon: Horizon) -> None:
-        """Add variables and rows that span periods to `self.coupling`."""
+        """Add variables and constraints that span periods to `self.coupling`."""
 
     def states(self, der: Any, horizon: Horizon, p: Floats) -> Iterator[State]:
         """Its lines of `states.csv`, once solved with the total output `p`.

@@ -14,7 +14,7 @@ from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import FormulationError
 
-_ROUND_OFF = 1e-9
+_ROUND_OFF = 1e-9  # what is left of two equal costs
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from vppmodels.runtime.pickling import pack
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.warm import WarmSolver
 
-_TOLERANCE = 1e-6
-_CHORDS = 8
+_TOLERANCE = 1e-6  # ten times the solvers' own
+_CHORDS = 8  # few, so that a wrong chord shows
 
 
 def check_der(

@@ -30,7 +30,7 @@ from vppmodels.solvers.program import LinearProgram, widened
 
 #: An excess of 0.1 in a constraint of the user's counts like 0.1 MW of a power margin.
 ADDED_WEIGHT = 10.0
-_ROUND_OFF = 1e-9
+_ROUND_OFF = 1e-9  # between two ways to write the same equation
 _VIOLATED = 1e-8  # below the solvers' tolerance, so that no infeasibility goes unexplained
 
 

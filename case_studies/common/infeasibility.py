@@ -12,7 +12,7 @@ from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.lazy import LazySolver
 from vppmodels.solvers.warm import WarmSolver
 
-_SHOWN = 3
+_SHOWN = 3  # a message that still fits a few lines
 _BROKEN = 1e-6  # in the weighted scale; ten times the solvers' tolerance
 
 

@@ -19,7 +19,7 @@ from vppmodels.data.case.plant import Plant
 from vppmodels.solvers.matrix import Compiled, compile_block
 from vppmodels.solvers.program import LinearProgram
 
-# Networks are kept for the next study up to this many slopes a period: 2 MB.
+# Networks are kept for the next study up to this many slopes a period, 2 MB; else only the last.
 _KEPT_SLOPES = 100_000
 # So near that no limit is screened out, p.u.
 _EVERY_LIMIT = 10.0
@@ -40,8 +40,9 @@ def linear_model(
         network = linearise(plant, period, point)
     elif (network := (kept := _central_networks(plant, linearise)).get(period)) is None:
         network = linearise(plant, period, central_point(plant, period))
-        if network.voltage_slope.size + network.loading_slope.size <= _KEPT_SLOPES:
-            kept[period] = network
+        if network.voltage_slope.size + network.loading_slope.size > _KEPT_SLOPES:
+            kept.clear()
+        kept[period] = network
     # A user's chance block may tighten a limit that the plant could not have reached.
     spare = spare if plant.formulation.chance is None else _EVERY_LIMIT
     return period_model(plant, network, confidence, spare=spare)

@@ -12,8 +12,8 @@ from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon, hull_order
 from vppmodels.solvers.catalogue import Status
-from vppmodels.solvers.lazy import LazySolver, hold_back
-from vppmodels.solvers.program import LpResult
+from vppmodels.solvers.lazy import LazyConstraints, LazySolver, hold_back
+from vppmodels.solvers.program import LinearProgram, LpResult
 from vppmodels.solvers.projection import project
 
 _LEAST_CONFIDENCE = 0.001  # messages give three decimals
@@ -23,6 +23,10 @@ BINDING_PRICE = 1e-6
 
 class PeriodOpf:
     """Optimises the set-points of one period again and again."""
+
+    vpp: CompiledVpp
+    _program: LinearProgram
+    _lazy: list[LazyConstraints]
 
     def __init__(
         self, plant: Plant, model: NetworkConstraints, solver: str = "highs", chords: int = 1

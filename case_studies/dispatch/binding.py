@@ -8,14 +8,14 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.data.case.plant import Plant
 
-_AT_LIMIT = 1e-6
-_SHOWN = 4
+_AT_LIMIT = 1e-6  # MW; ten times the solvers' tolerance
+_SHOWN = 4  # a message that still fits a few lines
 
 
 def describe_miss(
     plant: Plant, set_points: Floats, period: int, asked: Floats, given: Floats, rows: Sequence[str]
 ) -> str:
-    """A missed period in the user's terms. `rows` names the network limits that bind in it."""
+    """A missed period in the user's terms. `rows` names the constraints that bind in it."""
     misses = asked - given[: len(asked)]
     worst = np.abs(misses).max()
     wanted = [

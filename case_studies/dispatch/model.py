@@ -114,7 +114,7 @@ def _binding(vpp: CompiledVpp, lp: LazySolver, result: LpResult, waits: Bools) -
         )
         touched = csr_array(abs(vpp.program.matrix[rows]) @ csr_array(columns).T).toarray() > 0
         for row, marks in zip(rows.tolist(), touched, strict=True):
-            for t in np.flatnonzero(marks | ~marks.any()):
+            for t in np.flatnonzero(marks | ~marks.any()).tolist():
                 names[t].insert(0, vpp.name(row))
     return [[*dict.fromkeys(period)] for period in names]
 

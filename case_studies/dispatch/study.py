@@ -30,8 +30,8 @@ from vppmodels.runtime.threads import one_thread
 
 ScheduleLike: TypeAlias = pd.DataFrame | ArrayLike | str | PathLike[str]
 
-_CHORDS = 16
-_REFINEMENTS = 8
+_CHORDS = 16  # each refinement adds finer ones around the solution
+_REFINEMENTS = 8  # a cap; they end once they gain nothing
 _SMALL_FLEET = 1500  # DERs times periods
 # Misses that count as met. In the linear model: MW. In AC: parts of the DERs' range of P, the
 # larger one for a schedule that the linear model meets and only its error keeps out of reach.

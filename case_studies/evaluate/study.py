@@ -81,8 +81,9 @@ def _begin(
 def _attempt(
     name: str, step: Callable[[], Step], faults: list[str], *refusals: type[Exception]
 ) -> Step | None:
+    expected: tuple[type[Exception], ...] = (InfeasibleError, LoadFlowError, *refusals)
     try:
         return step()
-    except (InfeasibleError, LoadFlowError, *refusals) as error:
+    except expected as error:
         faults.append(f"No {name}: {error}")
         return None

@@ -30,7 +30,7 @@ from vppmodels.result import StudyResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLANES, _SEGMENTS = 16, 5
+_PLANES, _SEGMENTS = 16, 5  # as in the paper
 _SCENARIOS = ("paper", "passive", "offer")
 
 

@@ -11,11 +11,11 @@ from vppmodels.geometry.polygon import Polygon, hull_order
 Edge = tuple[Candidate, Candidate]
 
 _AXES = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])
-_AXIS_STEPS = 8
-_MOST_PUSHES = 2000
-_CUTTING_ROUNDS = 4
+_AXIS_STEPS = 8  # a cap; the extremes of P and Q are what users read first
+_MOST_PUSHES = 2000  # only a guard against a search that never settles
+_CUTTING_ROUNDS = 4  # a cut makes new edges, which may span hollows too
 _FAR_OUTSIDE = 0.02  # p.u.
-_LEAST_WIDTH_KEPT = 0.3
+_LEAST_WIDTH_KEPT = 0.3  # a cut that leaves less has met a crescent
 _SLIGHT_HOLLOW = 0.005  # of the width; not worth half of the area
 
 

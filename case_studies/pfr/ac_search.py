@@ -13,15 +13,15 @@ from vppmodels.case_studies.pfr.ac_step import LEAST_EXCESS, Goal, Subproblem
 from vppmodels.data.case.constraints import POWER
 from vppmodels.errors import LoadFlowError
 
-_CORRECTIONS = 16
-_FREE_CORRECTIONS = 4
-_ELASTIC_CORRECTIONS = 5
-_SHRINK = 0.25
+_CORRECTIONS = 16  # the last 12 shrink the step to 1e-7 of a range
+_FREE_CORRECTIONS = 4  # an ordinary step settles within these
+_ELASTIC_CORRECTIONS = 5  # far from feasible, a new linearisation helps more
+_SHRINK = 0.25  # the usual factor of a trust region
 _NEARLY_FEASIBLE = 1e-3  # worth the cost of new margins
-_HALVINGS = 8
-_STEPS = 12
-_FIRST_RADIUS, _LEAST_RADIUS = 0.05, 0.02
-_SIDEWAYS_WEIGHT = 4.0
+_HALVINGS = 8  # down to 0.4 % of the step
+_STEPS = 12  # a cap on the linearisations of one search
+_FIRST_RADIUS, _LEAST_RADIUS = 0.05, 0.02  # parts of a range: local, and not worth a step
+_SIDEWAYS_WEIGHT = 4.0  # so that a target is missed along the normal, not beside it
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,9 @@ from vppmodels.network.legs import compact
 from vppmodels.solvers.program import LinearProgram
 from vppmodels.solvers.warm import WarmSolver
 
-_GOAL_ROWS = 4
-_SPARE_ROWS = 24
-_MINOR_PRICE = 0.02
+_GOAL_ROWS = 4  # a target has two sides along each of two axes
+_SPARE_ROWS = 24  # idle limits kept, as the next step often needs them again
+_MINOR_PRICE = 0.02  # of the dearest limit; a cheaper one is no cause
 _POWER_WORTH = 10.0  # 0.1 MW of margin ranks like 0.01 p.u. of voltage
 
 

@@ -10,8 +10,8 @@ from vppmodels.data.case.plant import Plant
 from vppmodels.errors import LoadFlowError
 from vppmodels.runtime.tasks import run_tasks
 
-_LEVELS = (0.5, 0.95, 0.99)
-_TOLERANCE = 0.008
+_LEVELS = (0.5, 0.95, 0.99)  # no margin, and two that operators ask for
+_TOLERANCE = 0.008  # of the width: a few pixels of the plot
 
 
 def compute_contours(plant: Plant, solver: str, executor: Executor | None) -> PfrResult:

@@ -20,7 +20,7 @@ from vppmodels.geometry.polygon import Polygon
 from vppmodels.runtime.tasks import run_tasks
 from vppmodels.uncertainty import Empirical
 
-_SCENARIOS_A_TASK = 50
+_SCENARIOS_A_TASK = 50  # enough to outweigh setting up the LP
 # Screening at this confidence drops no constraint that a sampled error can break.
 _SCREENING = 1 - 1e-12
 

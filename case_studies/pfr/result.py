@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DER_LIMITS = "capability of the DERs"
-_NAMES_PER_EDGE = 3
-_MOST_OF_IT = 0.9
+_NAMES_PER_EDGE = 3  # one for each phase of a bus
+_MOST_OF_IT = 0.9  # of the P that was reached; less is worth a warning
 _WORTH_A_WARNING = 0.005  # of the range's width
 
 

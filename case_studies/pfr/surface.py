@@ -26,8 +26,8 @@ from vppmodels.runtime.threads import one_thread
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEVELS = (0.001, 0.01, *(step / 20 for step in range(1, 20)), 0.99, 0.999)
-GRID_SIZE = 200
+LEVELS = (0.001, 0.01, *(step / 20 for step in range(1, 20)), 0.99, 0.999)  # denser at the ends
+GRID_SIZE = 200  # finer than the grid of the fit, so that it tests other points
 
 
 @dataclass(frozen=True, eq=False)

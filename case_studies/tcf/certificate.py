@@ -19,12 +19,12 @@ from vppmodels.solvers.warm import WarmSolver
 #: `goal(lp, sides, powers)` ties the bounds to the PCC power of both ends, and adds the objective.
 Goal = Callable[[Assembly, Columns, Columns], None]
 
-_NEAR_ENOUGH = 1e-7
+_NEAR_ENOUGH = 1e-7  # the solvers' feasibility tolerance
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A solution whose ends meet the stages' cuts, but perhaps not yet the stages."""
+    """A solution whose ends meet the regions' cuts, but perhaps not yet the regions."""
 
     sides: Sides
     ends: Floats
@@ -48,23 +48,28 @@ class Certificate:
 
 
 class CertificateLp(Assembly):
-    """The ends of every period, the bounds, and rows that keep the coupling for all between.
+    """The ends of every period, the bounds, and constraints that keep the coupling for all between.
 
     Multipliers times bounds are the only products. Each multiplier may change by `radius`, with
     the product linearised `about` some bounds; that is exact if either factor is fixed.
     """
 
     def __init__(
-        self, staged: Decomposition, goal: Goal, multipliers: Floats, about: Sides, radius: Floats
+        self,
+        decomposed: Decomposition,
+        goal: Goal,
+        multipliers: Floats,
+        about: Sides,
+        radius: Floats,
     ) -> None:
         super().__init__()
-        self._enclosure = enclosure = staged.enclosure
+        self._enclosure = enclosure = decomposed.enclosure
         self._multipliers = multipliers
         self._bounds = self.columns(about.shape)
-        self.ends = self.columns(staged.box.shape, *staged.box)
+        self.ends = self.columns(decomposed.box.shape, *decomposed.box)
         self._change = self.columns(enclosure.row_count, -radius, radius)
         self._choices = self.columns(enclosure.on_choices.shape[1], *enclosure.choice_bounds)
-        goal(self, self._bounds, self.ends[:, staged.coupling.powers])
+        goal(self, self._bounds, self.ends[:, decomposed.coupling.powers])
 
         factors, quantity = enclosure.piece_factors, enclosure.piece_quantity
         low, high = (
@@ -112,7 +117,7 @@ class Certifier:
 
     def __init__(
         self,
-        staged: Decomposition,
+        decomposed: Decomposition,
         goal: Goal,
         multipliers: Floats,
         *,
@@ -120,14 +125,14 @@ class Certifier:
         clock: Clock | None = None,
     ) -> None:
         """With `fixed` bounds, which the goal must impose, the multipliers are free."""
-        self._staged, self._goal, self._clock = staged, goal, clock or Clock(None)
+        self._staged, self._goal, self._clock = decomposed, goal, clock or Clock(None)
         self._radius = np.full(len(multipliers), 0.0 if fixed is None else np.inf)
-        about = np.zeros((2, 3 * len(staged.stages) - 1)) if fixed is None else fixed
-        self._lp = CertificateLp(staged, goal, multipliers, about, self._radius)
-        self._cuts = [staged.cuts()]
-        self._known = staged.cut_counts
+        about = np.zeros((2, 3 * len(decomposed.regions) - 1)) if fixed is None else fixed
+        self._lp = CertificateLp(decomposed, goal, multipliers, about, self._radius)
+        self._cuts = [decomposed.cuts()]
+        self._known = decomposed.cut_counts
         self._add_cuts(self._lp)
-        self._solver = WarmSolver(self._lp.program(), staged.solver)
+        self._solver = WarmSolver(self._lp.program(), decomposed.solver)
         self.draft = self._lp.read(self._solve(self._solver, self._lp))
 
     def move(self, multipliers: Floats, radius: Floats) -> None:
@@ -138,7 +143,7 @@ class Certifier:
         self.draft = self._lp.read(self._solve(self._solver, self._lp))
 
     def refine(self, rounds: int) -> None:
-        """Cut off ends that lie outside their stages and solve again, at most `rounds` times."""
+        """Cut off ends that lie outside their regions and solve again, at most `rounds` times."""
         for _ in range(rounds):
             if max(self._staged.project(end).distance for end in self.draft.ends) < _NEAR_ENOUGH:
                 return
@@ -155,24 +160,25 @@ class Certifier:
     def finish(self) -> Certificate:
         """Solve with each end a mixture of the nominal dispatch and those nearest to the draft's.
 
-        Cuts only approach a stage from outside. These ends are feasible whatever the solver picks,
+        Cuts only approach a region from outside. These ends are feasible whatever the solver picks,
         and picking the nominal dispatch throughout is always a solution.
         """
-        staged, draft = self._staged, self.draft
-        lp = CertificateLp(staged, self._goal, draft.multipliers, draft.sides, self._radius)
-        nearest = [staged.project(end).dispatches for end in draft.ends]
-        start = _joined(staged.nominal)
+        decomposed, draft = self._staged, self.draft
+        lp = CertificateLp(decomposed, self._goal, draft.multipliers, draft.sides, self._radius)
+        nearest = [decomposed.project(end).dispatches for end in draft.ends]
+        start = _joined(decomposed.nominal)
         moves, period = (
             [_joined(dispatches) - start for dispatches in nearest],
-            staged.coupling.period,
+            decomposed.coupling.period,
         )
-        weights = lp.columns((2, 2, len(staged.stages)), lower=0.0)
+        weights = lp.columns((2, 2, len(decomposed.regions)), lower=0.0)
         for end, (low, high) in zip(lp.ends, weights, strict=True):
             lp.rows([(1, end), (-moves[0], low[period]), (-moves[1], high[period])], start, start)
             lp.rows([(1, low), (1, high)], upper=1.0)
-        x = self._solve(WarmSolver(lp.program(), staged.solver), lp)
+        x = self._solve(WarmSolver(lp.program(), decomposed.solver), lp)
         corners = [
-            np.array([d.x for d in three]) for three in zip(staged.nominal, *nearest, strict=True)
+            np.array([d.x for d in three])
+            for three in zip(decomposed.nominal, *nearest, strict=True)
         ]
         mixtures = [
             [
@@ -181,9 +187,13 @@ class Certifier:
             ]
             for end in x[weights]
         ]
-        calmed = [stage.calmed(pair) for stage, *pair in zip(staged.stages, *mixtures, strict=True)]
-        certificate = check(staged, lp.read(x), list(zip(*calmed, strict=True)))
-        return certificate if certificate.residual < 1e-6 else check(staged, lp.read(x), mixtures)
+        calmed = [
+            region.calmed(pair) for region, *pair in zip(decomposed.regions, *mixtures, strict=True)
+        ]
+        certificate = check(decomposed, lp.read(x), list(zip(*calmed, strict=True)))
+        return (
+            certificate if certificate.residual < 1e-6 else check(decomposed, lp.read(x), mixtures)
+        )
 
     def _add_cuts(self, lp: CertificateLp) -> None:
         for matrix, limits in self._cuts:
@@ -198,21 +208,21 @@ class Certifier:
 
 
 def check(
-    staged: Decomposition, draft: Draft, dispatches: Sequence[Sequence[Floats]]
+    decomposed: Decomposition, draft: Draft, dispatches: Sequence[Sequence[Floats]]
 ) -> Certificate:
     """Evaluate the proof anew from both ends' dispatches, trusting no solver."""
-    pairs = [list(zip(staged.stages, end, strict=True)) for end in dispatches]
-    ends = np.array([_joined([stage.at(x) for stage, x in end]) for end in pairs])
+    pairs = [list(zip(decomposed.regions, end, strict=True)) for end in dispatches]
+    ends = np.array([_joined([region.at(x) for region, x in end]) for end in pairs])
     sides = np.sort(draft.sides, axis=0)
-    powers = sides[:, : len(staged.stages)]
-    choices = np.clip(draft.choices, *staged.enclosure.choice_bounds)
+    powers = sides[:, : len(decomposed.regions)]
+    choices = np.clip(draft.choices, *decomposed.enclosure.choice_bounds)
     residual = max(
-        staged.enclosure.excess(ends, sides, draft.multipliers, choices),
-        *(stage.excess(x) for end in pairs for stage, x in end),
+        decomposed.enclosure.excess(ends, sides, draft.multipliers, choices),
+        *(region.excess(x) for end in pairs for region, x in end),
     )
-    set_points = np.array([[stage.set_points(x) for stage, x in end] for end in pairs])
-    mismatch = float(np.abs(ends[:, staged.coupling.powers] - powers).max(axis=0).sum())
-    rule = DisaggregationRule(staged.plant, sides, set_points)
+    set_points = np.array([[region.set_points(x) for region, x in end] for end in pairs])
+    mismatch = float(np.abs(ends[:, decomposed.coupling.powers] - powers).max(axis=0).sum())
+    rule = DisaggregationRule(decomposed.plant, sides, set_points)
     return Certificate(rule, mismatch, residual, draft.objective)
 
 

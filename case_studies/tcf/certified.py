@@ -20,7 +20,7 @@ from vppmodels.solvers.errors import SolverError
 #: The most by which a certificate's own check may find a limit broken, in the limit's unit.
 RESIDUAL = 1e-5
 _LEVEL_PERIODS = 100  # a short horizon can afford more sample days
-_FINISHES = 3
+_FINISHES = 3  # a cap; one is enough unless the cuts are still loose
 _GAIN = 1e-4  # a change must add this much, in parts of a day at full range, to be kept
 
 
@@ -40,19 +40,23 @@ _EFFORTS = (
 )
 
 
-def certify(staged: Decomposition, prices: Floats | None, clock: Clock) -> Certificate:
+def certify(decomposed: Decomposition, prices: Floats | None, clock: Clock) -> Certificate:
     """Try a few ways to share a deviation among the DERs, improve the best, and prove it.
 
     Once the clock has run out, only what is needed for a result is done.
     """
-    periods, shares = len(staged.stages), Shares(staged)
+    periods, shares = len(decomposed.regions), Shares(decomposed)
     if prices is None:
-        prices = sample_prices(staged, shares.stores, min(max(_LEVEL_PERIODS // periods, 3), 12))
-    effort = next(e for e in _EFFORTS if staged.enclosure.row_count + 3 * periods <= e.size)
-    gain = _GAIN * np.ptp(staged.power_range, axis=0).sum() * staged.plant.horizon.hours
-    market = Market.of(staged, shares, prices)
-    best, stored = _best_guess(staged, shares, market, effort.guesses, gain, clock)
-    radius = np.abs(shares.scale) * ((stored > 0) | shares.caps_energy | staged.enclosure.is_step)
+        prices = sample_prices(
+            decomposed, shares.stores, min(max(_LEVEL_PERIODS // periods, 3), 12)
+        )
+    effort = next(e for e in _EFFORTS if decomposed.enclosure.row_count + 3 * periods <= e.size)
+    gain = _GAIN * np.ptp(decomposed.power_range, axis=0).sum() * decomposed.plant.horizon.hours
+    market = Market.of(decomposed, shares, prices)
+    best, stored = _best_guess(decomposed, shares, market, effort.guesses, gain, clock)
+    radius = np.abs(shares.scale) * (
+        (stored > 0) | shares.caps_energy | decomposed.enclosure.is_step
+    )
     if radius.any() and effort.radii and clock.left:
         _improve(best, [step * radius for step in effort.radii], gain)
     certificates = []
@@ -65,19 +69,19 @@ def certify(staged: Decomposition, prices: Floats | None, clock: Clock) -> Certi
     return min(certificates, key=lambda c: (c.residual > RESIDUAL, c.objective))
 
 
-def prove(staged: Decomposition, sides: Sides, clock: Clock) -> Certificate | None:
+def prove(decomposed: Decomposition, sides: Sides, clock: Clock) -> Certificate | None:
     """The rule with the least mismatch for given bounds; None if time or the solver gives out."""
 
     def least_mismatch(lp: Assembly, bounds: Columns, powers: Columns) -> None:
         lp.rows([(1, bounds.ravel())], sides.ravel(), sides.ravel())
-        missed = lp.columns(len(staged.stages), 0.0, cost=1.0)
+        missed = lp.columns(len(decomposed.regions), 0.0, cost=1.0)
         for delivered, wanted in zip(powers, sides[:, : len(missed)], strict=True):
             lp.rows([(1, delivered), (-1, missed)], upper=wanted)
             lp.rows([(1, delivered), (1, missed)], lower=wanted)
 
     with suppress(SolverError):
-        multipliers = np.zeros(staged.enclosure.row_count)
-        certifier = Certifier(staged, least_mismatch, multipliers, fixed=sides, clock=clock)
+        multipliers = np.zeros(decomposed.enclosure.row_count)
+        certifier = Certifier(decomposed, least_mismatch, multipliers, fixed=sides, clock=clock)
         certifier.refine(12)
         certificate = certifier.finish()
         if certificate.residual <= RESIDUAL:
@@ -86,15 +90,15 @@ def prove(staged: Decomposition, sides: Sides, clock: Clock) -> Certificate | No
 
 
 def _best_guess(
-    staged: Decomposition, shares: Shares, market: Market, count: int, gain: float, clock: Clock
+    decomposed: Decomposition, shares: Shares, market: Market, count: int, gain: float, clock: Clock
 ) -> tuple[Certifier, float]:
     """The best of the first `count` guesses, with the stores' part in it."""
     best = None
     guesses = list(dict.fromkeys(_guesses(shares)))[:count]
     for stored, ramped in track(guesses, "time coupling", len(guesses)):
         if best is None or clock.left:
-            goal = Worth(staged, market, limits_energy=stored > 0 or shares.caps_energy)
-            tried = Certifier(staged, goal, shares.multipliers(stored, ramped))
+            goal = Worth(decomposed, market, limits_energy=stored > 0 or shares.caps_energy)
+            tried = Certifier(decomposed, goal, shares.multipliers(stored, ramped))
             tried.refine(2)
             if best is None or tried.draft.objective < best[0].draft.objective - gain:
                 best = tried, stored

@@ -1,4 +1,4 @@
-"""The detailed plant over the horizon, as stages and a small LP that joins them."""
+"""The detailed plant over the horizon, as regions and a small LP that joins them."""
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -12,7 +12,7 @@ from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.infeasibility import explain_day
 from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.tcf.enclosure import Enclosure
-from vppmodels.case_studies.tcf.region import Dispatch, Stage
+from vppmodels.case_studies.tcf.region import Dispatch, Region
 from vppmodels.case_studies.tcf.split import split_by_period
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError
@@ -23,7 +23,7 @@ from vppmodels.solvers.program import LpResult
 from vppmodels.solvers.warm import WarmSolver
 
 _SETTLED = 2e-7  # just above the solvers' feasibility tolerance
-_MOST_ROUNDS = 300
+_MOST_ROUNDS = 300  # only a guard against cuts that never settle
 _NEAR = 3  # periods over which a ramp limit usually reaches
 _CHORDS = 3  # costs only steer the shape of the set
 
@@ -44,34 +44,34 @@ class Projection(NamedTuple):
 class Decomposition:
     """The model of `DetailedVpp`, decomposed by period.
 
-    Its LP has the coupling rows and the stages' cuts, so it allows a little more than the plant
-    does. Each use adds cuts until its own answer stands.
+    Its LP has the coupling constraints and the regions' cuts, so it allows a little more than the
+    plant does. Each use adds cuts until its own answer stands.
     """
 
     def __init__(self, plant: Plant, solver: str = "highs") -> None:
         self.plant, self.solver = plant, solver
         self.models = linear_models(plant)
         locals_, self.coupling = split_by_period(compile_vpp(plant, self.models, chords=_CHORDS))
-        self.stages = [Stage(local, solver) for local in locals_]
-        if not all(stage.is_feasible() for stage in self.stages):
+        self.regions = [Region(local, solver) for local in locals_]
+        if not all(region.is_feasible() for region in self.regions):
             raise self._failure()
-        for stage in self.stages:
-            stage.survey()
-        self.box = np.hstack([stage.box for stage in self.stages])
-        self._known = [0] * len(self.stages)  # how many cuts of each stage the LP has
+        for region in self.regions:
+            region.survey()
+        self.box = np.hstack([region.box for region in self.regions])
+        self._known = [0] * len(self.regions)  # how many cuts of each region the LP has
         self._open_lp()
         #: A dispatch of the whole horizon near the middle of the range.
         self.nominal = self.deliverable_near(self.power_range.mean(axis=0))
 
     @cached_property
     def enclosure(self) -> Enclosure:
-        """The coupling rows in pieces."""
+        """The coupling constraints in pieces."""
         return Enclosure(self.coupling, self.plant.horizon.hours)
 
     def cuts(self, known: list[int] | None = None) -> tuple[csr_array, Floats]:
-        """The cuts on the joined points, after the first `known` of each stage."""
-        pairs = list(zip(self.stages, known or [0] * len(self.stages), strict=True))
-        blocks = [stage.cuts[first:] for stage, first in pairs]
+        """The cuts on the joined points, after the first `known` of each region."""
+        pairs = list(zip(self.regions, known or [0] * len(self.regions), strict=True))
+        blocks = [region.cuts[first:] for region, first in pairs]
         columns = [
             np.tile(start + np.arange(block.shape[1]), len(block))
             for start, block in zip(self.coupling.powers, blocks, strict=True)
@@ -80,7 +80,7 @@ class Decomposition:
         entries = np.concatenate(blocks, axis=None), np.concatenate(columns), starts
         matrix = csr_array(entries, shape=(len(starts) - 1, len(self.coupling.period)))
         matrix.eliminate_zeros()
-        return matrix, np.concatenate([stage.cut_limits[first:] for stage, first in pairs])
+        return matrix, np.concatenate([region.cut_limits[first:] for region, first in pairs])
 
     @property
     def power_range(self) -> Floats:
@@ -89,15 +89,15 @@ class Decomposition:
 
     @property
     def cut_counts(self) -> list[int]:
-        """How many cuts each stage has."""
-        return [len(stage.cuts) for stage in self.stages]
+        """How many cuts each region has."""
+        return [len(region.cuts) for region in self.regions]
 
     def project(self, points: Floats, periods: Iterable[int] | None = None) -> Projection:
-        """Bring the joined points into their stages' sets, which adds cuts where they were not."""
+        """Bring the joined points into their regions' sets, which adds cuts where they were not."""
         dispatches, power, links = [], 0.0, 0.0
         parts = np.split(points, self.coupling.powers[1:])
         for t in range(len(parts)) if periods is None else periods:
-            dispatch, moved = self.stages[t].nearest(parts[t])
+            dispatch, moved = self.regions[t].nearest(parts[t])
             dispatches.append(dispatch)
             power, links = max(power, moved[0]), max(links, moved[1:].max(initial=0.0))
         return Projection(dispatches, power, links)
@@ -157,7 +157,7 @@ class Decomposition:
         shared = lp.columns(
             len(program.col_lower) - count, program.col_lower[count:], program.col_upper[count:]
         )
-        above, below = lp.columns((2, len(self.stages)), lower=0.0, cost=1.0)
+        above, below = lp.columns((2, len(self.regions)), lower=0.0, cost=1.0)
         lp.rows([(1, self.coupling.powers), (1, above), (-1, below)], 0.0, 0.0)
         everything = np.append(self._points, shared)
         lp.rows([(program.matrix, everything)], program.row_lower, program.row_upper)

@@ -1,10 +1,10 @@
-"""Bounds on the coupling rows that hold for every trajectory of a set (52).
+"""Bounds on the coupling constraints that hold for every trajectory of a set (52).
 
 Under the disaggregation rule each period's point lies between two ends, as its PCC power lies
-between its bounds. Every coupling row is rewritten, with one multiplier, as a sum of *pieces*,
-each of which depends on a single quantity of (52) and so is extreme at one of its two bounds.
-Any multipliers give valid bounds; good ones give tight bounds. docs/time-coupling.md has the
-algebra.
+between its bounds. Every coupling constraint is rewritten, with one multiplier, as a sum of
+*pieces*, each of which depends on a single quantity of (52) and so is extreme at one of its two
+bounds. Any multipliers give valid bounds; good ones give tight bounds. docs/time-coupling.md has
+the algebra.
 """
 
 from collections import defaultdict
@@ -20,7 +20,7 @@ from vppmodels.case_studies.tcf.split import Coupling
 
 
 class Enclosure:
-    """The pieces of the coupling rows.
+    """The pieces of the coupling constraints.
 
     A row's value is `on_points @ points + on_states @ values + on_choices @ choices + constant`.
     It is the state that the row defines, if any, and must lie between `lower` and `upper`.

@@ -31,11 +31,11 @@ class Market:
     store_room: Floats
 
     @classmethod
-    def of(cls, staged: Decomposition, shares: Shares, prices: Floats) -> "Market":
+    def of(cls, decomposed: Decomposition, shares: Shares, prices: Floats) -> "Market":
         """`prices` has one row a day."""
-        plant, stores = staged.plant, shares.stores
+        plant, stores = decomposed.plant, shares.stores
         unit = float(np.abs(prices).mean()) or 1.0
-        supply, costs = _supply_curves(staged, stores, prices)
+        supply, costs = _supply_curves(decomposed, stores, prices)
         steps = np.diff(supply, axis=0)
         marginal = np.diff(costs, axis=0) / np.where(steps > 1e-7, steps, np.inf)
         outward = np.array([[-1.0], [1.0]])
@@ -49,21 +49,21 @@ class Market:
         )
 
 
-def sample_prices(staged: Decomposition, stores: Bools, levels: int) -> Floats:
+def sample_prices(decomposed: Decomposition, stores: Bools, levels: int) -> Floats:
     """Days at levels about the plant's own marginal cost, dearer where it has least to spare.
 
     Each level comes with a seeded smooth noise and with its negative, so that no set gains by
     fitting the noise.
     """
-    horizon = staged.plant.horizon
+    horizon = decomposed.plant.horizon
     clock = np.arange(len(horizon)) * horizon.hours
     kernel = np.exp(-0.5 * ((clock[:, None] - clock) / _NOISE_HOURS) ** 2)
     white = np.random.default_rng(0).normal(size=(levels, len(clock)))
     noise = white @ (kernel / np.linalg.norm(kernel, axis=0))
-    spare = staged.power_range[1]
+    spare = decomposed.power_range[1]
     shape = (spare.mean() - spare) / max(spare.std(), 0.1 * np.abs(spare).max(), 1e-9)
     swings = _SHAPE * shape + _NOISE * np.vstack([noise, -noise])
-    means = _typical_cost(staged.plant, stores) * np.tile(np.geomspace(*_LEVELS, levels), 2)
+    means = _typical_cost(decomposed.plant, stores) * np.tile(np.geomspace(*_LEVELS, levels), 2)
     return np.asarray(means[:, None] * (1 + swings))
 
 
@@ -94,16 +94,16 @@ def _marginal_costs(plant: Plant, chosen: Bools) -> Floats:
     return np.asarray(costs / np.maximum(spans, 1e-9))
 
 
-def _supply_curves(staged: Decomposition, stores: Bools, prices: Floats) -> Floats:
+def _supply_curves(decomposed: Decomposition, stores: Bools, prices: Floats) -> Floats:
     """PCC power (first index 0) and cost (1) at five rising prices, with the stores idle."""
-    coupling = staged.coupling
-    top = 10 * max(float(np.abs(prices).max()), _typical_cost(staged.plant, stores))
+    coupling = decomposed.coupling
+    top = 10 * max(float(np.abs(prices).max()), _typical_cost(decomposed.plant, stores))
     levels = [-top, *np.quantile(prices, [0.1, 0.4, 0.7]), top]
     rows = coupling.program.matrix[stores[coupling.owner]]
     idle = 3 * top * (abs(rows).sum(axis=0)[: len(coupling.period)] > 0)
-    curves = np.zeros((2, len(levels), len(staged.stages)))
-    for t, stage in enumerate(staged.stages):
+    curves = np.zeros((2, len(levels), len(decomposed.regions)))
+    for t, region in enumerate(decomposed.regions):
         for k, price in enumerate(levels):
-            dispatch = stage.most_profitable(price, idle[coupling.period == t][1:])
-            curves[:, k, t] = dispatch.point[0], stage.local.cost @ dispatch.x
+            dispatch = region.most_profitable(price, idle[coupling.period == t][1:])
+            curves[:, k, t] = dispatch.point[0], region.local.cost @ dispatch.x
     return curves

@@ -15,8 +15,8 @@ from vppmodels.solvers.program import LinearProgram, LpResult
 
 # A point is brought into the period's set by moving the PCC power, if that is enough.
 _LINK_WEIGHT = 20.0
-_OUTSIDE = 1e-8
-_REMEMBERED = 32
+_OUTSIDE = 1e-8  # below the solvers' tolerance, so that no cut is missed
+_REMEMBERED = 32  # the searches come back to their last few points
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,8 @@ class LocalProgram:
     """A period's part of the compiled plant, in its own columns `x`.
 
     `set_points @ x + set_point_offset` are the set-points and `cost @ x` the cost per hour, up to
-    a constant. The rows that span periods depend on `x` only through `links @ x`; the links have
-    no column in common. `power @ x + power_offset` is the active power at the PCC.
+    a constant. The constraints that span periods depend on `x` only through `links @ x`; the links
+    have no column in common. `power @ x + power_offset` is the active power at the PCC.
     """
 
     program: LinearProgram
@@ -45,7 +45,7 @@ class Dispatch(NamedTuple):
     point: Floats
 
 
-class Stage:
+class Region:
     """The set of points that one period allows.
 
     It is known from outside by `cuts @ point <= cut_limits`, which every `nearest` improves, and
@@ -170,7 +170,7 @@ class Stage:
         return self.at(result.x[: self._view.shape[1]])
 
     def _rows_on_links(self) -> tuple[Floats, Floats]:
-        """The period's own rows that can be written in the links alone."""
+        """The period's own constraints that can be written in the links alone."""
         program, links = self.local.program, self.local.links
         on_links = program.matrix @ (links.T / (links**2).sum(axis=1))
         rest = abs(program.matrix - csr_array(on_links) @ csr_array(links)).sum(axis=1)

@@ -15,7 +15,7 @@ from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 
 _KINDS = (("power", "MW"), ("ramp", "MW"), ("energy", "MWh"))
-_ROUNDING = 1e-5
+_ROUNDING = 1e-5  # MW or MWh, for bounds that were read from a file
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""How each DER's output enters its coupling rows, and the first multipliers that follow."""
+"""How each DER's output enters its coupling constraints, and the first multipliers that follow."""
 
 import numpy as np
 
@@ -13,15 +13,15 @@ class Shares:
 
     `scale[row]` is the multiplier of a row whose DER alone follows the PCC. `room` holds, by DER
     and period, the least and the greatest energy that the DER can have put out by then, MWh.
-    `stores` marks the DERs whose coupling rows limit that energy. A constraint of the plant as a
-    whole follows the PCC by itself; `caps_energy` tells whether one of those adds up periods.
+    `stores` marks the DERs whose coupling constraints limit that energy. A constraint of the plant
+    as a whole follows the PCC by itself; `caps_energy` tells whether one of those adds up periods.
     """
 
-    def __init__(self, staged: Decomposition) -> None:
-        plant, enclosure = staged.plant, staged.enclosure
-        self._enclosure, self._owner = enclosure, staged.coupling.owner
+    def __init__(self, decomposed: Decomposition) -> None:
+        plant, enclosure = decomposed.plant, decomposed.enclosure
+        self._enclosure, self._owner = enclosure, decomposed.coupling.owner
         self._ranges = plant.power_limits[1] - plant.power_limits[0]
-        self.scale = self._slopes(staged)
+        self.scale = self._slopes(decomposed)
         self.scale[~enclosure.is_step] /= plant.horizon.hours
         self._of_plant = self._owner == NO_DER
         self.caps_energy = bool((self._of_plant & ~enclosure.is_step).any())
@@ -55,10 +55,10 @@ class Shares:
     def _sizes(self) -> Floats:
         return np.asarray(np.median(self.room[1] - self.room[0], axis=1).clip(min=0) * self.stores)
 
-    def _slopes(self, staged: Decomposition) -> Floats:
+    def _slopes(self, decomposed: Decomposition) -> Floats:
         """The change of each row for one MW of its DER, in the row's last period."""
-        enclosure, period = self._enclosure, staged.coupling.period
-        moves = [_full_swing(staged, t) for t in range(len(staged.stages))]
+        enclosure, period = self._enclosure, decomposed.coupling.period
+        moves = [_full_swing(decomposed, t) for t in range(len(decomposed.regions))]
         links = np.concatenate([link for link, _ in moves])
         outputs = np.array([np.append(own, link[0]) for link, own in moves])[
             enclosure.last, self._owner
@@ -90,15 +90,15 @@ class Shares:
             self.stores[der] = True
 
 
-def _full_swing(staged: Decomposition, period: int) -> tuple[Floats, Floats]:
+def _full_swing(decomposed: Decomposition, period: int) -> tuple[Floats, Floats]:
     """How the point and each DER's output change from the fleet's least output to its greatest."""
-    stage, count = staged.stages[period], len(staged.plant.der_phases)
-    local = stage.local
+    region, count = decomposed.regions[period], len(decomposed.plant.der_phases)
+    local = region.local
     total = np.ones(count) @ local.set_points[:count]
-    lp = WarmSolver(local.program, staged.solver)
+    lp = WarmSolver(local.program, decomposed.solver)
     low, high = (lp.minimise(sign * total).x for sign in (1, -1))
-    outputs = staged.plant.totals(local.set_points @ (high - low))
-    return stage.at(high).point - stage.at(low).point, outputs
+    outputs = decomposed.plant.totals(local.set_points @ (high - low))
+    return region.at(high).point - region.at(low).point, outputs
 
 
 def _fractions(sizes: Floats) -> Floats:

@@ -16,7 +16,7 @@ from vppmodels.solvers.polytope import Polytope
 
 _VANISHED = 0.01  # of its first width
 _LEAST_STEP = 0.01  # of a bound's distance from the anchor
-_MOST_STEPS = 20_000
+_MOST_STEPS = 20_000  # only a guard against a theta next to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,32 +29,32 @@ class Shrunk:
     notes: tuple[str, ...]
 
 
-def extreme_sides(staged: Decomposition) -> tuple[Sides, Floats]:
+def extreme_sides(decomposed: Decomposition) -> tuple[Sides, Floats]:
     """The range of every quantity over the deliverable trajectories, and their mean extreme."""
-    horizon = staged.plant.horizon
+    horizon = decomposed.plant.horizon
     rows = quantities(len(horizon), horizon.hours)
     directions = track(np.vstack([-rows, rows]), "extreme points", 2 * len(rows))
-    points = np.array([staged.furthest(direction) for direction in directions])
+    points = np.array([decomposed.furthest(direction) for direction in directions])
     sides = np.einsum("sij,ij->si", points.reshape(2, *rows.shape), rows)
     return np.sort(sides, axis=0), points.mean(axis=0)
 
 
 def shrink(
-    staged: Decomposition, *, targeted: bool, theta: float, epsilon: float, clock: Clock
+    decomposed: Decomposition, *, targeted: bool, theta: float, epsilon: float, clock: Clock
 ) -> Shrunk:
     """Shrink all bounds by (56), or only those that bind at each witness.
 
     The search goes on after the clock has run out, because a refuted set is no result.
     """
-    horizon = staged.plant.horizon
-    first, middle = extreme_sides(staged)
-    deliverable = [dispatch.point[0] for dispatch in staged.deliverable_near(middle)]
+    horizon = decomposed.plant.horizon
+    first, middle = extreme_sides(decomposed)
+    deliverable = [dispatch.point[0] for dispatch in decomposed.deliverable_near(middle)]
     anchor = quantities(len(horizon), horizon.hours) @ deliverable
     first = np.array([np.minimum(first[0], anchor), np.maximum(first[1], anchor)])
     rule = _Targeted(anchor, clock) if targeted else _Uniform(first, anchor, theta)
-    examiner, sides = Examiner(staged, epsilon, clock), first
+    examiner, sides = Examiner(decomposed, epsilon, clock), first
     for step in range(_MOST_STEPS):
-        polytope = as_polytope(sides, horizon, staged.solver)
+        polytope = as_polytope(sides, horizon, decomposed.solver)
         if isinstance(rule, _Uniform) and rule.has_failed(sides, polytope):
             sides = rule.start_again()
             continue

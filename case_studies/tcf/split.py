@@ -24,9 +24,9 @@ _NONE = NO_DER = -1
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """The rows that span periods.
+    """The constraints that span periods.
 
-    The columns of `program` are the points of all the stages, one after the other, and then the
+    The columns of `program` are the points of all the regions, one after the other, and then the
     columns of no period. `period` gives each point entry's period, and `owner` each row's DER.
     The first `len(states)` rows are equalities that define the columns `states`, each from earlier
     ones. Other columns of no period are decided once, before the day.

@@ -26,7 +26,7 @@ from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.maxmin import MaxMin
 
 METHODS = ("certified", "targeted", "paper")
-_SHRINKING_SECONDS = 60.0
+_SHRINKING_SECONDS = 60.0  # their MILPs may not end, and a minute is still interactive
 
 
 @one_thread()
@@ -61,9 +61,9 @@ def compute_tcf(
     if method == "certified":
         return _certified(Decomposition(plant, solver), days, epsilon, Clock(time_limit))
     clock = Clock(_SHRINKING_SECONDS if time_limit is None else time_limit)
-    staged = Decomposition(plant, solver)
+    decomposed = Decomposition(plant, solver)
     shrunk = shrink(
-        staged, targeted=method == "targeted", theta=theta, epsilon=epsilon, clock=clock
+        decomposed, targeted=method == "targeted", theta=theta, epsilon=epsilon, clock=clock
     )
     verdict, lower = shrunk.verdict, max(shrunk.verdict.worst.value, 0.0)
     details = {"steps": shrunk.steps} | ({"theta": theta} if method == "paper" else {})
@@ -99,15 +99,15 @@ def extreme_bounds(plant: Plant, solver: str = "highs") -> TrajectoryBounds:
 
 
 def _certified(
-    staged: Decomposition, days: Floats | None, epsilon: float, clock: Clock
+    decomposed: Decomposition, days: Floats | None, epsilon: float, clock: Clock
 ) -> TcfResult:
-    plant, certificate = staged.plant, certify(staged, days, clock)
+    plant, certificate = decomposed.plant, certify(decomposed, days, clock)
     if certificate.residual > RESIDUAL:
         raise SolverError(
-            f"{staged.solver} returned a certificate that fails its check by "
+            f"{decomposed.solver} returned a certificate that fails its check by "
             f"{certificate.residual:.3g}; look for very large or very small numbers in the input"
         )
-    sides = tightened(certificate.rule.sides, plant.horizon, staged.solver)
+    sides = tightened(certificate.rule.sides, plant.horizon, decomposed.solver)
     rule = certificate.rule.within(sides)
     bounds, details = as_bounds(sides, plant.horizon.hours), {"residual": certificate.residual}
     return TcfResult(

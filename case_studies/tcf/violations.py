@@ -18,7 +18,7 @@ from vppmodels.solvers.errors import SizeLimitError
 from vppmodels.solvers.maxmin import Form
 from vppmodels.solvers.polytope import Polytope
 
-_STARTS, _HURRIED_STARTS = 60, 16
+_STARTS, _HURRIED_STARTS = 60, 16  # each is a few LPs, far cheaper than the MILP that follows
 _BUILD_SECONDS = 1e-4  # about what building a MILP costs for each coefficient
 
 
@@ -34,8 +34,8 @@ class Verdict:
 class Examiner:
     """Tests one set after another, with the cheap means first."""
 
-    def __init__(self, staged: Decomposition, tolerance: float, clock: Clock) -> None:
-        self._staged, self._tolerance, self._clock = staged, tolerance, clock
+    def __init__(self, decomposed: Decomposition, tolerance: float, clock: Clock) -> None:
+        self._staged, self._tolerance, self._clock = decomposed, tolerance, clock
         self._rng = np.random.default_rng(0)
         self._fruitful: deque[Floats] = deque(maxlen=4)
         self.notes: dict[str, None] = {}
@@ -69,8 +69,8 @@ class Examiner:
         return verdict
 
     def _solve_milps(self, sides: Sides, verdict: Verdict) -> Verdict:
-        staged, tolerance = self._staged, self._tolerance
-        problem = violation_problem(staged.plant, staged.models, sides, staged.solver)
+        decomposed, tolerance = self._staged, self._tolerance
+        problem = violation_problem(decomposed.plant, decomposed.models, sides, decomposed.solver)
         turns: tuple[tuple[Form, float], ...] = (("sign", 0.25), ("exact", 1.0))
         for form, part in turns:
             result = problem.solve(
@@ -87,9 +87,9 @@ class Examiner:
         return verdict
 
     def _coefficients(self) -> int:
-        pairs = zip(self._staged.stages, self._staged.models, strict=True)
+        pairs = zip(self._staged.regions, self._staged.models, strict=True)
         return int(
-            sum(stage.local.program.matrix.nnz + model.matrix.size for stage, model in pairs)
+            sum(region.local.program.matrix.nnz + model.matrix.size for region, model in pairs)
         )
 
     def _mismatch(self, trajectory: Floats) -> Witness:
@@ -100,7 +100,7 @@ class Examiner:
 
     def _directions(self) -> Iterator[Floats]:
         """What worked before, the two energy extremes, then random signs in runs of any length."""
-        periods = len(self._staged.stages)
+        periods = len(self._staged.regions)
         yield from list(self._fruitful)
         yield from (np.ones(periods), -np.ones(periods))
         for number in range(_STARTS):

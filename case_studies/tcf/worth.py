@@ -26,10 +26,10 @@ class Worth:
     makes the LP much easier.
     """
 
-    def __init__(self, staged: Decomposition, market: Market, *, limits_energy: bool) -> None:
+    def __init__(self, decomposed: Decomposition, market: Market, *, limits_energy: bool) -> None:
         self._market, self._limits_energy = market, limits_energy
-        self._hours, self._periods = staged.plant.horizon.hours, len(staged.stages)
-        self._widths = np.diff(staged.power_range, axis=0)[0]
+        self._hours, self._periods = decomposed.plant.horizon.hours, len(decomposed.regions)
+        self._widths = np.diff(decomposed.power_range, axis=0)[0]
         self._change = csr_array(eye_array(self._periods) - eye_array(self._periods, k=-1))
 
     def __call__(self, lp: Assembly, sides: Columns, powers: Columns) -> None:

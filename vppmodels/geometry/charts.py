@@ -6,7 +6,7 @@ import numpy as np
 
 from vppmodels.geometry.polygon import Polygon
 
-SIDES = 16
+SIDES = 16  # gives up at most 1.9 % of a rating
 
 
 def inscribed_circle(

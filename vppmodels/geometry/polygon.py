@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from vppmodels.arrays import Floats, Ints
 from vppmodels.errors import InfeasibleError
 
-_RELATIVE_TOLERANCE = 1e-9
+_RELATIVE_TOLERANCE = 1e-9  # above round-off, below the solvers' tolerance
 
 
 def hull_order(points: Floats) -> Ints:

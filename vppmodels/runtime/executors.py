@@ -16,8 +16,8 @@ from vppmodels.errors import InputError, WorkerError
 Result = TypeVar("Result")
 
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
-_CONNECT_SECONDS = 10
-_WORKER_WAIT_SECONDS = 120
+_CONNECT_SECONDS = 10  # a scheduler that is up answers at once
+_WORKER_WAIT_SECONDS = 120  # a batch queue may take this long to start one
 
 
 def core_count() -> int:

@@ -11,7 +11,7 @@ from vppmodels.arrays import Floats
 from vppmodels.errors import InputError
 from vppmodels.uncertainty.quantiles import mixture_cdf, mixture_quantile
 
-_WEIGHT_TOLERANCE = 1e-6
+_WEIGHT_TOLERANCE = 1e-6  # weights typed to seven digits pass
 _COVARIANCE_TOLERANCE = 1e-8  # relative to the largest entry
 _ROUND_OFF = 1e-15  # a variance below this share of its terms is cancellation
 

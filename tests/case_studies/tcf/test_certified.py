@@ -110,15 +110,19 @@ def test_given_prices_move_the_stored_energy_to_their_peak():
 
 def test_the_check_finds_a_false_certificate():
     battery = Storage(name="b", p_max_mw=1, e_max_mwh=2, e_initial_mwh=1)
-    staged = Decomposition(plant_of(battery, periods=2))
-    ends = [[stage.nearest(np.full(2, p))[0].x for stage in staged.stages] for p in (-1.0, 1.0)]
+    decomposed = Decomposition(plant_of(battery, periods=2))
+    ends = [
+        [region.nearest(np.full(2, p))[0].x for region in decomposed.regions] for p in (-1.0, 1.0)
+    ]
     sides = np.outer([-1, 1], [1, 1, 2, 1, 1.0])
     true = Draft(sides, np.empty(0), np.array([-1.0, -1.0]), np.empty(0), 0.0)
-    assert check(staged, true, ends).residual < 1e-9
-    assert check(staged, replace(true, sides=sides * [1, 1, 1, 1, 1.3]), ends).residual == (
+    assert check(decomposed, true, ends).residual < 1e-9
+    assert check(decomposed, replace(true, sides=sides * [1, 1, 1, 1, 1.3]), ends).residual == (
         pytest.approx(0.3)
     )
-    assert check(staged, replace(true, multipliers=np.zeros(2)), ends).residual == pytest.approx(1)
-    assert check(staged, true, [[1.5 * x for x in end] for end in ends]).mismatch == pytest.approx(
-        1
-    )
+    assert check(
+        decomposed, replace(true, multipliers=np.zeros(2)), ends
+    ).residual == pytest.approx(1)
+    assert check(
+        decomposed, true, [[1.5 * x for x in end] for end in ends]
+    ).mismatch == pytest.approx(1)

@@ -75,11 +75,11 @@ def test_every_vertex_of_a_proved_set_disaggregates(tmp_path, seed, periods, met
 
 def test_staged_model_agrees_with_the_detailed_one(tmp_path):
     plant = congested_fleet(tmp_path, 1, 6)
-    staged, nearest = Decomposition(plant), Nearest(plant)
+    decomposed, nearest = Decomposition(plant), Nearest(plant)
     for trajectory in np.random.default_rng(0).uniform(-1, 1.5, (8, 6)):
         exact = nearest(trajectory)[0]
-        assert staged.mismatch(trajectory).value <= exact + 1e-7
-        assert staged.mismatch(trajectory, rounds=30).value == pytest.approx(exact, abs=1e-5)
+        assert decomposed.mismatch(trajectory).value <= exact + 1e-7
+        assert decomposed.mismatch(trajectory, rounds=30).value == pytest.approx(exact, abs=1e-5)
 
 
 def test_without_time_for_a_proof_the_set_is_unrefuted(tmp_path):
