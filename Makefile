@@ -38,7 +38,7 @@ docs: $(VENV)/.dev
 # A quick choice of tests that between them use every dependency.
 LOWEST_TESTS := tests/io/test_series.py tests/io/test_dialects.py tests/io/test_price_exports.py \
 	tests/io/test_reading_options.py tests/data/test_market.py tests/compatibility/test_released.py \
-	tests/solvers/test_matrix.py tests/uncertainty/test_fitting.py tests/case_studies/evaluate
+	tests/solvers/test_projection.py tests/uncertainty/test_fitting.py tests/case_studies/evaluate
 
 lowest:
 	low=$$(mktemp -d) && trap 'rm -rf "$$low"' EXIT && mkdir "$$low/source" && \
