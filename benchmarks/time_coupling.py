@@ -93,12 +93,17 @@ def methods(horizons: list[int]) -> None:
 
 def milps(solver: str) -> None:
     print("| Form | Periods | Wall s | CPU s | Status | Lower MW | Upper MW |\n" + "|---" * 7 + "|")
-    for form, horizons in (("exact", (4, 5, 6, 7, 8, 10, 12)), ("sign", (4, 8, 10, 12, 16, 24))):
+    for name, form, horizons in (
+        ("vertices", "exact", (4, 8, 10, 12, 13)),
+        ("exact", "exact", (4, 6, 7, 8)),
+        ("sign", "sign", (4, 8, 16, 24)),
+    ):
         for periods in horizons:
             problem = build_tcf_problem(cigre15_window(periods), solver=solver)
-            result, wall, cpu = timed(lambda p=problem, f=form: p.solve(f, time_limit=MILP_SECONDS))
+            keys = {"time_limit": MILP_SECONDS, "vertices": name == "vertices"}
+            result, wall, cpu = timed(partial(problem.solve, form, **keys))
             print(
-                f"| {form} | {periods} | {wall:.1f} | {cpu:.1f} | {result.status} "
+                f"| {name} | {periods} | {wall:.1f} | {cpu:.1f} | {result.status} "
                 f"| {result.lower:.3f} | {result.upper:.3f} |",
                 flush=True,
             )

@@ -10,20 +10,27 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from vppmodels.solvers.alternating import Witness, alternating_search
 from vppmodels.solvers.backends import solve
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.dual import dualize
 from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.lazy import LazySolver, hold_back
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.polytope import Polytope
 from vppmodels.solvers.program import LinearProgram, Vector
 from vppmodels.solvers.reformulations import exact_milp, sign_milp, start_exact, start_sign
+from vppmodels.solvers.screening import Anchor, Screen
+from vppmodels.solvers.vertices import vertices_of
 from vppmodels.solvers.warm import WarmSolver
 
 Form = Literal["exact", "sign"]
+
+# Of the range of a slope: it breaks ties above the solvers' tolerance, and hardly loosens a bound.
+_DISCOUNT = 1e-5
+_SHORT_ROW = 4  # entries; such rows cost less to keep than to find
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,7 @@ class MaxMinResult:
     """Bounds on a max-min value.
 
     `lower` is the inner minimum at `witness`, found by an LP of its own. `upper` is infinite unless
-    the exact MILP gave a bound. `status` tells how the last step ended; for the sign form,
+    the exact form gave a bound. `status` tells how the last step ended; for the sign form,
     `OPTIMAL` means only that this restriction was solved.
     """
 
@@ -80,11 +87,11 @@ class MaxMin:
         )
         self._program, self._cost, self._constant = _pinned_program(inner, self._outer)
         self._pins = np.arange(len(self._outer))
-        self._lp = WarmSolver(self._program, solver)
+        self._lp = _lazy(self._program, solver)
 
     def evaluate(self, point: Vector) -> Witness:
         """The inner minimum at `point`, with its derivative by the outer variables."""
-        self._lp.set_row_bounds(self._pins, point, point)
+        self._lp.solver.set_row_bounds(self._pins, point, point)
         result = self._lp.minimise(self._cost)
         if not result.has_solution:
             raise SolverError(f"the inner problem is {result.status} at the point {point}")
@@ -119,9 +126,12 @@ class MaxMin:
         tolerance: float = 1e-6,
         stop_above: float = np.inf,
         starts: int = 20,
+        vertices: bool = True,
     ) -> MaxMinResult:
         """Search, then solve the MILP from the best point found.
 
+        The exact form's value is reached at a vertex of the outer polytope. Unless `vertices` is
+        off, those are screened in place of the MILP where they can be listed, which is far quicker.
         The bounds count as equal when they are within `tolerance`. Work stops at the first point
         whose value exceeds `stop_above`. Time spent searching and building counts to the limit.
         """
@@ -129,6 +139,12 @@ class MaxMin:
         best = self.search(starts=starts, stop_above=stop_above)
         if best.value > stop_above:
             return self._result(Status.TARGET_REACHED, best, np.inf)
+        deadline = started + (np.inf if time_limit is None else time_limit)
+        if form == "exact" and vertices:
+            halfway = (time.perf_counter() + deadline) / 2
+            points = vertices_of(self.polytope, lambda: time.perf_counter() < halfway)
+            if points is not None:
+                return self._screened(points, best, tolerance, stop_above, deadline)
         model = self.milp(form, start=best)
         spent = time.perf_counter() - started
         if time_limit is not None and spent >= time_limit:
@@ -151,6 +167,51 @@ class MaxMin:
         # The exact MILP always has a solution, so any other status is numerical, and no bound.
         bounded = form == "exact" and result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
         return self._result(result.status, best, result.bound if bounded else np.inf)
+
+    def _screened(
+        self, points: Vector, best: Witness, tolerance: float, stop_above: float, deadline: float
+    ) -> MaxMinResult:
+        def climb(point: Vector) -> tuple[float, Witness]:
+            there = self.evaluate(point)
+            return there.value, alternating_search(self.evaluate, self.polytope, [there.slope])
+
+        def goes_on(witness: Witness) -> bool:
+            return witness.value <= stop_above and time.perf_counter() < deadline
+
+        screen = Screen(points, self._slopes, self._solver)
+        best = screen.run(best, self._anchor, climb, tolerance, goes_on)
+        status = Status.OPTIMAL
+        if best.value > stop_above:
+            status = Status.TARGET_REACHED
+        elif not screen.is_done:
+            status = Status.TIME_LIMIT
+        return self._result(status, best, screen.upper)
+
+    def _anchor(self, point: Vector) -> Anchor:
+        """The lowest point from which the inner minimum rises at its steepest to this one."""
+        lp, cost = self._unpinned
+        lp.solver.set_row_bounds(self._pins, point, point)
+        result = lp.minimise(cost)
+        if not result.has_solution:
+            return Anchor(point, self.evaluate(point).value)
+        own, above, below = np.split(result.x, [len(self._cost), len(self._cost) + len(point)])
+        return Anchor(point - above + below, float(self._cost @ own) + self._constant)
+
+    @cached_property
+    def _unpinned(self) -> tuple[LazySolver, Vector]:
+        """The inner LP, whose outer variables may move at a little less than their slopes."""
+        program, size = self._program, len(self._outer)
+        moves = eye_array(program.matrix.shape[0], size)
+        wider = replace(
+            program,
+            matrix=csr_array(hstack([program.matrix, moves, -moves])),
+            col_lower=np.append(program.col_lower, np.zeros(2 * size)),
+            col_upper=np.append(program.col_upper, np.full(2 * size, np.inf)),
+        )
+        least, greatest = self._slopes
+        discount = _DISCOUNT * (greatest - least)
+        cost = np.concatenate([self._cost, greatest - discount, -least - discount])
+        return _lazy(wider, self._solver), cost
 
     def _result(self, status: Status, best: Witness, upper: float) -> MaxMinResult:
         if upper < best.value - 1e-5 * (1 + abs(best.value)):
@@ -177,6 +238,14 @@ class MaxMin:
                     )
                 slopes[end, j] = sign * result.objective
         return np.sort(slopes, axis=0)
+
+
+def _lazy(program: LinearProgram, solver: str) -> LazySolver:
+    """Most upper limits of an inner LP never bind. The pins stay its first rows."""
+    rest, waiting = hold_back(
+        program, np.isinf(program.row_lower) & (np.diff(program.matrix.indptr) > _SHORT_ROW)
+    )
+    return LazySolver(rest, [waiting], solver)
 
 
 def _pinned_program(inner: BlockData, outer: list[VarData]) -> tuple[LinearProgram, Vector, float]:

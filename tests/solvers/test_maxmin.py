@@ -8,6 +8,9 @@ from vppmodels.solvers.backends import Status, solve, write_mps
 from vppmodels.solvers.catalogue import SOLVERS
 from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.maxmin import MaxMin
+from vppmodels.solvers.polytope import Polytope
+from vppmodels.solvers.screening import Screen
+from vppmodels.solvers.vertices import vertices_of
 
 
 def random_problem(seed, size=3):
@@ -53,13 +56,45 @@ def test_exact_milp_equals_the_maximum_over_the_vertices(seed):
     best = max(inner_minimum(m, vertex) for vertex in enumerate_vertices(*polytope))
     problem = MaxMin(m.outer, m.inner, m.u.values(), solver=solver)
     assert solve(problem.milp(), solver, gap=0).objective == pytest.approx(best, abs=1e-4)
-    result = problem.solve(starts=1)
-    assert result.status is Status.OPTIMAL
-    assert (result.lower, result.upper) == pytest.approx((best, best), abs=1e-4)
-    assert inner_minimum(m, result.witness) == pytest.approx(result.lower)
+    for vertices in (True, False):
+        result = problem.solve(starts=1, vertices=vertices)
+        assert result.status is Status.OPTIMAL
+        assert (result.lower, result.upper) == pytest.approx((best, best), abs=1e-4)
+        assert inner_minimum(m, result.witness) == pytest.approx(result.lower)
     restricted = problem.solve("sign", starts=1)
     assert restricted.lower <= best + 1e-6
     assert restricted.upper == np.inf
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_vertex_is_listed_where_many_faces_meet(seed):
+    rng = np.random.default_rng(seed)
+    power = np.eye(4)
+    matrix = np.vstack([power, np.diff(power, axis=0), np.cumsum(power, axis=0)])
+    lower, upper = (sign * rng.integers(seed % 2, 3, len(matrix)).astype(float) for sign in (-1, 1))
+    listed = vertices_of(Polytope(matrix, lower, upper), lambda: True)
+    expected = enumerate_vertices(matrix, lower, upper)
+    assert np.unique(listed.round(8) + 0.0, axis=0) == pytest.approx(expected)
+
+
+def test_a_screen_that_is_cut_short_still_bounds_the_maximum():
+    m, _ = random_problem(4, size=5)
+    problem = MaxMin(m.outer, m.inner, m.u.values())
+    points = vertices_of(problem.polytope, lambda: True)
+    values = [problem.evaluate(point).value for point in points]
+    worst, uppers = problem.evaluate(points[np.argmin(values)]), []
+
+    def goes_on(_):
+        uppers.append(screen.upper)
+        return True
+
+    screen = Screen(points, problem._slopes, "highs")
+    best = screen.run(
+        worst, problem._anchor, lambda p: ((w := problem.evaluate(p)).value, w), 1e-6, goes_on
+    )
+    assert best.value == pytest.approx(max(values)) == screen.upper
+    assert min(uppers) >= max(values) - 1e-6
+    assert len(uppers) < len(points)
 
 
 def test_early_stops_give_no_upper_bound():
