@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from vppmodels.io.notebook import result_html, result_text
 from vppmodels.io.results import write_results
-from vppmodels.report.notebook import result_html, result_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

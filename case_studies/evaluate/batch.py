@@ -19,13 +19,13 @@ import pandas as pd
 from vppmodels.case_studies.common.failures import describe, exit_status
 from vppmodels.case_studies.evaluate.study import evaluate
 from vppmodels.data.case.bundled import BUNDLED_CASES, as_case
+from vppmodels.data.case.fingerprint import code_fingerprint, input_fingerprint
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.schema import Case
 from vppmodels.errors import InfeasibleError, InputError, WorkerError
 from vppmodels.io.results import encode, write_results
 from vppmodels.result import about
 from vppmodels.runtime.executors import LocalWorkers
-from vppmodels.runtime.fingerprint import code_fingerprint, input_fingerprint
 from vppmodels.runtime.progress import track
 from vppmodels.runtime.resuming import finished_run, write_evaluation
 from vppmodels.runtime.tasks import Job, start

@@ -7,10 +7,10 @@ import pytest
 
 from support.single_bus import box, plant_of
 from vppmodels import Chp, compute_cost, compute_pfr
+from vppmodels.io.notebook import result_html
 from vppmodels.plots.costs import plot_costs
 from vppmodels.plots.ranges import plot_ranges
 from vppmodels.plots.style import new_figure, plain
-from vppmodels.report.notebook import result_html
 
 SHAPES = {"area": box(0, 2, -1, 1), "segment": [(0, 0), (2, 0)], "point": [(1, 0.5)]}
 

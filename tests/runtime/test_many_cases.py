@@ -7,9 +7,9 @@ import pytest
 from support.small_vpps import LINES, contents, exit_status, write_vpp
 from vppmodels import InputError, WorkerError, evaluate_many
 from vppmodels.data.case.bundled import as_case
+from vppmodels.data.case.fingerprint import code_fingerprint, input_fingerprint
 from vppmodels.data.ders.kinds import load_kinds
 from vppmodels.runtime import executors
-from vppmodels.runtime.fingerprint import code_fingerprint, input_fingerprint
 
 HAZARDS = Path(__file__).with_name("hazards.py")
 

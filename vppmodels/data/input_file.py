@@ -5,8 +5,7 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
-from vppmodels.data.case.schema import MAX_DEVICES
-from vppmodels.data.model import InputModel
+from vppmodels.data.model import MAX_DEVICES, InputModel
 from vppmodels.errors import InputError
 from vppmodels.io import Dialect
 from vppmodels.io.faults import Faults

@@ -2,6 +2,9 @@
 
 from pydantic import BaseModel, ConfigDict
 
+#: Far above any plant that the studies can solve, so that a broken file fails early.
+MAX_DEVICES = 50_000
+
 
 class InputModel(BaseModel):
     """Frozen input that refuses unknown keys, NaN and infinity."""

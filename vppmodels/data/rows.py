@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from vppmodels.data.case.schema import MAX_DEVICES
+from vppmodels.data.model import MAX_DEVICES
 from vppmodels.data.validation import Unreadable, field_types
 from vppmodels.errors import InputError
 from vppmodels.io import Dialect, Table, read_table

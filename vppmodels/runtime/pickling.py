@@ -3,7 +3,8 @@
 import pickle
 import sys
 import sysconfig
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, singledispatch
 from io import BytesIO
 from pathlib import Path
 from types import ModuleType
@@ -11,18 +12,23 @@ from typing import Any
 
 import cloudpickle
 
-from vppmodels.data.case.formulation import Formulation
-from vppmodels.data.ders.der import Der
-from vppmodels.data.ders.registry import Registration, registration
+
+@singledispatch
+def needs(value: object) -> tuple[Sequence[Any], Callable[[], object] | None]:
+    """The classes and functions that a value needs on a worker, and a hashable call to make there.
+
+    The call is made only if the first of them is not installed. Modules register their own types.
+    """
+    return (), None
 
 
 def pack(value: object) -> bytes:
-    """The value with the blocks of the DERs in it. Classes that are not installed go as code."""
+    """The value with all that it `needs`. Classes that are not installed go as code."""
     buffer = BytesIO()
     packer = _Packer(buffer)
     try:
         packer.dump(value)
-        packer.dump(list(packer.kinds))
+        packer.dump(list(packer.calls))
     finally:
         for module in packer.by_value:
             cloudpickle.unregister_pickle_by_value(module)
@@ -33,26 +39,23 @@ def unpack(payload: bytes) -> Any:
     """The value that was packed, with its DER kinds registered in this process."""
     unpacker = pickle.Unpickler(BytesIO(payload))
     value = unpacker.load()
-    for kind in unpacker.load():
-        _register(kind)
+    for call in unpacker.load():
+        _once(call)
     return value
 
 
 class _Packer(cloudpickle.Pickler):
     def __init__(self, file: BytesIO) -> None:
         super().__init__(file)
-        self.kinds: dict[Registration, None] = {}
+        self.calls: dict[Callable[[], object], None] = {}
         self.by_value: list[ModuleType] = []
 
     def reducer_override(self, obj: object) -> Any:
-        if isinstance(obj, Der) and (kind := registration(obj)):
-            for owner in (*type(obj).__mro__, *kind.block_class.__mro__):
-                self._carry(owner.__module__)
-            if not _is_installed(kind.block_class.__module__):
-                self.kinds[kind] = None
-        elif isinstance(obj, Formulation):
-            for owner in obj.code():
-                self._carry(owner.__module__)
+        code, call = needs(obj)
+        for owner in code:
+            self._carry(owner.__module__)
+        if call is not None and not _is_installed(code[0].__module__):
+            self.calls[call] = None
         return super().reducer_override(obj)
 
     def _carry(self, name: str) -> None:
@@ -73,5 +76,5 @@ def _is_installed(module: str) -> bool:
 
 
 @cache
-def _register(kind: Registration) -> None:
-    kind.register(kind.data_class)(kind.block_class)
+def _once(call: Callable[[], object]) -> None:
+    call()

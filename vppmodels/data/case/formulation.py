@@ -7,6 +7,7 @@ from inspect import isroutine
 from typing import Any
 
 from vppmodels.errors import InputError
+from vppmodels.runtime.pickling import needs
 from vppmodels.uncertainty import ErrorModel
 
 
@@ -53,3 +54,6 @@ class Formulation:
                 yield inner
             elif inner is not None:
                 yield from (inner if isinstance(inner, type) else type(inner)).__mro__
+
+
+needs.register(Formulation, lambda formulation: (list(formulation.code()), None))

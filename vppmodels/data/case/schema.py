@@ -16,7 +16,7 @@ from vppmodels.data.case.patterns import NameIndex
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.kinds import known_kinds
 from vppmodels.data.ders.load import Load
-from vppmodels.data.model import InputModel
+from vppmodels.data.model import MAX_DEVICES, InputModel
 from vppmodels.errors import InputError
 from vppmodels.io.dialect import Dialect, ZoneName
 from vppmodels.io.names import suggestion
@@ -24,7 +24,6 @@ from vppmodels.uncertainty import Mixture
 
 CASE_FORMAT = 1
 MAX_PERIODS = 10_000
-MAX_DEVICES = 50_000
 
 
 class Time(InputModel):

@@ -9,17 +9,21 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.data.ders.der import Der
 from vppmodels.data.horizon import Horizon
+from vppmodels.runtime.pickling import needs
 
 # Small enough to stay on one piece of an inflow that is piecewise linear in its profile.
 _NUDGE_PU = 1e-4
 
 
 class Registration(NamedTuple):
-    """A DER class with its block; `register(data_class)(block_class)` repeats it on a worker."""
+    """A DER class with its block. Calling it registers them again, as a worker must."""
 
     data_class: type[Der]
     block_class: Any
     register: Callable[[type[Der]], Callable[[Any], object]]
+
+    def __call__(self) -> None:
+        self.register(self.data_class)(self.block_class)
 
 
 REGISTERED: dict[type[Der], Registration] = {}
@@ -28,6 +32,12 @@ REGISTERED: dict[type[Der], Registration] = {}
 def registration(der: Der) -> Registration | None:
     """That of a DER's class or its nearest parent."""
     return next((REGISTERED[cls] for cls in type(der).__mro__ if cls in REGISTERED), None)
+
+
+@needs.register
+def _needs(der: Der) -> tuple[list[type], Registration | None]:
+    found = registration(der)
+    return [*(found.block_class.__mro__ if found else ()), *type(der).__mro__], found
 
 
 def error_mw(der: Der, horizon: Horizon) -> Floats:

@@ -1,6 +1,6 @@
 """An OpenDSS file's regulators and switched capacitors, as data that needs no engine to pickle."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from vppmodels.arrays import Complexes, Floats, Ints
-from vppmodels.network.feeder import Conditions, Feeder, Meters, Setting
+from vppmodels.network.feeder import Feeder, Meters, Setting
 
 LEAK_PU = 1e-12  # gives a floating system without any shunt a reference
 
@@ -49,8 +49,8 @@ class Stamp(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class DssControls:
-    """Settles the controls by running the file in OpenDSS again.
+class ControlData:
+    """What it takes to settle the controls by running the file in OpenDSS again.
 
     `feeder` is the one that was read, without controls. The two share their arrays, and so the
     controls add little to its pickle. `base_volts` and `numbers` are by node.
@@ -61,12 +61,6 @@ class DssControls:
     stamps: Mapping[str, Stamp]
     base_volts: Floats
     numbers: Ints
-
-    def settle(self, conditions: Sequence[Conditions]) -> list[Setting]:
-        """Where they come to rest under each loading, every time from the file's own positions."""
-        from vppmodels.network.readers.dss_settling import settle
-
-        return settle(self, conditions) if conditions else []
 
     def setting(
         self, positions: Mapping[str, float], admittances: Mapping[str, Complexes], settled: bool

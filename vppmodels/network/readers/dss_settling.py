@@ -8,7 +8,7 @@ import opendssdirect
 from vppmodels.errors import InputError
 from vppmodels.network.feeder import Conditions, Setting
 from vppmodels.network.injections import GROUND
-from vppmodels.network.readers.dss_controls import DssControls
+from vppmodels.network.readers.dss_controls import ControlData
 from vppmodels.network.readers.dss_engine import (
     CONTROLS_STATIC,
     Engine,
@@ -46,7 +46,7 @@ _ANY_VOLTAGE = (0.01, 100.0)  # p.u.; between these an injection keeps its power
 _Leg = tuple[int, int, float, float, float, int]  # two nodes, volts, vminpu, vmaxpu and model
 
 
-def settle(controls: DssControls, conditions: Sequence[Conditions]) -> list[Setting]:
+def settle(controls: ControlData, conditions: Sequence[Conditions]) -> list[Setting]:
     """The setting for each loading, from one engine."""
     known: dict[tuple[object, ...], Setting] = {}
     settings: list[Setting] = []
@@ -77,7 +77,7 @@ def settle(controls: DssControls, conditions: Sequence[Conditions]) -> list[Sett
 class _Bench:
     """The file's circuit before its controls have acted, ready for one loading after another."""
 
-    def __init__(self, engine: Engine, controls: DssControls) -> None:
+    def __init__(self, engine: Engine, controls: ControlData) -> None:
         self._engine, self._controls = engine, controls
         recipe, solution = controls.recipe, engine.Solution
         script = run_script(engine, recipe.path, recipe.frequency, acting=False)

@@ -20,7 +20,8 @@ from vppmodels.network.readers import supply
 from vppmodels.network.readers.dss_ammeters import as_meters, find_ammeters
 from vppmodels.network.readers.dss_buses import Buses
 from vppmodels.network.readers.dss_circuit import Circuit, read_circuit
-from vppmodels.network.readers.dss_controls import LEAK_PU, DssControls, Stamp
+from vppmodels.network.readers.dss_controls import LEAK_PU, Stamp
+from vppmodels.network.readers.dss_deferred import DssControls
 from vppmodels.network.readers.dss_devices import Device
 from vppmodels.network.readers.dss_generators import is_dispatchable
 from vppmodels.network.readers.dss_nodes import Nodes, classify, node_name
