@@ -166,6 +166,51 @@ EXPORTS = {
         ["20230714;{b};{c};4,5"],
         BERLIN | {"zone": "Europe/Rome", "time_marks": "end"},
     ),
+    "smard_english": (
+        "Start date;End date;Germany/Luxembourg [€/MWh] Original resolutions;France [€/MWh]",
+        ["Jul 14, 2023 {n}:00 AM;Jul 14, 2023 {m}:00 AM;{p};1,200.50"],
+        {"start": "2023-07-14T05:00+02:00", "zone": "Europe/Berlin", "column": "Germany"},
+    ),
+    "entsoe_marked_row": (
+        "MTU (CET/CEST),Day-ahead Price (EUR/MWh)\n"
+        "26/03/2023 01:00:00 (CET) - 26/03/2023 03:00:00 (CEST),17.5\n"
+        "26/03/2023 03:00:00 - 26/03/2023 04:00:00,-2.25",
+        [],
+        {"start": "2023-03-26T00:00Z"},
+    ),
+    "ember": (
+        "Country,ISO3 Code,Datetime (UTC),Datetime (Local),Price (EUR/MWhe)",
+        ["Estonia,EST,2023-07-14 0{a}:00:00,2023-07-14 0{n}:00:00,{p}"],
+        {},
+    ),
+    "two_header_rows": (
+        'Date (GMT+2),Load,Day Ahead Auction (DE-LU)\n,Power (MW),"Price (EUR/MWh, EUR/tCO2)"',
+        ["2023-07-14T0{a}:00+02:00,40000,{p}"],
+        BERLIN,
+    ),
+    "unix_milliseconds": (
+        "start_timestamp,end_timestamp,marketprice,unit\n"
+        "1689292800000,1689296400000,17.5,Eur/MWh\n1689296400000,1689300000000,-2.25,Eur/MWh",
+        [],
+        {},
+    ),
+    "aeso": (
+        "Pool Price\n\nDate (HE),Price ($),30Ravg ($),AIL Demand (MW)",
+        ['"07/14/2023 0{b}","{p}","60.1","9000.0"'],
+        {"start": "2023-07-14T00:00-06:00", "zone": "America/Edmonton"},
+    ),
+    "ieso": (
+        "\\\\Yearly HOEP OR Predispatch Report,,,\nDate,Hour,HOEP,Hour 1 Predispatch",
+        ["2023-07-14,{b},{p},12"],
+        CENTRAL | {"timezone": "-05:00", "time_marks": "end"},
+    ),
+    "new_zealand": (
+        "TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour",
+        ["2023-07-14,{b},BEN2201,{p}"],
+        {"start": "2023-07-14T00:00+12:00", "zone": "Pacific/Auckland", "step": "30min"},
+    ),
+    "hours_with_a_point": ("Date,Hour Ending,LMP", ["2023-07-14,{b}.0,{p}"], {}),
+    "serial_dates": ("Delivery Start,price\n45121,17.5\n45121.0416666667,-2.25", [], {}),
     "date_in_title": ("Date;14.07.2023\nFrom;To;Price", ["0{a}:00;0{b}:00;{c}"], {}),
 }
 
@@ -186,6 +231,13 @@ def test_hours_as_columns_with_date_and_zone_in_the_title(read):
     assert read(text, **CENTRAL, zone="America/Detroit", column="B.HUB") == PRICES
     with pytest.raises(InputError, match=r"column 'Node' has 'A\.HUB', 'B\.HUB'"):
         read(text, **CENTRAL)
+
+
+def test_hours_as_columns_on_the_long_day(read):
+    hours = ["1", "2", "3A", "3B", *range(4, 25)]
+    text = "# Prices - EPEX Spot auction\nDelivery day," + ",".join(f"Hour {h}" for h in hours)
+    text += ",Baseload\n29/10/2023," + ",".join(map(str, range(25))) + ",12\n"
+    assert read(text, "2023-10-28T22:00Z", "Europe/Berlin", count=25) == list(range(25))
 
 
 def test_real_time_intervals(read):

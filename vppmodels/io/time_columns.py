@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from vppmodels.errors import InputError
+from vppmodels.io.layouts import has_dates
 from vppmodels.io.names import loose, vocabulary, words
 from vppmodels.io.numbers import MISSING
 from vppmodels.io.remedies import setting
 from vppmodels.io.stamps import counted_stamp, parse_clock, split_stamp
 from vppmodels.io.table import Table
+from vppmodels.io.units import PRICE_WORDS, stated_unit
 from vppmodels.io.zone_words import header_zones, zone_word
 
 TIME_NAMES = ("time", "datetime", "timestamp", "date", "datum", "zeit", "zeitstempel", "mtu")
@@ -27,7 +30,9 @@ _PERIODS = vocabulary(
     "period periode periodo interval intervall sp isp ptu pte mtu quarter qh slot block "
     "viertelstunde kwartier"
 )
+_STAMPED = vocabulary("start end begin beginning ending timestamp utc")
 _OF_THE_RECORD = re.compile(r"publish|creat|updat|chang|evaluated|generated|issue|modif", re.I)
+_OF_VALUES = re.compile(r"ahead|predispatch|demand|load|per.?hour|watt", re.I)
 _MINUTES = ("minute", "minutes", "min")
 _REPEAT_FLAGS = ("dstflag", "repeatedhourflag", "repeatedhour", "dst", "isdst")
 _ZONE_HEADING = re.compile(r"timezone|zeitzone|^tz|utcoffset|gmtoffset")
@@ -102,6 +107,17 @@ def find_time_columns(table: Table, wanted: str | None) -> TimeColumns:
     return found._replace(period=_choose(table, periods) if periods else None)
 
 
+def whole_numbers(table: Table) -> Table:
+    """The table with hours and periods such as `1.0`, which pandas writes, as `1`."""
+    columns = tuple(
+        [cell.removesuffix(".0") for cell in cells]
+        if _says(table, at, _HOURS | _PERIODS)
+        else cells
+        for at, cells in enumerate(table.columns)
+    )
+    return replace(table, columns=columns)
+
+
 def _stamp(cell: str) -> tuple[str, str] | None:
     return split_stamp(cell) or counted_stamp(cell)
 
@@ -119,11 +135,16 @@ def _named(table: Table, names: Sequence[str]) -> int | None:
 
 
 def _says(table: Table, at: int, known: frozenset[str]) -> bool:
-    return any(part.lower() in known for part in words(table.names[at]))
+    """Whether a heading has one of some words, and is not one such as `Real-time price`."""
+    name = table.names[at]
+    is_value = PRICE_WORDS.search(name.lower()) or stated_unit(name) or _OF_VALUES.search(name)
+    return not is_value and any(part.lower() in known for part in words(name))
 
 
 def _is_dated(table: Table, at: int, named: bool) -> bool:
     named = named or loose(table.names[at]).startswith(TIME_NAMES)
+    # Beside a column of dates, a number under such a heading may be a meter's reading.
+    named = named or (_says(table, at, _STAMPED) and not has_dates(table))
     return _mostly(list(map(_stamp if named else split_stamp, _sample(table.columns[at]))))
 
 
@@ -150,11 +171,9 @@ def _zone_column(table: Table, among: list[int]) -> int | None:
         cells = set(_sample(table.columns[at]))
         if _ZONE_HEADING.search(loose(table.names[at])):
             return bool(cells)
-        # Bidding zones and countries have names such as WEST and PT.
-        sure = [
-            cell for cell in cells if re.fullmatch(r"[A-Z]{3,4}|\D+/.+", cell) and cell != "WEST"
-        ]
-        return bool(sure) and all(map(zone_word, cells)) and not cells & {"NEM"}
+        # Bidding zones and countries have names such as WEST, PT and EST.
+        sure = any(re.fullmatch(r"[A-Z]{3,4}|\D+/.+", cell) for cell in cells - {"WEST", "NEM"})
+        return loose(table.names[at]) in ("", "zone", "dst") and sure and all(map(zone_word, cells))
 
     found = [at for at in among if holds_zones(at)]
     return min(found, key=lambda at: heading_mark(table.names[at]) == "end", default=None)

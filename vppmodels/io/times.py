@@ -15,7 +15,7 @@ from vppmodels.io.numbers import readings
 from vppmodels.io.remedies import setting
 from vppmodels.io.stamps import Clock, counted_stamp, date_readings, parse_clock, split_stamp
 from vppmodels.io.table import Table
-from vppmodels.io.time_columns import TimeColumns, find_time_columns, heading_mark
+from vppmodels.io.time_columns import TimeColumns, find_time_columns, heading_mark, whole_numbers
 
 HOUR, DAY = 3600, 86400
 
@@ -72,6 +72,7 @@ class WallTimes:
 
 def read_wall_times(table: Table, dialect: Dialect) -> WallTimes:
     """Parse the table's time column, or its columns of dates, clock times and periods."""
+    table = whole_numbers(table)
     at = find_time_columns(table, dialect.time_column)
     table.refuse_unsaved(at.stamp)
     known = {cell: split_stamp(cell) or counted_stamp(cell) for cell in set(table.columns[at.date])}

@@ -39,7 +39,7 @@ _SCALED = re.compile(
     re.IGNORECASE,
 )
 _PER = r"(?:/|\b(?:per|pro|je|par|por|pr)\b\.?)"
-_PER_ENERGY = re.compile(rf"(?:(?:{_PER} ?)(?=wh)|(?:{_PER} ?)?\b([kmg]))wh(?:rs?)?(?![a-z])")
+_PER_ENERGY = re.compile(rf"(?:(?:{_PER} ?)(?=wh)|(?:{_PER} ?)?\b([kmg]))wh(?:rs?|el?)?(?![a-z])")
 _PER_OTHER = re.compile(rf"{_PER} ?(?:[kmg]w|therm|mmbtu|[mg]j|t|tonne|m3|m³|h|hr)(?![a-z])")
 PRICE_WORDS = re.compile(
     r"price|preis|prix|precio|preço|prezz|prijs|pris(?![a-z])|priser|hinta|\bcena|tarif"
