@@ -1,4 +1,4 @@
-"""Solve one pglib-uc file with vppmodels and print one JSON line. Run by uc_egret.py.
+"""Solve one file with vppmodels and print one JSON line. Run by uc_egret.py.
 
 The total includes the pricing LP and the validator, which Egret's total does not have.
 """
@@ -15,7 +15,7 @@ from vppmodels import build_uc, read_uc, solve_uc
 def main(path: str, gap: float, time_limit: float) -> None:
     SolverFactory("highs").available()  # imports highspy before the clock starts
     wall, cpu = time.perf_counter(), time.process_time()
-    model = build_uc(path)
+    model = build_uc(path, lazy_lines=True)
     build = time.process_time() - cpu
     solution = solve_uc(model, gap=gap, time_limit=time_limit)
     violations = read_uc(model, solution).violations

@@ -26,11 +26,14 @@ class ReservesData(BlockData):
     spare[way][i][t]:         the plant's reserve less its parts; `within` keeps it above 0
     requirement[way, t]:      sum_i spare + shortfall[way, t] >= the fixed requirement + for_errors
 
-    `for_errors[way, t]` is set by `Balancing`. A shortfall without a price is held at 0.
+    What interruptible loads take counts as up reserve. `Balancing` sets `for_errors[way, t]`.
+    A shortfall without a price is held at 0.
     """
 
-    def build(self, *_: object, system: PowerSystem, plants: Mapping[str, Any]) -> None:
-        """`plants` have `reserve_up` and `reserve_down`, and `on` if they are switched."""
+    def build(
+        self, *_: object, system: PowerSystem, plants: Mapping[str, Any], loads: Mapping[str, Any]
+    ) -> None:
+        """`plants` have `reserve_up`, `reserve_down` and maybe `on`; `loads` have `served`."""
         data, periods = system.data, range(len(system.horizon))
         prices = dict.fromkeys(WAYS, data.reserve.shortfall_cost_per_mwh)
         prices |= {r.name: r.shortfall_cost_per_mwh for r in data.reserve_products}
@@ -45,10 +48,13 @@ class ReservesData(BlockData):
         self._add_products(system, plants, periods)
         self.for_errors = pyo.Expression(WAYS, periods, initialize=0.0)
         self.requirement = pyo.Constraint(WAYS, periods)
+        interruptible = [loads[load.name] for load in data.loads if load.interruptible]
         uncertain = {imbalance.period for imbalance in system.imbalances}
         for (way, t), for_errors in self.for_errors.items():
             if (fixed := at(getattr(data.reserve, f"{way}_mw"), t)) or t in uncertain:
                 held = sum(spare[t] for spare in self.spare[way].values())
+                if way == "up":
+                    held += sum(load.served[t] for load in interruptible)
                 self.requirement[way, t] = held + self.shortfall[way, t] - for_errors >= fixed
 
     def _add_products(self, system: PowerSystem, plants: Mapping[str, Any], periods: range) -> None:

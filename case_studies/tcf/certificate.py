@@ -8,10 +8,10 @@ from scipy.sparse import csr_array, vstack
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
-from vppmodels.case_studies.tcf.clock import Clock
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.region import Dispatch
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
+from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.assembly import Assembly, Columns, Terms, scaled, times
 from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.warm import WarmSolver

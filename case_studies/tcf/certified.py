@@ -8,11 +8,11 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.certificate import Certificate, Certifier
-from vppmodels.case_studies.tcf.clock import Clock
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.market import Market, sample_prices
 from vppmodels.case_studies.tcf.shares import Shares
 from vppmodels.case_studies.tcf.worth import Worth
+from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import track
 from vppmodels.solvers.assembly import Assembly, Columns
 from vppmodels.solvers.errors import SolverError
@@ -40,10 +40,12 @@ _EFFORTS = (
 )
 
 
-def certify(decomposed: Decomposition, prices: Floats | None, clock: Clock) -> Certificate:
+def certify(
+    decomposed: Decomposition, prices: Floats | None, clock: Clock, end: Clock
+) -> Certificate:
     """Try a few ways to share a deviation among the DERs, improve the best, and prove it.
 
-    Once the clock has run out, only what is needed for a result is done.
+    Once the clock has run out, only what is needed for a result is done, until `end`.
     """
     periods, shares = len(decomposed.regions), Shares(decomposed)
     if prices is None:
@@ -53,12 +55,12 @@ def certify(decomposed: Decomposition, prices: Floats | None, clock: Clock) -> C
     effort = next(e for e in _EFFORTS if decomposed.enclosure.row_count + 3 * periods <= e.size)
     gain = _GAIN * np.ptp(decomposed.power_range, axis=0).sum() * decomposed.plant.horizon.hours
     market = Market.of(decomposed, shares, prices)
-    best, stored = _best_guess(decomposed, shares, market, effort.guesses, gain, clock)
+    best, stored = _best_guess(decomposed, shares, market, effort.guesses, gain, clock, end)
     radius = np.abs(shares.scale) * (
         (stored > 0) | shares.caps_energy | decomposed.enclosure.is_step
     )
     if radius.any() and effort.radii and clock.left:
-        _improve(best, [step * radius for step in effort.radii], gain)
+        _improve(best, [step * radius for step in effort.radii], gain, clock)
     certificates = []
     for _ in range(_FINISHES):
         best.refine(8 if clock.left else 2)
@@ -90,7 +92,13 @@ def prove(decomposed: Decomposition, sides: Sides, clock: Clock) -> Certificate 
 
 
 def _best_guess(
-    decomposed: Decomposition, shares: Shares, market: Market, count: int, gain: float, clock: Clock
+    decomposed: Decomposition,
+    shares: Shares,
+    market: Market,
+    count: int,
+    gain: float,
+    clock: Clock,
+    end: Clock,
 ) -> tuple[Certifier, float]:
     """The best of the first `count` guesses, with the stores' part in it."""
     best = None
@@ -98,7 +106,7 @@ def _best_guess(
     for stored, ramped in track(guesses, "time coupling", len(guesses)):
         if best is None or clock.left:
             goal = Worth(decomposed, market, limits_energy=stored > 0 or shares.caps_energy)
-            tried = Certifier(decomposed, goal, shares.multipliers(stored, ramped))
+            tried = Certifier(decomposed, goal, shares.multipliers(stored, ramped), clock=end)
             tried.refine(2)
             if best is None or tried.draft.objective < best[0].draft.objective - gain:
                 best = tried, stored
@@ -115,11 +123,12 @@ def _guesses(shares: Shares) -> list[tuple[float, float]]:
     return [(0.0, 1.0), (shares.stored_part(), 1.0), (1.0, 1.0), (0.2, 1.0), (0.0, 0.0)]
 
 
-def _improve(certifier: Certifier, radii: list[Floats], gain: float) -> None:
+def _improve(certifier: Certifier, radii: list[Floats], gain: float, clock: Clock) -> None:
     """Move the multipliers by linearised steps, and go back if that has not paid."""
     before = certifier.draft
     for radius in radii:
-        certifier.move(certifier.draft.multipliers, radius)
+        if clock.left:
+            certifier.move(certifier.draft.multipliers, radius)
     fixed = np.zeros(len(before.multipliers))
     certifier.move(certifier.draft.multipliers, fixed)
     if certifier.draft.objective > before.objective - gain:

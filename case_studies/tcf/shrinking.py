@@ -6,9 +6,9 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides, as_polytope, quantities
-from vppmodels.case_studies.tcf.clock import Clock
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.violations import Examiner, Verdict
+from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import track
 from vppmodels.solvers.alternating import Witness
 from vppmodels.solvers.errors import SolverError
@@ -16,6 +16,7 @@ from vppmodels.solvers.polytope import Polytope
 
 _VANISHED = 0.01  # of its first width
 _LEAST_STEP = 0.01  # of a bound's distance from the anchor
+_LEAST_KEPT = 0.7  # of every width in a hurried step, which bounds what the hurry can cost
 _MOST_STEPS = 20_000  # only a guard against a theta next to 1
 
 
@@ -40,11 +41,18 @@ def extreme_sides(decomposed: Decomposition) -> tuple[Sides, Floats]:
 
 
 def shrink(
-    decomposed: Decomposition, *, targeted: bool, theta: float, epsilon: float, clock: Clock
+    decomposed: Decomposition,
+    *,
+    targeted: bool,
+    theta: float,
+    epsilon: float,
+    clock: Clock,
+    firm: bool = False,
 ) -> Shrunk:
     """Shrink all bounds by (56), or only those that bind at each witness.
 
-    The search goes on after the clock has run out, because a refuted set is no result.
+    The search goes on after the clock has run out, because a refuted set is no result. If the
+    limit is `firm`, the steps of (56) then grow.
     """
     horizon = decomposed.plant.horizon
     first, middle = extreme_sides(decomposed)
@@ -64,6 +72,8 @@ def shrink(
             worst = verdict.worst
             if worst.value <= epsilon:
                 return Shrunk(sides, verdict, step, (*rule.notes, *examiner.notes))
+        if firm and not clock.left and isinstance(rule, _Uniform):
+            rule.hurry()
         sides = rule.shrink(sides, polytope, worst)
     raise SolverError(
         f"the set was still refuted after {_MOST_STEPS} steps; lower theta or raise epsilon"
@@ -81,6 +91,11 @@ class _Uniform:
     def shrink(self, sides: Sides, polytope: Polytope, worst: Witness) -> Sides:
         return np.asarray(self._centre + self._kept * (sides - self._centre))
 
+    def hurry(self) -> None:
+        self._kept = min(self._kept, max(self._kept**1.5, _LEAST_KEPT))
+        note = "Time was running out, so the last steps were larger than theta asks."
+        self.notes = tuple(dict.fromkeys([*self.notes, note]))
+
     def has_failed(self, sides: Sides, polytope: Polytope) -> bool:
         """The midpoints need not be deliverable, nor even belong to one trajectory."""
         if self._centre is self._anchor:
@@ -90,7 +105,7 @@ class _Uniform:
 
     def start_again(self) -> Sides:
         self._centre = self._anchor
-        self.notes = (
+        self.notes += (
             "Shrinking toward the midpoints, as (56) does, left no deliverable set. "
             "The bounds were shrunk toward a deliverable trajectory instead.",
         )

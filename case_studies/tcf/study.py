@@ -11,7 +11,6 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.tcf.bounds import as_bounds, as_sides, tightened
 from vppmodels.case_studies.tcf.certified import RESIDUAL, certify
-from vppmodels.case_studies.tcf.clock import Clock
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.model import violation_problem
 from vppmodels.case_studies.tcf.result import TcfResult
@@ -21,12 +20,17 @@ from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.geometry.trajectories import TrajectoryBounds
+from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.threads import one_thread
-from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.errors import SolverError, TimeLimitError
 from vppmodels.solvers.maxmin import MaxMin
 
 METHODS = ("certified", "targeted", "paper")
 _SHRINKING_SECONDS = 60.0  # their MILPs may not end, and a minute is still interactive
+# Cut short, the work that a result still needs must fit into this part of the limit.
+_FINISHING_PART = 0.4
+# A set that is nearly done is worth a little of the time beyond the limit.
+_GRACE_SECONDS, _GRACE_PART = 2.0, 0.05
 
 
 @one_thread()
@@ -34,7 +38,7 @@ def compute_tcf(
     case: CaseLike,
     *,
     method: str = "certified",
-    time_limit: float | None = None,
+    time_limit: float | Clock | None = None,
     epsilon: float = 1e-4,
     theta: float = 0.98,
     prices: ArrayLike | None = None,
@@ -47,23 +51,43 @@ def compute_tcf(
         case: A case, its file, a bundled name or a plant.
         method: `certified` is proved by construction. `paper` is Algorithm 2, and `targeted`
             moves only the bounds that bind at each witness.
-        time_limit: Seconds after which only the work needed for a result is done. By default
-            there is none for `certified`, and 60 s for the others.
+        time_limit: Wall seconds for everything. Toward their end, only what a result needs is
+            done. Without one, `paper` and `targeted` begin to do so after 60 s.
         epsilon: The violation that is tolerated, in MW summed over the periods.
         theta: The ratio of (56), for `paper`; each step keeps `2 theta - 1` of every width.
         prices: Typical price days, one a row, which `certified` makes the set most valuable for.
         solver: `highs`, `gurobi` or `scip`.
         formulation: Constraints and blocks of your own.
     """
-    plant = as_plant(case, formulation)
-    _check_options(method, time_limit, epsilon, theta)
-    days = None if prices is None else _price_days(prices, plant, method)
-    if method == "certified":
-        return _certified(Decomposition(plant, solver), days, epsilon, Clock(time_limit))
-    clock = Clock(_SHRINKING_SECONDS if time_limit is None else time_limit)
-    decomposed = Decomposition(plant, solver)
+    clock = time_limit if isinstance(time_limit, Clock) else Clock(time_limit)
+    _check_options(method, clock.seconds, epsilon, theta)
+    end = clock.shifted(_GRACE_SECONDS, _GRACE_PART)
+    late = TimeLimitError(
+        f"the time limit of {clock.seconds or 0:g} s passed before there was a set; allow more time"
+    )
+    try:
+        with end.enforced(late):
+            plant = as_plant(case, formulation)
+            days = None if prices is None else _price_days(prices, plant, method)
+            decomposed, unhurried = Decomposition(plant, solver), clock.leaving(_FINISHING_PART)
+            if method == "certified":
+                return _certified(decomposed, days, epsilon, unhurried, end)
+            return _shrunk(decomposed, method, epsilon, theta, unhurried)
+    except TimeLimitError:
+        raise late from None
+
+
+def _shrunk(
+    decomposed: Decomposition, method: str, epsilon: float, theta: float, clock: Clock
+) -> TcfResult:
+    plant, firm = decomposed.plant, clock.seconds is not None
     shrunk = shrink(
-        decomposed, targeted=method == "targeted", theta=theta, epsilon=epsilon, clock=clock
+        decomposed,
+        targeted=method == "targeted",
+        theta=theta,
+        epsilon=epsilon,
+        clock=clock if firm else Clock(_SHRINKING_SECONDS),
+        firm=firm,
     )
     verdict, lower = shrunk.verdict, max(shrunk.verdict.worst.value, 0.0)
     details = {"steps": shrunk.steps} | ({"theta": theta} if method == "paper" else {})
@@ -99,9 +123,9 @@ def extreme_bounds(plant: Plant, solver: str = "highs") -> TrajectoryBounds:
 
 
 def _certified(
-    decomposed: Decomposition, days: Floats | None, epsilon: float, clock: Clock
+    decomposed: Decomposition, days: Floats | None, epsilon: float, clock: Clock, end: Clock
 ) -> TcfResult:
-    plant, certificate = decomposed.plant, certify(decomposed, days, clock)
+    plant, certificate = decomposed.plant, certify(decomposed, days, clock, end)
     if certificate.residual > RESIDUAL:
         raise SolverError(
             f"{decomposed.solver} returned a certificate that fails its check by "

@@ -9,10 +9,10 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.certified import prove
-from vppmodels.case_studies.tcf.clock import Clock
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.model import violation_problem
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
+from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.alternating import Witness, alternating_search
 from vppmodels.solvers.errors import SizeLimitError
 from vppmodels.solvers.maxmin import Form

@@ -53,7 +53,7 @@ def add_system(m: Any, system: PowerSystem, vpps: Mapping[str, Any], *, lazy_lin
     m.priced_load = PricedLoad(list(loads), loads=loads, system=system)
 
     providers, plants = {**m.unit, **m.vpp}, {**m.unit, **m.wind, **m.storage, **m.vpp}
-    m.reserves = Reserves(system=system, plants=providers)
+    m.reserves = Reserves(system=system, plants=providers, loads=m.priced_load)
     m.balancing = Balancing(system=system, plants=providers, farms=m.wind, reserves=m.reserves)
 
     supply = [

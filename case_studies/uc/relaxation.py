@@ -46,6 +46,8 @@ class Relaxation:
     Attributes:
         integers: The integer columns.
         states: Which of those are a unit's `on`.
+        units: For each column, the number of its thermal unit, or -1.
+        owners: The same for the integer columns.
     """
 
     def __init__(self, model: Any) -> None:
@@ -55,9 +57,14 @@ class Relaxation:
         self.cost = compiled.output_matrix[[0]].toarray()[0]
         self.offset = float(compiled.output_offset[0])
         self.integers = np.flatnonzero([column.is_integer() for column in compiled.columns])
-        states = {id(block.on) for block in blocks if isinstance(block, ThermalData)}
+        units = [block for block in blocks if isinstance(block, ThermalData)]
+        states = {id(block.on) for block in units}
         kinds = (id(compiled.columns[j].parent_component()) for j in self.integers)
         self.states = np.array([kind in states for kind in kinds], dtype=bool)
+        number = {id(unit): n for n, unit in enumerate(units)}
+        owners = [number.get(id(column.parent_block()), -1) for column in compiled.columns]
+        self.units: Ints = np.unique([*owners, -1], return_inverse=True)[1][:-1] - 1
+        self.owners = self.units[self.integers]
 
         whole, waits = compiled.program, _may_wait(blocks, compiled)
         self._first = np.flatnonzero(~waits)

@@ -4,14 +4,16 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Bools, Floats
 from vppmodels.case_studies.uc.relaxation import Point, Relaxation
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.decomposition import decompose
 from vppmodels.solvers.errors import SolverError, TimeLimitError
 from vppmodels.solvers.milp import Milp, MilpResult, solve_milp
 
@@ -22,6 +24,10 @@ _AIM = 0.8
 _FEW_INTEGERS = 2000
 # A search near the LP's solution finds its best early; what follows is proof that nobody needs.
 _NEARBY_NODES = 50
+# With so many units the LP takes minutes, and its decomposition by unit seconds.
+_MANY_UNITS = 200
+# The decomposition is slow to close the last of its gap; it needs 20 to 40 rounds for this one.
+_LEAST_LP_GAP, _MOST_ROUNDS = 2e-5, 100
 
 
 def relative_gap(cost: float, bound: float) -> float:
@@ -52,15 +58,18 @@ class Search:
     def run(self) -> Status:
         """Search until the gap is reached, the time is up, or there proves to be no schedule."""
         with suppress(TimeLimitError):
-            root = self.lp.solve(*self.lp.bounds, self._clock)
-            if root is None:
-                return Status.INFEASIBLE
-            self.bound = root.cost
-            self._tell()
-            self.lp.watch_near(root.x)
-            self._round_up(root)
+            relaxed = self._decompose() if self._is_large else None
+            if relaxed is not None:
+                self._round_up_at_once(relaxed)
+            else:
+                if (root := self.lp.solve(*self.lp.bounds, self._clock)) is None:
+                    return Status.INFEASIBLE
+                self.bound, relaxed = max(self.bound, root.cost), root.x
+                self._tell()
+                self.lp.watch_near(root.x)
+                self._round_up(root)
             if not self._reached:
-                self._search_nearby(root)
+                self._search_nearby(relaxed)
             return self._prove()
         return Status.OPTIMAL if self._reached else Status.TIME_LIMIT
 
@@ -73,6 +82,35 @@ class Search:
         return self.best is not None and (
             self._cost - self.bound <= self._gap * abs(self._cost) + 1e-6
         )
+
+    @property
+    def _is_large(self) -> bool:
+        """Whether there are many units, and more than periods, which each have a price."""
+        units = len(np.unique(self.lp.owners[self.lp.states]))
+        return bool(units >= _MANY_UNITS and units**2 > self.lp.states.sum())
+
+    def _decompose(self) -> Floats | None:
+        """Nearly the LP's solution, and a bound, from each unit's answers to prices."""
+        lp, found, near = self.lp, None, False
+        program, seconds = lp.program(*lp.bounds), self._clock.limit(0.5)
+        for estimate in islice(decompose(program, lp.cost, lp.units, seconds), _MOST_ROUNDS):
+            self.bound, found = max(self.bound, estimate.bound + lp.offset), estimate.x
+            self._tell()
+            distance = abs(relative_gap(estimate.objective + lp.offset, self.bound))
+            # A mixture that is not feasible may cost as much as the bound by chance, but not twice.
+            was_near, near = near, distance < max(self._gap / 5, _LEAST_LP_GAP)
+            if near and (estimate.feasible or was_near):
+                return found
+        return None if self._clock.seconds is None else found
+
+    def _round_up_at_once(self, x: Floats) -> None:
+        """Switch on every unit that is partly on. Least times may need a few more."""
+        lp = self.lp
+        values, (lower, upper) = x[lp.integers], lp.bounds
+        used = lp.states & (values > _WHOLE)
+        mixed = np.isin(lp.owners, lp.owners[used & (values < 1 - _WHOLE)])
+        lower, upper = np.where(used, 1.0, lower), np.where(lp.states & ~used & ~mixed, 0.0, upper)
+        self._improve(lower, upper)
 
     def _round_up(self, root: Point) -> None:
         """Reach whole numbers by switching on, in turn, the units that are nearest to it."""
@@ -90,16 +128,20 @@ class Search:
         if np.abs(values - values.round()).max(initial=0.0) <= _WHOLE:
             self._price(point.x)
         else:
-            self._improve(values.round(), lp.states)
+            self._improve(*self._keeping(values.round(), lp.states))
 
-    def _search_nearby(self, root: Point) -> None:
+    def _search_nearby(self, x: Floats) -> None:
         """Keep the states on which the LP and the best schedule agree, and search the others."""
-        values = root.x[self.lp.integers]
+        values = x[self.lp.integers]
         other = values.round() if self.best is None else self.best.x[self.lp.integers]
-        self._improve(values.round(), self.lp.states & (np.abs(values - other) <= _WHOLE))
+        agreed = self.lp.states & (np.abs(values - other) <= _WHOLE)
+        self._improve(*self._keeping(values.round(), agreed))
 
-    def _improve(self, values: Floats, kept: Any) -> None:
-        lower, upper = (np.where(kept, values, side) for side in self.lp.bounds)
+    def _keeping(self, values: Floats, kept: Bools) -> tuple[Floats, Floats]:
+        lower, upper = self.lp.bounds
+        return np.where(kept, values, lower), np.where(kept, values, upper)
+
+    def _improve(self, lower: Floats, upper: Floats) -> None:
         result = self._solve_milp(lower, upper, proving=False)
         if result.has_solution:
             self._price(result.x)

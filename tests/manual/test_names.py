@@ -86,10 +86,15 @@ def built_blocks(tmp_path_factory):
         vpps=[vm.Vpp(name="vpp", case=case)],
         reserve=vm.Reserve(up_mw=0.1),
     )
+    grid = one_bus(
+        (5, 5),
+        storage=[vm.GridStorage(name="s", bus=1, e_max_mwh=1, charge_max_mw=1, discharge_max_mw=1)],
+        links=[vm.Link(name="dc", from_bus=1, to_bus=2, p_max_mw=1)],
+    ).model_copy(update={"loads": (vm.Demand(name="d", bus=2, p_mw=1, value_per_mwh=9),)})
     own = pyo.ConcreteModel()
     own.vpp = vm.plant_block(case, "detailed")
     own.gas = vm.plant_block(plant_of(digester(name="gas", gas_mwh=1, p_max_mw=1)), "offer")
-    models = [own, vm.build_range_opf(case, 0)]
+    models = [own, vm.build_range_opf(case, 0), vm.build_uc(grid)]
     models += [vm.build_uc(system, scenario) for scenario in ("offer", "paper")]
     found = defaultdict(list)
     for block in (block for model in models for block in model.block_data_objects()):

@@ -22,7 +22,7 @@ def tcf(
         float | None,
         typer.Option(
             metavar="SECONDS",
-            help="Then only what a result needs is done. None for certified; otherwise 60.",
+            help="Wall seconds, everything included.",
         ),
     ] = None,
     epsilon: Annotated[float, typer.Option(help="Violation tolerated, in MW.")] = 1e-4,
@@ -39,19 +39,26 @@ def tcf(
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """Bounds on power, ramp and energy within which every schedule can be delivered."""
+    from vppmodels.runtime.clock import Clock
+
+    clock = Clock(time_limit)  # before the imports, which take seconds
+
     from vppmodels.case_studies.tcf.study import compute_tcf
     from vppmodels.data.case.bundled import as_plant
     from vppmodels.io.remedies import keys_given
     from vppmodels.runtime.tasks import start
+    from vppmodels.solvers.errors import TimeLimitError
 
-    plant = as_plant(case)
+    late = TimeLimitError("the time limit passed while the case was being read; allow more time")
+    with clock.shifted(2.0).enforced(late):
+        plant = as_plant(case)
     with keys_given("[market]"):
         days = [plant.market.keys.by_period(path, plant.horizon) for path in prices or ()] or None
     task = partial(
         compute_tcf,
         plant,
         method=method,
-        time_limit=time_limit,
+        time_limit=clock,
         epsilon=epsilon,
         theta=theta,
         prices=days,

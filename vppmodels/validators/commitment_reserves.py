@@ -65,6 +65,9 @@ def _risk_excess(
     """A shortfall that is paid for counts as reserve, for the system and for any one plant."""
     short, sign = schedule.column("shortfall_mw", way), -1 if way == "up" else 1
     left = spare.sum(axis=1).to_numpy() + short - getattr(system.data.reserve, f"{way}_mw")
+    for load in system.data.loads:
+        if load.interruptible and way == "up":
+            left = left + schedule.column("served_mw", load.name)
     yield "system", f"{way} reserve", -left
     risks = np.zeros((1 + len(spare.columns), len(left)))
     for group in system.imbalances:

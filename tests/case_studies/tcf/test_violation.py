@@ -11,6 +11,7 @@ from vppmodels import InputError, Storage, build_tcf_problem, compute_tcf, linea
 from vppmodels.case_studies.tcf.bounds import as_bounds
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.shrinking import extreme_sides
+from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.backends import Status, solve
 from vppmodels.solvers.catalogue import SOLVERS
 from vppmodels.validators.dispatch import DispatchValidator
@@ -83,7 +84,8 @@ def test_staged_model_agrees_with_the_detailed_one(tmp_path):
 
 
 def test_without_time_for_a_proof_the_set_is_unrefuted(tmp_path):
-    result = compute_tcf(congested_fleet(tmp_path, 1, 6), method="targeted", time_limit=1e-3)
+    nearly_over = Clock(600, used=600)  # of which the grace is left
+    result = compute_tcf(congested_fleet(tmp_path, 1, 6), method="targeted", time_limit=nearly_over)
     summary = result.summary()["tcf"]
     assert summary["status"] == "unrefuted"
     assert summary["violation_lower_mw"] <= 1e-4 < summary["violation_upper_mw"] < np.inf

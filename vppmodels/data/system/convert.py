@@ -20,7 +20,7 @@ _HISTORY = "history.csv"
 
 
 def convert_system(
-    system: str | PathLike[str],
+    system: System | str | PathLike[str],
     folder: str | PathLike[str],
     *,
     overwrite: bool = False,

@@ -121,6 +121,8 @@ def _merged(tables: dict[str, Any], own: dict[str, Any], path: Path, faults: Fau
         profiles["values"] = tables.get("profiles", {}).get("values", {}) | values
         for farm in tables.get("wind", ()) if "uncertainty" in own else ():
             _follow_own_profile(farm, profiles["values"])
+    if profiles == {"values": {}}:
+        del merged["profiles"]
     return merged
 
 

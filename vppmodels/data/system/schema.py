@@ -30,15 +30,21 @@ SYSTEM_FORMAT = 1
 
 
 class Demand(Placed):
-    """A load of `p_mw` times `profile`. With a `value_per_mwh`, it is served as far as it pays."""
+    """A load of `p_mw` times `profile`. With a `value_per_mwh`, it is served as far as it pays.
+
+    What such a load takes counts toward `[reserve] up_mw` if it is `interruptible`.
+    """
 
     SERIES = ("p_mw", "value_per_mwh")
 
     p_mw: Series
     profile: str | None = None
     value_per_mwh: Varying | None = None
+    interruptible: bool = False
 
     def faults(self) -> Iterator[str]:
+        if self.interruptible and self.value_per_mwh is None:
+            yield "interruptible: give a value_per_mwh with it"
         if self.value_per_mwh is not None and min(self.p_mw) < 0:
             yield "p_mw: a load with a value_per_mwh cannot be negative"
 

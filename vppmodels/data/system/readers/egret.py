@@ -125,6 +125,7 @@ class _Reader:
         if self._hours <= 0:
             raise system.fault("time_period_length_minutes", "must be above 0")
         self._idle: set[tuple[str, str]] = set()
+        self._shunted = 0.0
         self._outages: list[str] = []
         self._stores: dict[str, Tables] = {}
         words = ("buses", "unit", "wind", "load", "line", "link", "storage", "interface")
@@ -172,13 +173,15 @@ class _Reader:
     def _read_system(self) -> None:
         system = self._system
         mismatch = system.number("load_mismatch_cost", _MISMATCH_COST)
-        minutes = 60 * self._hours
+        # Egret's reserve is what is available above the fixed loads. So what shunts and priced
+        # loads take counts toward it.
+        required, minutes = system.series("reserve_requirement", 0.0), 60 * self._hours
         self._tables |= {
             "base_mva": system.number("baseMVA", 100.0),
             "time": {"start": UNDATED, "periods": system.periods, "step_minutes": minutes},
             "security": {"outages": self._outages},
             "reserve": table(
-                up_mw=system.series("reserve_requirement", 0.0),
+                up_mw=np.where(required > 0, (required - self._shunted).clip(0.0), required),
                 shortfall_cost_per_mwh=system.number("reserve_shortfall_cost", mismatch / 10),
             ),
             "penalties": {
@@ -201,6 +204,7 @@ class _Reader:
             parts = {name: (record.text("bus"), 1.0)}
         self._tables["load"] += [
             table(name=key, bus=bus, p_mw=part * demand, value_per_mwh=price)
+            | {"interruptible": price is not None}
             for key, (bus, part) in parts.items()
         ]
 
@@ -208,6 +212,7 @@ class _Reader:
         bus, drawn = record.text("bus"), record.number("gs", 0.0)
         if record.text("shunt_type", "fixed") == "fixed" and drawn:
             self._tables["load"].append({"name": f"shunt {name}", "bus": bus, "p_mw": drawn})
+            self._shunted += drawn
 
     def _generator(self, name: str, record: Record) -> None:
         kind = record.text("generator_type")

@@ -39,7 +39,7 @@ _UNUSED = (
 #: Attributes that are results, or that matter only to a load flow or to what is refused.
 _HARMLESS = re.compile(
     r"carrier|control|type|unit|location|country|x|y|r|g|b|length|terrain_factor|num_parallel|model"
-    r"|weight|efficiency|build_year|lifetime|(capital|overnight|fom)_cost|discount_rate|tap_.*"
+    r"|v_nom|weight|efficiency|build_year|lifetime|(capital|overnight|fom)_cost|discount_rate|tap_.*"
     r"|[pse]_nom_(min|max|opt|mod|set)|[pqe]\d*|q_set|v_mag_pu.*|v_ang|marginal_price|mu_.*|.*_opt"
     r"|[xrgb]_pu(_eff)?|sub_network|generator|status|start_up|shut_down|p_dispatch|p_store|spill"
     r"|state_of_charge|.*_per_period|maintenance.*|cyclic_delay|efficiency\d+"
@@ -87,7 +87,7 @@ class _Reader:
 
     def read(self) -> Tables:
         kinds: dict[str, Callable[[str, Record], object]] = {
-            "buses": lambda name, record: (self._tables["buses"].append(name), record.raw("v_nom")),
+            "buses": lambda name, _: self._tables["buses"].append(name),
             "loads": self._load,
             "generators": self._generator,
             "storage_units": self._storage_unit,

@@ -1,6 +1,9 @@
 """The tables of a PyPSA network, from a CSV folder or a netCDF file."""
 
+import csv
+import io
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.errors import InputError
-from vppmodels.io import Table, read_table
-from vppmodels.io.text import read_bytes
+from vppmodels.io import Table
+from vppmodels.io.text import decode, read_bytes
 
 _TEXTS = re.compile(r"name|bus\d*|carrier|type|control|model|snapshot|timestep|pypsa_version")
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -50,7 +53,7 @@ def read_folder(folder: Path) -> Network:
     for stem, path in files.items():
         if "-" in stem or len(read_bytes(path).split()) < 2:
             continue
-        table = read_table(path, expect=("name", "snapshot", "objective", "bus", "bus0"))
+        table = _table(path)
         columns = {name: _values(table, at) for at, name in enumerate(table.names)}
         if stem == "snapshots":
             network.snapshots = columns
@@ -71,15 +74,33 @@ def read_folder(folder: Path) -> Network:
     return network
 
 
+def _table(path: Path) -> Table:
+    """The first row is the header, even if the elements' names in it are numbers."""
+    text = decode(read_bytes(path), path).strip("\r\n")
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(row)]
+    except csv.Error as error:
+        raise InputError(f"{path}: line {reader.line_num}: {error}") from None
+    if not (found := dict(rows)):
+        raise InputError(f"{path}: no header")
+    names = found.pop(min(found))
+    for line, row in found.items():
+        if len(row) != len(names):
+            raise InputError(f"{path}: line {line}: {len(row)} cells for {len(names)} columns")
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{path}: two columns are named {twice[0]!r}")
+    columns = tuple([row[at] for row in found.values()] for at in range(len(names)))
+    return Table(str(path), tuple(names), ("",) * len(names), columns, list(found), delimiter)
+
+
 def _series(path: Path, network: Network, labels: list[list[str]]) -> dict[str, Any]:
-    names = network.components.get(path.stem.partition("-")[0], {})
-    table = read_table(path, expect=("snapshot", *names))
+    table = _table(path)
     rows = {label: row for row, label in enumerate(table.columns[0])}
     order = next((own for own in labels if sorted(own) == sorted(table.columns[0])), None)
     if order is None or len(rows) != len(table):
         raise InputError(f"{path}: its first column does not list the rows of snapshots.csv")
-    if len(set(table.names)) < len(table.names):
-        raise InputError(f"{path}: two columns have the same name")
     series = {}
     for at, name in enumerate(table.names[1:], 1):
         values = _values(table, at, numbers=True)

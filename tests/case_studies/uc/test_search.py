@@ -1,0 +1,88 @@
+"""The time limit, progress, the decomposition by unit, and the blocks in a model of one's own."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import vppmodels as vm
+from support.systems import START, battery, one_bus, small_case, unit
+from vppmodels.case_studies.uc import search
+from vppmodels.case_studies.uc.model import add_system
+from vppmodels.runtime.clock import Clock
+from vppmodels.runtime.progress import show_progress
+from vppmodels.solvers.backends import solve
+from vppmodels.solvers.errors import TimeLimitError
+
+
+def fleet(count=30):
+    rng = np.random.default_rng(0)
+    units = [
+        unit(f"g{i}", 50, price, p_min_mw=20, min_up_hours=2, no_load_cost_per_hour=idle)
+        for i, (price, idle) in enumerate(rng.uniform([10, 50], [60, 300], (count, 2)).tolist())
+    ]
+    return one_bus((count * rng.uniform(10, 35, 5)).tolist(), *units, reserve=vm.Reserve(up_mw=40))
+
+
+def test_the_decomposition_by_unit_reaches_the_bound_of_the_lp(monkeypatch):
+    best = vm.solve_uc(vm.build_uc(fleet()), gap=1e-6).objective
+    relaxed = vm.build_uc(fleet())
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(relaxed)
+    bound = solve(relaxed).objective
+    monkeypatch.setattr(search, "_MANY_UNITS", 10)
+    heard = []
+    found = search.Search(
+        vm.build_uc(fleet()), "highs", 0.01, Clock(None), lambda *n: heard.append(n)
+    )
+    assert found.run() == "optimal"
+    bounds = [low for cost, low in heard if cost == np.inf]
+    assert len(set(bounds)) > 3
+    assert 0.999 * bound <= max(bounds) <= bound * (1 + 1e-9)
+    assert best * (1 - 1e-6) <= found.best.cost <= 1.01 * best
+
+
+def test_building_ends_at_the_time_limit():
+    def never_ends(vpp):
+        while True:
+            sum(range(1000))
+
+    system = one_bus([5] * 4, unit("g", 9, 1), vpps=[vm.Vpp(name="v", case=small_case(battery()))])
+    with pytest.raises(TimeLimitError, match=r"time limit of 0\.3 s passed"):
+        vm.compute_uc(system, time_limit=0.3, formulation=vm.Formulation(extend=never_ends))
+
+
+def test_a_clock_that_has_not_run_out_interrupts_nothing_later():
+    with Clock(0.2).enforced(TimeLimitError()):
+        pass
+    waiting = Clock(0.3)
+    while waiting.left:
+        sum(range(1000))
+    assert waiting.used >= 0.3
+
+
+def test_progress_shows_cost_and_gap(capsys):
+    with show_progress():
+        vm.compute_uc(fleet(12))
+    assert "s: best cost " in capsys.readouterr().err
+
+
+def test_an_offer_that_is_already_made_refuses_a_formulation():
+    vpp = vm.Vpp(name="v", offer=vm.compute_offer(small_case(battery())).offer)
+    system = vm.System(time=vm.Time(start=START, periods=4), vpps=[vpp])
+    with pytest.raises(vm.InputError, match="vpp 'v': offer: a formulation cannot"):
+        vm.build_uc(system, formulation=vm.Formulation(extend=print))
+
+
+def test_two_scenarios_under_blocks_that_share_their_commitment(test_data):
+    model, weights = pyo.ConcreteModel(), {"low": 0.75, "high": 0.25}
+    model.scenario, model.shared = pyo.Block(list(weights)), pyo.ConstraintList()
+    for name, block in model.scenario.items():
+        system = vm.as_system(test_data / "ucjl" / "derived" / f"case14-{name}.json")
+        add_system(block, system, {}, lazy_lines=True)
+    for name, low in model.scenario["low"].unit.items():
+        for t, on in low.on.items():
+            model.shared.add(on == model.scenario["high"].unit[name].on[t])
+    costs = (weight * sum(model.scenario[name].cost.values()) for name, weight in weights.items())
+    model.objective = pyo.Objective(expr=sum(costs))
+    found = search.Search(model, "highs", 1e-7, Clock(None))
+    found.run()
+    assert found.best.cost == pytest.approx(32_886.5572)
