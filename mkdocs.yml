@@ -28,6 +28,9 @@ nav:
       - time-coupling.md
       - offer.md
       - unit-commitment.md
+      - system-file.md
+      - other-formats.md
+      - commitment-model.md
   - Model:
       - formulation.md
       - departures.md
