@@ -134,7 +134,7 @@ class _Assembly:
 
     def _limit_faults(self) -> Iterator[str]:
         ders = {der.name for der in self.case.ders}
-        ders |= {str(keys.get("name")) for _, keys in self.draft.rejected}
+        ders |= {str(keys["name"]) for _, keys in self.draft.rejected if "name" in keys}
         periods = None if "time" in self.draft.broken else self.case.time.periods
         for limit in self.case.limits:
             for fault in limit.faults(ders, periods):
