@@ -152,11 +152,12 @@ class LazySolver:
     def prices(self, result: LpResult) -> list[tuple[int, int, float]]:
         """Group, position and price of each lazy constraint that holds the last result back."""
         duals = result.row_duals[len(self._program.row_lower) :].tolist()
-        return [
-            (number, self._sources[number].row_of[key], -dual)
-            for (number, key), dual in zip(self._loaded, duals, strict=True)
-            if dual < 0 and key in self._sources[number].row_of
-        ]
+        found = []
+        for (number, key), dual in zip(self._loaded, duals, strict=True):
+            if dual < 0 and (row := self._sources[number].row_of.get(key)) is not None:
+                own = self._sources[number].own
+                found.append((number, row, -dual * (1 if own.slack is None else own.weights[row])))
+        return found
 
     def set_upper(self, group: int, upper: Vector) -> None:
         """Move the bounds of one group of lazy constraints."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.sparse import block_diag, csr_array, diags_array, vstack
+from scipy.sparse import block_diag, csr_array, diags_array
 
 from vppmodels.arrays import Floats, Ints
 from vppmodels.blocks.common.store import with_exact_losses
@@ -23,15 +23,11 @@ from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import FormulationError
 from vppmodels.solvers.constraint_matrix import ConstraintMatrix, Matrix
-from vppmodels.solvers.elastic import least_excess
 from vppmodels.solvers.lazy import LazyConstraints
 from vppmodels.solvers.matrix import Compiled, MatrixRow, compile_block
 from vppmodels.solvers.program import LinearProgram, widened
 
-#: An excess of 0.1 in a constraint of the user's counts like 0.1 MW of a power margin.
-ADDED_WEIGHT = 10.0
 _ROUND_OFF = 1e-9  # between two ways to write the same equation
-_VIOLATED = 1e-8  # below the solvers' tolerance, so that no infeasibility goes unexplained
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,46 +104,11 @@ class CompiledVpp:
         amount = max(float(excess[row]), 0.0)
         return amount * limits.weights[row], model.describe_excess(self.plant, row, amount)
 
-    def least_violations(self, solver: str) -> list[str]:
-        """The limits that the best set-points break, with the amounts, worst first.
-
-        Over a horizon, only `added` constraints are looked at. Empty if none is to blame.
-        """
-        program, added, width = self.program, self.added, len(self.compiled.columns)
-        # An equality tends to define a variable, so the limit on that variable gives way first.
-        dear = np.where(program.row_lower == program.row_upper, 10, 1)[added] * ADDED_WEIGHT
-        parts = [
-            (program.matrix[added], program.row_upper[added], dear),
-            (-program.matrix[added], -program.row_lower[added], dear),
-        ]
-        if not (coupled := self.options["coupled"]):
-            matrix, upper = self.limits[0].rows(slice(None))
-            parts.append((widened(csr_array(matrix), width), upper, self.limits[0].weights))
-        matrices, upper, weights = zip(*parts, strict=True)
-        rest = program.part(np.delete(np.arange(len(program.row_lower)), added))
-        elastic = vstack(matrices, format="csr"), np.concatenate(upper), np.concatenate(weights)
-        if (excess := least_excess(rest, *elastic, solver)) is None:
-            return []
-        worst: dict[str, str] = {}
-        for at in np.argsort(-excess * elastic[2])[: (excess > _VIOLATED).sum()].tolist():
-            if (row := at - 2 * len(added)) < 0:
-                name = self.name(added[at % len(added)], period=coupled)
-                worst.setdefault(name, f"{name} by {excess[at]:.4g}")
-            else:
-                text = self.models[0].describe_excess(self.plant, row, excess[at])
-                worst.setdefault(self.models[0].row_name(self.plant, row), text)
-        return list(worst.values())
-
     def has_given_limits(self) -> bool:
         """Whether the chance block kept the coefficients of `models`."""
         limit = self.block.chance.component("limit")
-        origins = (self.compiled.origins[row] for row in self.added)
-        owners = (
-            o.component if isinstance(o, MatrixRow) else o.parent_component() for o in origins
-        )
-        return len(self.compiled.left_out) == len(self.models) and all(
-            o is not limit for o in owners
-        )
+        edited = isinstance(limit, ConstraintMatrix) and limit.contents()[1]
+        return len(self.compiled.left_out) == len(self.models) and not edited
 
     def has_given_balance(self) -> bool:
         """Whether the network block kept the coefficients of `models`. It needs `keep_pcc`."""
@@ -171,8 +132,7 @@ class CompiledVpp:
             x, holder = _by_period(models, self.fleet), pyo.ConcreteModel()
             holder.chance = ChanceConstraints(models=models, set_points=x)
             if bounds := _only_limits(holder.chance, models, x):
-                pairs_ = zip(self.limits, bounds, strict=True)
-                limits = [replace(one, upper=upper) for one, upper in pairs_]
+                limits = [replace(one, upper=bounds[at]) for at, one in enumerate(self.limits)]
                 return replace(self, models=models, limits=limits)
         return compile_vpp(self.plant, models, **self.options, fleet=self.fleet)
 
@@ -204,12 +164,9 @@ def compile_vpp(
             _check(vpp)
         if relaxed_losses:
             with_exact_losses(vpp.fleet)
-        fleet, costs = (
-            CompiledFleet.of(vpp.fleet, relax_integers=relaxed_losses),
-            list(vpp.cost.values()),
-        )
+        fleet = CompiledFleet.of(vpp.fleet, relax_integers=relaxed_losses)
         vpp.fleet.deactivate()
-        x = _by_period(models, fleet)
+        x, costs = _by_period(models, fleet), list(vpp.cost.values())
     else:
         x, costs = _by_period(models, fleet), []
         vpp = model.vpp = DetailedVpp(plant=plant, models=models, coupled=coupled, set_points=x)

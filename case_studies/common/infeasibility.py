@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from vppmodels.case_studies.common.causes import describe_broken, least_violations
 from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.operating import compile_fleet, linear_models
-from vppmodels.case_studies.common.period import PeriodOpf, describe_broken, explain_infeasible
+from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
 from vppmodels.data.case.plant import Plant
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.lazy import LazySolver
@@ -61,6 +62,6 @@ def explain_ders(plant: Plant, solver: str = "highs") -> str:
                 f"der {der.name!r} is infeasible: no output within its power limits keeps its "
                 "ramp and energy limits over the horizon; check its initial and final values."
             )
-    if not lines and (broken := compile_vpp(plant, linear_models(plant)).least_violations(solver)):
+    if not lines and (broken := least_violations(compile_vpp(plant, linear_models(plant)), solver)):
         return f"The horizon is infeasible: {describe_broken(broken)}."
     return "\n".join(lines) or "The DERs' own limits cannot all be kept over the horizon."

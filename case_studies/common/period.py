@@ -1,11 +1,12 @@
 """One period of the compiled plant as a warm LP."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.common.compiled import ADDED_WEIGHT, CompiledVpp, compile_vpp
+from vppmodels.case_studies.common.causes import binding, describe_broken, least_violations
+from vppmodels.case_studies.common.compiled import CompiledVpp, compile_vpp
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.idle import infeasibility_hint
 from vppmodels.data.case.plant import Plant
@@ -17,8 +18,6 @@ from vppmodels.solvers.program import LinearProgram, LpResult
 from vppmodels.solvers.projection import project
 
 _LEAST_CONFIDENCE = 0.001  # messages give three decimals
-#: A constraint with a lower price than this is taken not to bind: ten times the dual tolerance.
-BINDING_PRICE = 1e-6
 
 
 class PeriodOpf:
@@ -83,25 +82,13 @@ class PeriodOpf:
 
     def binding(self, direction: Floats) -> list[str]:
         """The limits that stop (P, Q) from going farther along a direction, dearest first."""
-        result, model = self._minimise(-direction @ self._to_pcc), self.model
-        if not result.has_solution:
+        if not (result := self._minimise(-direction @ self._to_pcc)).has_solution:
             return []
-        waits, prices = self.vpp.compiled.lazy, np.zeros(len(self.vpp.program.row_lower))
-        prices[~waits] = np.abs(result.row_duals[: (~waits).sum()])
-        found = []
-        for group, row, price in self.lp.prices(result):
-            if group == 0:
-                found.append((price / model.row_weights[row], model.row_name(self.plant, row)))
-            else:
-                prices[np.flatnonzero(waits)[row]] = price
-        found += [(prices[row] / ADDED_WEIGHT, self.vpp.name(row)) for row in self.vpp.added]
-        found.sort(key=lambda one: -one[0])
-        return [name for worth, name in found if worth > BINDING_PRICE]
+        return binding(self.vpp, self.lp, result, self.vpp.compiled.lazy)[0]
 
     def explain(self) -> str:
         """Why no set-points meet the model: the limits that must give way, and by how much."""
-        found = self.vpp.least_violations(self._solver_name)
-        return describe_broken(found) if found else "the DERs' own limits contradict each other"
+        return describe_broken(least_violations(self.vpp, self._solver_name))
 
     def _take(self, vpp: CompiledVpp) -> None:
         self.vpp, (self.model,) = vpp, vpp.models
@@ -126,12 +113,6 @@ class PeriodOpf:
 def default_tolerance(plant: Plant) -> float:
     """Tolerance of the linear projection. A single bus has few vertices, so it gets them all."""
     return 1e-7 if plant.feeder is None else 1e-3
-
-
-def describe_broken(limits: Sequence[str]) -> str:
-    """The first few of the limits that cannot be met, each with its excess."""
-    more = f", and {len(limits) - 3} more limits" if len(limits) > 3 else ""
-    return "the best set-points break the " + "; the ".join(limits[:3]) + more
 
 
 def explain_infeasible(problem: PeriodOpf, confidence: float | None) -> str:

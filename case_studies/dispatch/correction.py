@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppmodels.arrays import Floats
+from vppmodels.case_studies.common.causes import describe_broken, least_violations
 from vppmodels.case_studies.common.compiled import CompiledVpp
 from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.common.period import describe_broken
 from vppmodels.case_studies.dispatch.model import DayOpf, DaySolution
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.linear import set_point_box
@@ -56,7 +56,7 @@ def correct(vpp: CompiledVpp, problem: DayOpf, start: Floats) -> Operation:
     for number in range(_ROUNDS):
         solution = problem.solve(vpp, (point - radius, point + radius)) or problem.solve(vpp)
         if solution is None:
-            broken = describe_broken(vpp.least_violations(problem.solver))
+            broken = describe_broken(least_violations(vpp, problem.solver))
             raise InfeasibleError(f"The horizon is infeasible under the AC equations: {broken}.")
         x = solution.set_points
         models = linearised(plant, x, vpp.models)

@@ -10,14 +10,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron
 
 from vppmodels.arrays import Bools, Floats
+from vppmodels.case_studies.common.causes import binding
 from vppmodels.case_studies.common.compiled import CompiledVpp
-from vppmodels.case_studies.common.period import BINDING_PRICE
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.lazy import LazySolver, hold_back
-from vppmodels.solvers.program import LpResult
 
 # Prices in units of the dearest marginal cost. Limits come first, then the schedule, then cost;
 # reactive power has a token price so that it rests where nothing needs it.
@@ -92,31 +90,8 @@ class DayOpf:
             return None
         y, shortfall = result.x[own], result.x[misses].sum(axis=(1, 2, 3)) + result.x[excess]
         delivered = (pcc @ y + pcc_offset).reshape(-1, 2)
-        binding = _binding(vpp, self._lp, result, waits)
-        return DaySolution(result.x[x], delivered, costs @ y + cost_offset, shortfall, binding, y)
-
-
-def _binding(vpp: CompiledVpp, lp: LazySolver, result: LpResult, waits: Bools) -> list[list[str]]:
-    """For each period, the added constraints and then the limits that hold it back."""
-    periods = len(vpp.models)
-    names: list[list[str]] = [[] for _ in range(periods)]
-    prices, waiting = np.zeros(len(waits)), np.flatnonzero(waits)
-    prices[~waits] = np.abs(result.row_duals[: (~waits).sum()])
-    for t, row, price in sorted(lp.prices(result), key=lambda one: -one[2]):
-        if t == periods:
-            prices[waiting[row]] = price
-        elif price > BINDING_PRICE:
-            names[t].append(vpp.models[t].row_name(vpp.plant, row))
-    if len(rows := vpp.added[prices[vpp.added] > BINDING_PRICE]):
-        columns = sum(
-            kron(eye_array(periods), np.ones((1, part.shape[0] // periods))) @ abs(part)
-            for part in (vpp.set_points, vpp.pcc[0])
-        )
-        touched = csr_array(abs(vpp.program.matrix[rows]) @ csr_array(columns).T).toarray() > 0
-        for row, marks in zip(rows.tolist(), touched, strict=True):
-            for t in np.flatnonzero(marks | ~marks.any()).tolist():
-                names[t].insert(0, vpp.name(row))
-    return [[*dict.fromkeys(period)] for period in names]
+        named = binding(vpp, self._lp, result, waits)
+        return DaySolution(result.x[x], delivered, costs @ y + cost_offset, shortfall, named, y)
 
 
 def _idle_sides(vpp: CompiledVpp) -> Bools:

@@ -7,11 +7,11 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.network.linear import NetworkBlockData
+from vppmodels.case_studies.common.causes import describe_broken
 from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.common.period import (
     PeriodOpf,
-    describe_broken,
     infeasibility_message,
 )
 from vppmodels.case_studies.pfr.ac_outline import Outline

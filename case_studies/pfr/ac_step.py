@@ -8,8 +8,8 @@ from scipy import sparse
 
 from vppmodels.arrays import Complexes, Floats, Ints
 from vppmodels.blocks.network.ac_limits import AcLimits, AcPoint
+from vppmodels.case_studies.common.causes import BINDING_PRICE
 from vppmodels.case_studies.common.compiled import CompiledVpp
-from vppmodels.case_studies.common.period import BINDING_PRICE
 from vppmodels.data.case.constraints import POWER
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.power_margins import POWER_ROW_NAMES
