@@ -11,7 +11,7 @@ from typing import Any
 #: Released module and the one that holds its names today, both below `vppmodels`.
 MOVED = {
     "blocks.allowed_network": "blocks.network.allowance",
-    "blocks.allowed_vpp": "blocks.vpp.with_allowance",
+    "blocks.allowed_vpp": "blocks.vpp.loss_aware",
     "blocks.chance": "blocks.network.chance",
     "blocks.chart": "blocks.common.chart",
     "blocks.chp": "blocks.der.chp",

@@ -28,8 +28,10 @@ class EnergyStoreData(BlockData):
     gains from burning energy. `k[t]` is `c`, or `1/d` where the output `around` discharges:
     the upper estimate is exact for outputs with those signs, and after `make_exact` for all. A
     lossless store has one state, `lower`, which holds both bounds. Where the output may turn out
-    anywhere between `lowest` and `power`, the upper estimate follows `lowest`. `rates` gives `c`
-    and `1/d` for each period, in place of the store's own.
+    anywhere between `lowest` and `power`, the upper estimate follows `lowest`.
+
+    `rates` has a row for each period, in place of the store's efficiencies: `c`, `1/d`, and what
+    the upper estimate gains besides for each MWh of the wrong sign.
     """
 
     def build(
@@ -45,31 +47,25 @@ class EnergyStoreData(BlockData):
     ) -> None:
         periods = range(len(power))
         if rates is None:
-            rates = np.tile(
-                [store.charge_efficiency, 1 / store.discharge_efficiency], (len(power), 1)
-            )
-        charging, discharging = hours * rates.T
-        self.lossy = bool((discharging > charging).any())
-        self._ends, self._discharge = (list(lowest or power), list(power)), list(discharge)
-        self._store, self._charging, self._loss = store, charging, discharging - charging
-        self.lower = pyo.Var(periods)
-        drawn = [k * p for k, p in zip(charging.tolist(), power, strict=True)]
-        if self.lossy:
-            losses = zip(drawn, self._loss.tolist(), discharge, strict=True)
-            drawn = [base + loss * out for base, loss, out in losses]
-        self.lower_balance = _balance(store, self.lower, drawn)
-        upper = self.lower
+            own = [store.charge_efficiency, 1 / store.discharge_efficiency, 0.0]
+            rates = np.tile(own, (len(power), 1))
+        self.lossy = bool((rates[:, 1] > rates[:, 0]).any())
+        self._store, self._rates = store, (hours * rates).tolist()
+        self._low, self._high = list(lowest or power), list(power)
+        self._discharge = list(discharge) if self.lossy else [0.0] * len(power)
+        self._deciders: dict[int, Any] = {}
+        self.lower = upper = pyo.Var(periods)
+        self.lower_balance = _balance(store, self.lower, self._drawn(self._high, self._discharge))
         if self.lossy or lowest is not None:
             signs = np.zeros(len(power)) if around is None else around
-            slopes = np.where(signs > 1e-9, discharging, charging).tolist()
+            given = [p if sign > 1e-9 else 0.0 for p, sign in zip(self._low, signs, strict=True)]
             upper = self.upper = pyo.Var(periods)
-            estimate = [k * p for k, p in zip(slopes, lowest or power, strict=True)]
-            self.upper_balance = _balance(store, upper, estimate)
+            self.upper_balance = _balance(store, upper, self._drawn(self._low, given))
         for t in periods:
             self.lower[t].setlb(finite(store.floor[t]))
             upper[t].setub(finite(store.ceiling[t]))
 
-    def make_exact(self) -> None:
+    def make_exact(self, leader: "EnergyStoreData | None" = None) -> None:
         """Let a binary choose `k[t]` in each period in which the output may have either sign.
 
         upper_balance[t]:  upper[t] = a upper[t-1] + inflow[t] - h (c p[t] + (1/d - c) given[t])
@@ -78,29 +74,39 @@ class EnergyStoreData(BlockData):
         sign[t, 2]:        given[t] <= discharge[t]
 
         So `given[t] <= max(p[t], 0)`. With the binaries relaxed this is the textbook model, which
-        may charge and discharge at once.
+        may charge and discharge at once. With an exact `leader`, it uses that store's binaries.
         """
-        if not self.lossy or self.component("discharging") is not None:
+        if not self.lossy or self.component("given") is not None:
             return
-        self.given = pyo.Var(pyo.Any, dense=False)
+        self.given, self.sign = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
         self.discharging = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
-        self.sign, drawn = pyo.Constraint(pyo.Any), []
-        for t, (low, high) in enumerate(zip(*self._ends, strict=True)):
+        owner, given = self if leader is None else leader, []
+        for t, (low, high) in enumerate(zip(self._low, self._high, strict=True)):
             least, most = compute_bounds_on_expr(low)[0], compute_bounds_on_expr(high)[1]
-            given = low if least >= 0 else 0.0
-            if least < 0 < most:
-                given, way = self.given[t], self.discharging[t]
-                self.sign[t, 0] = given <= most * way
-                self.sign[t, 1] = given <= low - least * (1 - way)
-                self.sign[t, 2] = given <= self._discharge[t]
-            drawn.append(float(self._charging[t]) * low + float(self._loss[t]) * given)
+            if leader is None and not least < 0 < most:
+                given.append(low if least >= 0 else 0.0)
+                continue
+            given.append(self.given[t])
+            self.sign[t, 0] = given[t] <= most * owner.discharging[t]
+            self.sign[t, 1] = given[t] <= low - least * (1 - owner.discharging[t])
+            self.sign[t, 2] = given[t] <= self._discharge[t]
+            owner._deciders[t] = owner._deciders.get(t, 0.0) + low
         self.del_component("upper_balance")
-        self.upper_balance = _balance(self._store, self.upper, drawn)
+        self.upper_balance = _balance(self._store, self.upper, self._drawn(self._low, given))
 
     def switches(self) -> list[tuple[Any, Any]]:
         """Each binary of `make_exact`, with the output that is positive where it should be 1."""
-        binaries = self.component("discharging")
-        return [] if binaries is None else [(way, self._ends[0][t]) for t, way in binaries.items()]
+        return [(self.discharging[t], power) for t, power in self._deciders.items()]
+
+    def _drawn(self, power: Sequence[Any], given: Sequence[Any]) -> list[Any]:
+        """The energy drawn in each period, if `given` is the part of `power` that discharges."""
+        drawn = []
+        for (c, d, extra), p, out, most in zip(
+            self._rates, power, given, self._discharge, strict=True
+        ):
+            exact = c * p + (d - c) * out if self.lossy else c * p
+            drawn.append(exact - extra * (most - out) if extra and out is not most else exact)
+        return drawn
 
 
 def stores_of(block: Any) -> list[EnergyStoreData]:

@@ -8,14 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from vppmodels.blocks.common.component import farthest_corner, weighted_sum
-from vppmodels.data.offer.network import Losses, PeriodLimits
+from vppmodels.blocks.common.component import farthest_corner, finite, weighted_sum
+from vppmodels.data.offer.network import AddedLimits, Losses, PeriodNetwork
 
 _CHORDS_EACH_WAY = 3
 
 
-@declare_custom_block("AllowedNetwork", rule="build")
-class AllowedNetworkData(BlockData):
+@declare_custom_block("LossAwareNetwork", rule="build")
+class LossAwareNetworkData(BlockData):
     """Ties inputs `z[t]` to the PCC, allowing for losses. MW, Mvar, cost per hour.
 
     balance[t, k]:     (p[t], q[t])[k] = pcc[k] @ z + offset[k] - loss[t, k]
@@ -24,6 +24,7 @@ class AllowedNetworkData(BlockData):
     chord[t, r, j]:    square[t, r] >= a chord of mode[t, r]**2
     least_loss[t, k]:  loss[t, k] + unmet[t, k] >= curvature[k] @ square[t] + constant[k]
     given_up[t, k]:    loss[t, k] = pcc[k] @ (z - lowest)
+    added[i]:          the user's constraints on z, p, q and the columns `inner`
     cost[t] = unmet_price (unmet[t, 0] + unmet[t, 1])
 
     `loss` bounds the active and reactive losses beyond the linear model's, which may well be
@@ -34,9 +35,10 @@ class AllowedNetworkData(BlockData):
     def build(
         self,
         *index: Any,
-        limits: Sequence[PeriodLimits],
+        limits: Sequence[PeriodNetwork],
         inputs: Sequence[Sequence[Any]],
         lowest: Sequence[Sequence[Any]] | None = None,
+        added: AddedLimits | None = None,
     ) -> None:
         periods = range(len(limits))
         self.p, self.q = pyo.Var(periods), pyo.Var(periods)
@@ -59,6 +61,25 @@ class AllowedNetworkData(BlockData):
             for i, bound in enumerate(period.bounds.tolist()):
                 corner = z if lowest is None else farthest_corner(rows[i, : len(z)], z, lowest[t])
                 self.limit[t, i] = (None, weighted_sum(rows[i], [*corner, *squares]), bound)
+        if added is not None:
+            self._add_users(added, inputs, lowest or inputs)
+
+    def _add_users(self, added: AddedLimits, *ends: Sequence[Sequence[Any]]) -> None:
+        bounds = [*zip(map(finite, added.inner_lower), map(finite, added.inner_upper), strict=True)]
+        self.inner = pyo.Var(range(len(bounds)), bounds=dict(enumerate(bounds)))
+        high, low = (
+            [one for t, z in enumerate(end) for one in (*z, self.p[t], self.q[t])]
+            + list(self.inner.values())
+            for end in ends
+        )
+        for t in range(len(self.p)) if added.priced else ():
+            self.cost[t] += self.inner[len(bounds) - len(self.p) + t]
+        matrix, self.added = added.matrix(len(high) - len(bounds)), pyo.Constraint(pyo.Any)
+        for i, bound in enumerate(added.bounds.tolist()):
+            span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+            sides = ([side[j] for j in matrix.indices[span]] for side in (high, low))
+            corner = farthest_corner(matrix.data[span], *sides)
+            self.added[i] = (None, weighted_sum(matrix.data[span], corner), bound)
 
     def _add_losses(self, t: int, losses: Losses, z: Sequence[Any]) -> list[Any]:
         """Add the rows of one period; return its squares."""
@@ -81,5 +102,11 @@ class AllowedNetworkData(BlockData):
         return squares
 
 
+@declare_custom_block("AllowedNetwork", rule="build")
+class AllowedNetworkData(LossAwareNetworkData):
+    """`LossAwareNetwork` under its released name."""
+
+
 if TYPE_CHECKING:
+    LossAwareNetwork: Callable[..., LossAwareNetworkData]
     AllowedNetwork: Callable[..., AllowedNetworkData]

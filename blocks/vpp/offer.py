@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from vppmodels.blocks.network.allowance import AllowedNetwork
+from vppmodels.blocks.network.allowance import LossAwareNetwork
 from vppmodels.blocks.vpp.virtual_unit import VirtualUnitBlock
 from vppmodels.data.offer.schema import Offer
 
@@ -19,19 +19,28 @@ class OfferBlockData(BlockData):
     cost[t]:          the units' costs and the fixed cost; never less than the true cost
     unit[k].virtual:  the virtual units
     network:          ties their outputs to the PCC, within the network and chance constraints
+
+    With `exact` it has binaries wherever they keep more: for the sign of a lossy battery, and for
+    trajectories that cannot be mixed.
     """
 
-    def build(self, *index: Any, offer: Offer) -> None:
+    def build(self, *index: Any, offer: Offer, exact: bool = False) -> None:
         self.periods = list(range(offer.periods))
         self.unit = pyo.Block(range(len(offer.units)), concrete=True)
-        banded = any(period.losses for period in offer.limits)
+        banded, pool = any(period.losses for period in offer.limits), None
         for holder, unit in zip(self.unit.values(), offer.units, strict=True):
-            holder.virtual = VirtualUnitBlock(unit=unit, hours=offer.hours, banded=banded)
+            leader = pool if unit.pooled else None
+            holder.virtual = VirtualUnitBlock(
+                unit=unit, hours=offer.hours, banded=banded, exact=exact, leader=leader
+            )
+            if unit.pooled and pool is None:
+                pool = holder.virtual
         blocks = [holder.virtual for holder in self.unit.values()]
-        self.network = AllowedNetwork(
+        self.network = LossAwareNetwork(
             limits=offer.limits,
             inputs=[self.outputs(t) for t in self.periods],
             lowest=[self.outputs(t, lossless=True) for t in self.periods] if banded else None,
+            added=offer.added,
         )
         self.p, self.q = pyo.Reference(self.network.p), pyo.Reference(self.network.q)
         costs = {
@@ -41,10 +50,11 @@ class OfferBlockData(BlockData):
         self.cost = pyo.Expression(self.periods, rule=costs)
 
     def outputs(self, t: int, *, lossless: bool = False) -> list[Any]:
-        """Active and then reactive output of every unit; if `lossless`, for the linear network."""
+        """Every unit's p, then q, then further inputs; if `lossless`, for the linear network."""
         blocks = [holder.virtual for holder in self.unit.values()]
         ends = [(b.p_low, b.q_low) if lossless else (b.p, b.q) for b in blocks]
-        return [p[t] for p, _ in ends] + [q[t] for _, q in ends]
+        further = [one for block in blocks for one in block.inputs(t, low=lossless)]
+        return [p[t] for p, _ in ends] + [q[t] for _, q in ends] + further
 
 
 if TYPE_CHECKING:

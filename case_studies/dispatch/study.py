@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import TypeAlias
 
@@ -20,6 +21,7 @@ from vppmodels.case_studies.dispatch.model import DayOpf
 from vppmodels.case_studies.dispatch.result import DispatchResult
 from vppmodels.case_studies.dispatch.states import states_table
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.plant import Plant
@@ -105,9 +107,10 @@ def _refined(
     A miss of at most `enough` ends the rounds early.
     """
     models = linear_models(plant) if start is None else start.vpp.models
+    signs = _textbook_outputs(plant, models, asked, solver) if start is None else None
     last, best, best_merit = start, None, np.inf
     for _ in range(_REFINEMENTS if _depends_on_point(plant) else 1):
-        around = None if last is None else plant.totals(last.solution.set_points).T
+        around = signs if last is None else plant.totals(last.solution.set_points).T
         if start is not None and last is not None:
             models = linearised(plant, last.solution.set_points, last.vpp.models)
         vpp = compile_vpp(plant, models, chords=_CHORDS, around=around)
@@ -129,6 +132,24 @@ def _refined(
             break
     assert best is not None
     return best
+
+
+def _textbook_outputs(
+    plant: Plant, models: Sequence[NetworkConstraints], asked: Floats, solver: str
+) -> Floats | None:
+    """The DERs' outputs if stores could charge and discharge at once; None if that is no matter.
+
+    They seldom would, so these outputs have the signs for which losses should be made exact.
+    """
+    stores = (block_class_of(der).energy_store(der, plant.horizon) for der in plant.ders)
+    cycling = (plant.power_limits[0] < 0) & (plant.power_limits[1] > 0)
+    if not any(
+        s and s.round_trip < 1 and both.any() for s, both in zip(stores, cycling, strict=True)
+    ):
+        return None
+    vpp = compile_vpp(plant, models, chords=_CHORDS, relaxed_losses=True)
+    solution = DayOpf(asked, _widths(plant), solver).solve(vpp)
+    return None if solution is None else plant.totals(solution.set_points).T
 
 
 def _depends_on_point(plant: Plant) -> bool:

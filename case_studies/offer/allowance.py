@@ -6,18 +6,22 @@ fitted to the squares of the modes, on load flows at those points and between th
 """
 
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.sparse import block_array, coo_array, eye_array, vstack
 
 from vppmodels.arrays import Complexes, Floats
 from vppmodels.blocks.der.registry import block_class_of
+from vppmodels.blocks.network.linear import NetworkBlockData
+from vppmodels.case_studies.common.added import added_constraints, limits_in_set_points
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
 from vppmodels.data.case.constraints import CURRENT, POWER, VOLTAGE_HIGH, NetworkConstraints
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.offer.network import Losses, PeriodLimits
+from vppmodels.data.offer.network import AddedLimits, Losses, PeriodNetwork
 from vppmodels.errors import InfeasibleError, LoadFlowError
 from vppmodels.geometry.polygon import range_width
 from vppmodels.solvers.reduction import merge_rows
@@ -37,23 +41,31 @@ _SCARCE_SLACK = 0.017
 _SPARE = 0.01
 # Loss left unmet is priced above any DER, so that it is the last resort and never a saving.
 _UNMET_MARKUP = 3.0
+# On one bus, a larger fleet is not built in every period only to have its margins handed back.
+_SMALL_FLEET = 50
+_BUILT_IN_MODEL = NetworkBlockData.linearise.__qualname__
 _NO_ROWS = np.zeros(0, dtype=np.intp)
+_ADDED: WeakKeyDictionary[Plant, AddedLimits] = WeakKeyDictionary()
 
 
-def allowed_limits(plant: Plant, period: int, solver: str = "highs") -> PeriodLimits:
+def allowed_limits(plant: Plant, period: int, solver: str = "highs") -> PeriodNetwork:
     """A period's rows in the set-points `x`, scaled to be comparable, with their allowance."""
-    model = linear_model(plant, period, spare=_SPARE)
+    model = given = linear_model(plant, period, spare=_SPARE)
+    if plant.feeder or plant.formulation.changes_blocks or len(plant.ders) <= _SMALL_FLEET:
+        model = limits_in_set_points(plant, model)
     rows, weights = np.isfinite(model.bounds), model.row_weights
-    limits = PeriodLimits(
+    limits = PeriodNetwork(
         pcc=model.pcc_matrix,
         pcc_offset=model.pcc_offset,
         matrix=(model.matrix * weights[:, None])[rows],
         bounds=(model.bounds * weights)[rows],
     )
-    if plant.feeder is None or not plant.ders:
+    # A network model of the user's own stands for the feeder, in the dispatch too.
+    own = getattr(plant.formulation.network, "linearise", NetworkBlockData.linearise)
+    if plant.feeder is None or not plant.ders or own.__qualname__ != _BUILT_IN_MODEL:
         return limits
     rng = np.random.default_rng(period)
-    extremes = _extreme_points(PeriodOpf(plant, model, solver), rng)
+    extremes = _extreme_points(PeriodOpf(plant, given, solver), rng)
     losses, constants = _fit(plant, model, extremes, rng)
     curvature = {"row_curvature": (losses.row_curvature * weights[:, None])[rows]}
     bounds = limits.bounds - (constants * weights)[rows]
@@ -63,7 +75,36 @@ def allowed_limits(plant: Plant, period: int, solver: str = "highs") -> PeriodLi
     return with_fewer_rows(limits, set_point_box(plant, period), merge_rows)
 
 
-def with_fewer_rows(limits: PeriodLimits, box: Box, reduce: Reduction) -> PeriodLimits:
+def added_limits(plant: Plant) -> AddedLimits | None:
+    """The case's `[[limit]]`s and what its formulation adds, in the set-points; None if nothing."""
+    if not (plant.limits or plant.formulation.changes_blocks):
+        return None
+    if plant not in _ADDED:
+        own = added_constraints(plant)
+        above, below = np.isfinite(own.upper), np.isfinite(own.lower)
+        matrix = vstack([own.matrix[above], -own.matrix[below]])
+        bounds, ends = (
+            np.append(own.upper[above], -own.lower[below]),
+            (own.own_lower, own.own_upper),
+        )
+        # An added cost is one more column a period, which lies above it.
+        if priced := bool(np.abs(np.append(own.costs.data, own.cost_offset)).max() > 1e-9):
+            free = np.full(len(own.cost_offset), np.inf)
+            matrix = block_array([[matrix, None], [own.costs, -eye_array(len(free))]])
+            bounds = np.append(bounds, -own.cost_offset)
+            ends = (np.append(ends[0], -free), np.append(ends[1], free))
+        cells = coo_array(matrix)
+        _ADDED[plant] = AddedLimits(
+            entries=np.column_stack([cells.row, cells.col, cells.data]),
+            bounds=bounds,
+            inner_lower=ends[0],
+            inner_upper=ends[1],
+            priced=priced,
+        )
+    return _ADDED[plant]
+
+
+def with_fewer_rows(limits: PeriodNetwork, box: Box, reduce: Reduction) -> PeriodNetwork:
     """The limits with the rows that `reduce` leaves, for inputs inside the box."""
     matrix, losses, inputs = limits.matrix, limits.losses, len(box[0])
     if losses is not None:

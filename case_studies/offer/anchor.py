@@ -1,16 +1,15 @@
-"""A feasible day to build an offer around, where plain shares cannot meet the limits."""
+"""How far the phases of DERs must lie apart, where equal ones cannot meet the limits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import block_diag, csr_array
 
-from vppmodels.blocks.vpp.with_allowance import AllowedVpp
-from vppmodels.case_studies.offer.members import Member
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.offer.model import detailed_block
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.network import PeriodNetwork
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.warm import WarmSolver
@@ -21,12 +20,10 @@ _IMBALANCE_PRICE, _COST_PRICE = 100.0, 1e-4
 _CLEARANCE, _CLEARANCE_PRICE = 0.5, 1e3
 
 
-def anchored(
-    plant: Plant, members: Sequence[Member], limits: Sequence[PeriodLimits], solver: str
-) -> list[Member] | None:
-    """The members planned midway between the days of most and least P and Q; None if no day."""
+def needed_imbalance(plant: Plant, limits: Sequence[PeriodNetwork], solver: str) -> Floats | None:
+    """By phase, period and axis: midway between the days of most and least P and Q, if any."""
     model = pyo.ConcreteModel()
-    vpp = model.vpp = AllowedVpp(plant=plant, limits=limits)
+    vpp = model.vpp = detailed_block(plant, limits, exact=False)
     periods, count = len(limits), len(plant.der_phases)
     set_points = [point for t in vpp.periods for point in vpp.fleet.set_points(t)]
     costs = [device.cost[t] for device in vpp.fleet.devices.values() for t in vpp.periods]
@@ -59,13 +56,4 @@ def anchored(
         days.append(outputs @ result.x[y] + offset)
     day = np.mean(days, axis=0)
     phases = day[: len(set_points)].reshape(periods, 2, count).transpose(2, 0, 1)
-    found = []
-    for member, own, spent in zip(
-        members, plant.der_slices, day[len(set_points) :].reshape(-1, periods), strict=True
-    ):
-        member = member.anchored(phases[own])
-        if not member.standard:
-            # Should it get no unit, it stays on this plan, at the cost that its own block gives.
-            member = replace(member, standing_cost=spent - member.cost(member.plan[:, 0]))
-        found.append(member)
-    return found
+    return np.concatenate([phases[own] - phases[own].mean(axis=0) for own in plant.der_slices])

@@ -1,112 +1,112 @@
-"""Puts an offer together from groups of DERs, with the rule that delivers it."""
+"""Ties the units of an offer to the PCC, by rewriting the plant's constraints in their inputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array, hstack
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.offer.allowance import Reduction, with_fewer_rows
-from vppmodels.case_studies.offer.members import Member
-from vppmodels.case_studies.offer.own_rows import with_own_rows
-from vppmodels.case_studies.offer.units import Slice, shares_of, virtual_unit
+from vppmodels.case_studies.offer.allowance import with_fewer_rows
+from vppmodels.case_studies.offer.groups import Rule
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.offer.network import PeriodLimits
-from vppmodels.data.offer.schema import Offer, VirtualUnit
+from vppmodels.data.offer.network import AddedLimits, PeriodNetwork
+from vppmodels.data.offer.schema import OFFER_FORMAT, Offer
+from vppmodels.solvers.reduction import reduce_rows
 
-
-@dataclass(frozen=True, eq=False)
-class Rule:
-    """The set-points that deliver the units' outputs `z`: `x[t] = origin[t] + moves[t] @ z[t]`.
-
-    It names the devices, so it stays with the plant and is no part of the offer.
-    """
-
-    origin: Floats
-    moves: tuple[csr_array, ...]
-
-    def __call__(self, outputs: Floats) -> Floats:
-        """The set-points for the units' outputs, one row `[p, q]` a period."""
-        steps = [moves @ z for moves, z in zip(self.moves, outputs, strict=True)]
-        return np.asarray(self.origin + np.array(steps))
+# Constraints in a period after merging: enough for a few feeder ends and every side of a current.
+_MOST_ROWS = 48
+# In the constraints' common scale: 0.0002 p.u., or 0.2 % of a rating.
+_MERGE_TOLERANCE = 0.02
 
 
 def assemble(
     plant: Plant,
-    members: Sequence[Member],
-    groups: Sequence[Sequence[Slice]],
-    limits: Sequence[PeriodLimits],
-    reduce: Reduction,
-) -> tuple[Offer, Rule] | None:
-    """The offer with a unit for each group; None if a group cannot follow any output."""
-    shares = [shares_of(group) for group in groups]
-    units = []
-    for group, share in zip(groups, shares, strict=True):
-        unit = virtual_unit(group, share)
-        if unit is None:
-            return None
-        member = group[0].member
-        units.append(unit if member.standard else with_own_rows(unit, plant, member))
-
-    grouped = {one.member.number: one.member for group in groups for one in group}
-    held = [member for member in members if member.number not in grouped]
-    rule = _rule(plant, [grouped.get(member.number, member) for member in members], groups, shares)
-    fixed = np.zeros(len(limits))
-    for member in held:
-        fixed += member.cost(member.plan[:, 0]) + member.standing_cost
-    offer = Offer(
+    rule: Rule,
+    limits: Sequence[PeriodNetwork],
+    added: AddedLimits | None,
+    solver: str,
+    *,
+    merge: bool,
+) -> Offer:
+    """The offer of the rule's units. To `merge` near constraints gives up a little room."""
+    options = {"most": _MOST_ROWS, "tolerance": _MERGE_TOLERANCE} if merge else {}
+    mixes = [
+        further[-len(unit.trajectories.p_mw) :]
+        for unit, further in zip(rule.units, rule.further, strict=True)
+        if unit.trajectories
+    ]
+    reduce = partial(reduce_rows, solver=solver, mixes=mixes, **options)
+    low, high = _input_ranges(rule, len(limits))
+    return Offer(
+        format=OFFER_FORMAT,
         start=plant.horizon.times[0].to_pydatetime(),
         step_minutes=60 * plant.horizon.hours,
         confidence=plant.confidence,
-        fixed_cost_per_hour=fixed,
-        units=tuple(units),
-        limits=tuple(_tied(period, rule, units, t, reduce) for t, period in enumerate(limits)),
+        fixed_cost_per_hour=np.zeros(len(limits)),
+        units=tuple(rule.units),
+        limits=tuple(
+            with_fewer_rows(_rewritten(period, rule, t), (low[t], high[t]), reduce)
+            for t, period in enumerate(limits)
+        ),
+        added=added and _rewritten_added(added, rule, len(limits)),
     )
-    return offer, rule
 
 
-def _tied(
-    limits: PeriodLimits, rule: Rule, units: Sequence[VirtualUnit], period: int, reduce: Reduction
-) -> PeriodLimits:
-    """A period's limits, rewritten from the set-points to the units' outputs."""
-    origin, moves, losses = rule.origin[period], rule.moves[period].toarray(), limits.losses
+def _discharges(rule: Rule) -> list[int]:
+    """The inputs that are only bounded from below, so that nothing may gain by raising them."""
+    return [at[0] for unit, at in zip(rule.units, rule.further, strict=True) if unit.pooled]
+
+
+def _rewritten(limits: PeriodNetwork, rule: Rule, t: int) -> PeriodNetwork:
+    losses, loose = limits.losses, _discharges(rule)
+    modes = np.zeros((0, limits.pcc.shape[1])) if losses is None else losses.modes
+    parts = [
+        part.reshape(len(part), limits.pcc.shape[1]) for part in (limits.pcc, modes, limits.matrix)
+    ]
+    ends = [2, 2 + len(modes)]
+    (pcc, modes, matrix), offsets = (
+        np.split(one, ends) for one in rule.rewrite(t, np.vstack(parts))
+    )
+    pcc[:, loose], modes[:, loose], matrix[:, loose] = 0.0, 0.0, np.maximum(matrix[:, loose], 0.0)
     if losses is not None:
-        offset = losses.mode_offset + losses.modes @ origin
-        losses = losses.model_copy(update={"modes": losses.modes @ moves, "mode_offset": offset})
-    tied = PeriodLimits(
-        pcc=limits.pcc @ moves,
-        pcc_offset=limits.pcc_offset + limits.pcc @ origin,
-        matrix=limits.matrix @ moves,
-        bounds=limits.bounds - limits.matrix @ origin,
+        changes = {"modes": modes, "mode_offset": losses.mode_offset + offsets[1]}
+        losses = losses.model_copy(update=changes)
+    return PeriodNetwork(
+        pcc=pcc,
+        pcc_offset=limits.pcc_offset + offsets[0],
+        matrix=matrix,
+        bounds=limits.bounds - offsets[2],
         losses=losses,
     )
-    low, high = (
-        np.array([end(unit.charts[period], axis=0) for unit in units]).T.ravel()
-        for end in (np.min, np.max)
-    )
-    return with_fewer_rows(tied, (low, high), reduce)
 
 
-def _rule(
-    plant: Plant,
-    members: Sequence[Member],
-    groups: Sequence[Sequence[Slice]],
-    shares: Sequence[Floats],
-) -> Rule:
-    periods, count = len(plant.horizon), len(plant.der_phases)
-    origin = np.zeros((periods, 2, count))
-    for member, own in zip(members, plant.der_slices, strict=True):
-        by_phase = member.plan / len(member.imbalance) + member.imbalance
-        origin[:, :, own] = by_phase.transpose(1, 2, 0)
-    rows, columns, values = [], [], []
-    for k, (group, unit_shares) in enumerate(zip(groups, shares, strict=True)):
-        for one, share in zip(group, unit_shares, strict=True):
-            phases = range(count)[plant.der_slices[one.member.number]]
-            rows += [axis * count + phase for phase in phases for axis in (0, 1)]
-            columns += [k, len(groups) + k] * len(phases)
-            values += [*(share.T / len(phases))] * len(phases)
-    by_period = np.reshape(values, (len(rows), periods)).T
-    shape = (2 * count, 2 * len(groups))
-    moves = tuple(csr_array((period, (rows, columns)), shape=shape) for period in by_period)
-    return Rule(origin.reshape(periods, 2 * count), moves)
+def _rewritten_added(added: AddedLimits, rule: Rule, periods: int) -> AddedLimits:
+    width, loose = 2 * rule.phase_count + 2, _discharges(rule)
+    matrix, bounds, blocks = added.matrix(periods * width).tocsc(), added.bounds.copy(), []
+    for t in range(periods):
+        own = csr_array(matrix[:, t * width : (t + 1) * width - 2])
+        rows = np.flatnonzero(np.diff(own.indptr))
+        slopes, constant = rule.rewrite(t, own[rows].toarray())
+        slopes[:, loose] = np.maximum(slopes[:, loose], 0.0)
+        bounds[rows] -= constant
+        at, columns = slopes.nonzero()
+        shape = (len(bounds), rule.input_count)
+        blocks.append(coo_array((slopes[at, columns], (rows[at], columns)), shape=shape))
+        blocks.append(matrix[:, (t + 1) * width - 2 : (t + 1) * width])
+    whole = coo_array(hstack([*blocks, matrix[:, periods * width :]]))
+    entries = np.column_stack([whole.row, whole.col, whole.data])
+    return added.model_copy(update={"entries": entries, "bounds": bounds})
+
+
+def _input_ranges(rule: Rule, periods: int) -> Floats:
+    """The least and greatest value of each input, by period."""
+    ends, count = np.zeros((2, periods, rule.input_count)), len(rule.units)
+    for k, (unit, further) in enumerate(zip(rule.units, rule.further, strict=True)):
+        ends[:, :, k], ends[1, :, further.start : further.stop] = unit.p_range, 1.0
+        ends[:, :, count + k] = np.array([(c[:, 1].min(), c[:, 1].max()) for c in unit.charts]).T
+        if unit.level:
+            ends[1, :, further[0]] = np.append(0.0, unit.level.depth_mwh[:-1])
+        elif unit.pooled:
+            ends[1, :, further[0]] = np.maximum(unit.p_range[1], 0.0)
+    return ends

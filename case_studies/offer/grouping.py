@@ -1,110 +1,232 @@
-"""Decides which DERs share a virtual unit."""
+"""Decides which DERs share a virtual unit, by how they answer prices.
+
+Groups are split one at a time, always where that gains most. So the groups for more units lie
+within those for fewer.
+"""
+
+from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from itertools import compress
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from vppmodels.arrays import Floats
-from vppmodels.case_studies.offer.members import Member
-from vppmodels.case_studies.offer.prototypes import is_battery, split_batteries
-from vppmodels.case_studies.offer.units import Slice, whole_members
+from vppmodels.arrays import Bools, Floats, Ints
+from vppmodels.case_studies.offer.battery_pool import BatteryPool, is_battery
+from vppmodels.case_studies.offer.common_level import Paths, level_envelope
+from vppmodels.case_studies.offer.envelope import Envelope, own_envelope
+from vppmodels.case_studies.offer.responses import (
+    Responses,
+    add_mixable_days,
+    keeps_estimate,
+    usual_signs,
+)
+from vppmodels.case_studies.offer.trajectories import Appraisal, Plan
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.network import PeriodNetwork
 
-_NEVER = 100.0
-_PLACE_WEIGHT = 0.1
+# Price days, and periods of each, that tell DERs apart; more only slow the clustering.
+_FEATURE_DAYS, _FEATURE_PERIODS = 16, 48
+# A DER's place in the network against its answers, both of which differ by about 1 at most.
+_PLACE_WEIGHT = 0.15
+# The part of a large group's loss that one split wins back, as measured on stores and generators.
+_SPLIT_GAIN = 0.3
+# Trajectories that a group can count on while groups are still being formed.
+_LIKELY_DAYS = 40
 
 
-def group(members: Sequence[Member], places: Floats, count: int, solver: str) -> list[list[Slice]]:
-    """The slices of at most `count` units. A member in none of them stays on its plan.
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """The DERs `numbers` in `count` units, with what one more unit would gain them in a day.
 
-    `places` has one row for each member; members are alike to the network where those are near.
-    A member that is not standard has a unit of its own. If there are too few units for that, or
-    to keep stores apart from generators, the smallest groups are left out.
+    Only batteries share more than one. A single DER has no `appraisal`.
     """
-    standard = [member for member in members if member.standard]
-    groups = [[member] for member in members if not member.standard]
-    families = len({member.store is None for member in standard})
-    groups += _clusters(standard, places, max(count - len(groups), families))
-    groups = sorted(groups, key=lambda kept: -sum(map(_size, kept)))[:count]
 
-    batteries = [kept for kept in groups if all(map(is_battery, kept))]
-    if all(len(kept) == 1 for kept in batteries):
-        return [whole_members(kept) for kept in groups]
-    others = [whole_members(kept) for kept in groups if not all(map(is_battery, kept))]
-    pooled = [member for kept in batteries for member in kept]
-    return others + split_batteries(pooled, len(batteries), solver)
+    numbers: Ints
+    count: int
+    gain: float
+    envelope: Envelope
+    appraisal: Appraisal | None = None
 
 
-def _size(member: Member) -> float:
-    return float(np.mean(member.most - member.least)) + 1e-9
+class Grouping:
+    """The DERs of a plant, with their answers to the days of `plan`."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        responses: Sequence[Responses],
+        limits: Sequence[PeriodNetwork],
+        plan: Plan,
+        solver: str,
+    ) -> None:
+        self._plant, self._responses, self._limits = plant, responses, limits
+        self._plan, self._solver = plan, solver
+
+    def clusters(self, units: int) -> list[Cluster]:
+        """At most so many units in all, each with its envelope."""
+        responses, hours = self._responses, self._plan.hours
+        everyone = np.arange(len(responses))
+        if len(responses) <= units:
+            return [self._single(number) for number in everyone.tolist()]
+        stores = np.array([(own.form or own.der).store is not None for own in responses])
+        batteries = np.array([is_battery(own.der, hours) for own in responses])
+        if units < sum(family.any() for family in (batteries, stores & ~batteries, ~stores)):
+            batteries[:] = False
+        families = [stores & ~batteries, ~stores] if units > 1 else [~batteries]
+        self._prepare(everyone[~batteries])
+        found = [self._levelled(everyone[family]) for family in families if family.any()]
+        pooled, pool_units = everyone[batteries], int(batteries.any())
+        pool = self._pooled(pooled, 1) if len(pooled) > 1 else None
+        while len(found) + pool_units < units:
+            best = max(found, key=lambda cluster: cluster.gain, default=None)
+            # A pool's loss falls about as fast as its units grow in number.
+            gain = -1.0 if pool is None or pool_units == len(pooled) else pool.gain
+            if pool_units + 1 < len(pooled):
+                gain /= pool_units + 1
+            if best is None or gain / max(pool_units, 1) > max(best.gain, 0.0) or best.gain < 0:
+                pool_units += 1
+            else:
+                found.remove(best)
+                found += map(self._levelled, self._halves(best.numbers))
+        if pool is None or pool_units >= len(pooled):
+            return found + [self._single(number) for number in pooled.tolist()]
+        return [*found, pool if pool_units == 1 else self._pooled(pooled, pool_units)]
+
+    def _single(self, number: int) -> Cluster:
+        own = self._responses[number]
+        signs = usual_signs(own.p[: len(self._plan.prices)])
+        return Cluster(np.array([number]), 1, -1.0, own_envelope(self._plant, own.der, signs))
+
+    def _prepare(self, numbers: Ints) -> None:
+        responses = [self._responses[number] for number in numbers]
+        lossy = [own for own in responses if own.der.lossy]
+        add_mixable_days(self._plant, lossy, self._plan.prices, self._solver)
+        if len(numbers):
+            self._paths, self._row = Paths.of(responses, self._plan.hours), numbers
+
+    def _levelled(self, numbers: Ints) -> Cluster:
+        if len(numbers) == 1:
+            return self._single(int(numbers[0]))
+        paths = self._paths[np.searchsorted(self._row, numbers)]
+        effect = self._effect(numbers, paths.rest_slope)
+        envelope = level_envelope(paths, effect, self._plan.hours)
+        appraisal, loss = self._appraised(numbers, envelope, effect)
+        if not paths.before.any():
+            loss += self._congestion_loss(numbers, paths)
+        gain = loss * min(_SPLIT_GAIN + (1 - _SPLIT_GAIN) * 2 / len(numbers), 1.0)
+        return Cluster(numbers, 1, gain, envelope, appraisal)
+
+    def _pooled(self, numbers: Ints, count: int) -> Cluster:
+        responses, plan = [self._responses[number] for number in numbers], self._plan
+        if count == 1:
+            baseline = np.array([own.p[0] for own in responses])
+            ders = [own.der for own in responses]
+            self._pool = BatteryPool(ders, baseline, plan.tuning, plan.hours, self._solver)
+            self._signs = _pool_signs(responses, plan.hours)
+        effect = self._effect(numbers, 0.0)
+        envelope = self._pool.envelope(count, effect, self._signs)
+        appraisal, loss = self._appraised(numbers, envelope, effect)
+        return Cluster(numbers, count, loss, envelope, appraisal)
+
+    def _appraised(
+        self, numbers: Ints, envelope: Envelope, effect: Floats
+    ) -> tuple[Appraisal, float]:
+        responses, plan = [self._responses[number] for number in numbers], self._plan
+        appraisal = Appraisal(envelope, responses, effect, plan, self._solver)
+        # With nothing else to gain, the largest group is split: that frees reactive power.
+        token = 1e-4 * np.abs(plan.prices).mean() * sum(own.der.size for own in responses)
+        return appraisal, appraisal.loss(_LIKELY_DAYS) + float(token)
+
+    def _congestion_loss(self, numbers: Ints, paths: Paths) -> float:
+        """What it costs to curtail all alike, on the days that were optimal for the whole plant."""
+        plan, loss = self._plan, 0.0
+        for day in range(1, plan.planned):
+            p = np.array([self._responses[number].p[day] for number in numbers]) - paths.origin
+            alike = paths.now * p.sum(axis=0) / np.maximum(paths.now.sum(axis=0), 1e-12)
+            loss += float(np.abs(plan.prices[day]) @ np.abs(p - alike).sum(axis=0)) / 4
+        return plan.hours * loss / max(plan.planned - 1, 1)
+
+    def _effect(self, numbers: Ints, slope: Floats | float) -> Floats:
+        """By DER and period, the MW at the PCC for each MW along its rest line."""
+        active, reactive = self._on_pcc[:, numbers]
+        return np.asarray(np.maximum(active + slope * reactive, 0.1))
+
+    @cached_property
+    def _on_pcc(self) -> Floats:
+        slopes = np.array([period.pcc[0] for period in self._limits])
+        return self._by_der(slopes).transpose(1, 2, 0)
+
+    def _by_der(self, matrix: Floats) -> Floats:
+        """Coefficients on the set-points, by row, axis and DER with equal phases."""
+        starts = [own.start for own in self._plant.der_slices]
+        count = len(self._plant.der_phases)
+        sums = np.add.reduceat(matrix.reshape(len(matrix), 2, count), starts, axis=2)
+        return np.asarray(sums / np.diff([*starts, count]))
+
+    def _halves(self, numbers: Ints) -> list[Ints]:
+        sizes = [self._responses[number].der.size for number in numbers]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # identical DERs
+            means = KMeans(2, n_init=3, random_state=0)
+            labels = means.fit_predict(self._features[numbers], sample_weight=sizes)
+        if labels.all() or not labels.any():
+            labels = np.arange(len(numbers)) % 2
+        return [numbers[labels == label] for label in (0, 1)]
+
+    @cached_property
+    def _features(self) -> Floats:
+        """Each DER's position in its range on some days, and how it loads the network."""
+        prices, rows = self._plan.prices[1 : 1 + _FEATURE_DAYS], []
+        periods = prices.shape[1]
+        edges = np.unique(np.linspace(0, periods, _FEATURE_PERIODS, endpoint=False).astype(int))
+        for own in self._responses:
+            der, p = own.der, own.p[1 : 1 + len(prices)]
+            if (own.form or der).store is None:
+                # Shares follow the weather, so a generator counts as it would run if it could.
+                span = der.most - der.least
+                position = np.where(
+                    span > 1e-9, (p - der.least) / (span + 1e-12), prices > der.cost.linear
+                )
+            else:
+                position = (p - p.mean()) / der.size + 2 * (der.most > der.least)
+            rows.append(
+                (np.add.reduceat(position, edges, axis=1) / np.diff([*edges, periods])).ravel()
+            )
+        answers = np.array(rows, dtype=np.float32) / np.sqrt(len(rows[0]), dtype=np.float32)
+        return np.hstack([answers, self._places().astype(np.float32)])
+
+    def _places(self) -> Floats:
+        """Coordinates in which DERs are near if their power loads the limits alike."""
+        sampled = self._limits[:: max(len(self._limits) // 6, 1)]
+        if not (matrices := [period.matrix for period in sampled if len(period.bounds)]):
+            return np.zeros((len(self._responses), 0))
+        effects = self._by_der(np.vstack(matrices))[:, 0].T
+        effects /= np.maximum(np.abs(effects).max(axis=0), 1e-12)
+        places, strengths, _ = np.linalg.svd(effects - effects.mean(axis=0), full_matrices=False)
+        return np.asarray(_PLACE_WEIGHT * places[:, :3] * strengths[:3] / np.sqrt(effects.shape[1]))
 
 
-def _clusters(members: Sequence[Member], places: Floats, count: int) -> list[list[Member]]:
-    if len(members) <= count:
-        return [[member] for member in members]
-    marginal = np.array([_marginal_cost(member) for member in members])
-    generating = np.array([member.store is None for member in members])
-    paid = marginal[generating & (marginal > 0)]
-    price = float(np.quantile(paid, 0.9)) if len(paid) else np.inf
-    features = np.array(
-        [
-            [*_features(member, cost / price), *places[member.number]]
-            for member, cost in zip(members, marginal, strict=True)
-        ]
+def _pool_signs(responses: Sequence[Responses], hours: float) -> Bools:
+    """The signs of a pool's estimate: those of most days, unless its baseline needs others.
+
+    Of a pool with losses only the baseline may be mixable, which this marks.
+    """
+    signs = sum(own.p[1:].sum(axis=0) for own in responses) > 0
+    if not any(own.der.lossy for own in responses):
+        return np.asarray(signs)
+    baselines = [Responses(own.der, own.p[:1], own.mixable[:1], signs) for own in responses]
+    kept = keeps_estimate(baselines, hours)[:, 0]
+    needed = sum(
+        (own.p[0] for own, safe in zip(responses, kept, strict=True) if not safe), 0 * signs
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # identical DERs fill fewer groups
-        means = KMeans(count, n_init=10, random_state=0)
-        labels = means.fit_predict(features, sample_weight=[_size(member) for member in members])
-    return [list(compress(members, labels == label)) for label in np.unique(labels)]
-
-
-def _marginal_cost(member: Member) -> float:
-    return member.cost.linear + member.cost.quadratic * float(np.mean(member.least + member.most))
-
-
-def _features(member: Member, relative_cost: float) -> list[float]:
-    """Squared distances between these estimate the value lost by sharing a unit."""
-    size, periods = _size(member), len(member.most)
-    hours_to_cross = 0.0
-    if member.ramp is not None and periods > 1:
-        hours_to_cross = member.hours * size / max(float(member.ramp.up[1:].min()), size / 48)
-    # A coupled member's share is constant, so it suits only those whose range varies like its own.
-    profile = (member.most - member.least) / size - 1 if member.coupled else np.zeros(periods)
-    follows_weather = not member.coupled and np.ptp(member.most - member.least) > 1e-9
-    features = [
-        _NEVER * (member.store is None),
-        float(follows_weather),
-        0.6 * float(np.clip(relative_cost, -1.0, 3.0)),
-        0.08 * np.log1p(hours_to_cross),
-        *(0.5 * profile / np.sqrt(periods)),
-    ]
-    if member.store is None:
-        return features + [0.0] * 5
-    below, above = (np.mean(np.clip(room / size, 0.0, 24.0)) for room in member.room)
-    return [
-        *features,
-        0.25 * np.log1p(below),
-        0.25 * np.log1p(above),
-        0.5 * member.rates[0] / member.rates[1],
-        5 * member.store.retention ** (1 / member.hours),
-        float(np.mean(member.most - member.plan[:, 0])) / size * 0.5,
-    ]
-
-
-def network_places(plant: Plant, limits: Sequence[PeriodLimits]) -> Floats:
-    """Coordinates in which DERs are near if their power loads the network's limits alike."""
-    count = len(plant.der_phases)
-    sampled = limits[:: max(len(limits) // 6, 1)]
-    phases = np.vstack([period.matrix[:, :count] for period in sampled])
-    if plant.feeder is None or not len(phases) or not count:
-        return np.zeros((len(plant.ders), 0))
-    effects = np.array([phases[:, own].mean(axis=1) for own in plant.der_slices])
-    effects /= np.maximum(np.abs(effects).max(axis=0), 1e-12)
-    places, strengths, _ = np.linalg.svd(effects - effects.mean(axis=0), full_matrices=False)
-    return np.asarray(_PLACE_WEIGHT * places[:, :3] * strengths[:3] / np.sqrt(len(phases)))
+    signs = np.where(np.abs(needed) > 1e-9, needed > 0, signs)
+    for own in baselines:
+        own.discharging = signs
+    for own, safe in zip(responses, keeps_estimate(baselines, hours)[:, 0], strict=True):
+        own.mixable = (np.arange(len(own.p)) == 0) & safe
+    return np.asarray(signs)

@@ -2,174 +2,160 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import pyomo.environ as pyo
 
 from vppmodels.blocks.vpp.offer import OfferBlock
 from vppmodels.case_studies.common.infeasibility import explain_day
-from vppmodels.case_studies.offer.allowance import allowed_limits
-from vppmodels.case_studies.offer.anchor import anchored
-from vppmodels.case_studies.offer.assemble import Rule, assemble
-from vppmodels.case_studies.offer.grouping import group, network_places
-from vppmodels.case_studies.offer.members import Member, members_of
+from vppmodels.case_studies.common.price_days import price_days, typical_days
+from vppmodels.case_studies.common.price_taker import PriceTaker
+from vppmodels.case_studies.offer.allowance import added_limits, allowed_limits
+from vppmodels.case_studies.offer.anchor import needed_imbalance
+from vppmodels.case_studies.offer.assemble import assemble
+from vppmodels.case_studies.offer.budget import choose_trajectories
+from vppmodels.case_studies.offer.der_form import DerForm, der_forms
+from vppmodels.case_studies.offer.grouping import Grouping
+from vppmodels.case_studies.offer.groups import Group, Rule
+from vppmodels.case_studies.offer.responses import best_days, follow_plant, needs_lp
+from vppmodels.case_studies.offer.result import OfferResult
+from vppmodels.case_studies.offer.trajectories import Plan
+from vppmodels.case_studies.offer.value import Optimum, baseline_prices, measure
 from vppmodels.data.case.bundled import CaseLike, as_plant
+from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.network import PeriodNetwork
 from vppmodels.data.offer.schema import Offer
 from vppmodels.errors import InfeasibleError, InputError
-from vppmodels.result import StudyResult
 from vppmodels.runtime.tasks import run_tasks
 from vppmodels.runtime.threads import one_thread
-from vppmodels.solvers.matrix import compile_block
-from vppmodels.solvers.mps import mps_text
-from vppmodels.solvers.reduction import reduce_rows
-from vppmodels.solvers.warm import WarmSolver
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+# Price days that every DER answers: at least enough to judge a group on, and at most what
+# 30 million numbers or 10,000 small LPs allow, so that time and memory stay bounded.
+_FEWEST_DAYS, _MOST_DAYS, _MOST_NUMBERS, _MOST_LPS = 36, 280, 3e7, 1e4
+# On a feeder each trajectory has a coefficient in every constraint, so there is room for fewer.
+_FEEDER_DAYS = 96
+# Days for which the whole plant is solved, so that some trajectories suit its shared limits.
+_PLANT_DAYS = 8
+# An offer that keeps less than this is tried again with the phases of its DERs apart.
+_POOR = 0.5
 
-_MOST_ROWS = 48
-# In the rows' common scale: 0.0002 p.u., or 0.2 % of a rating.
-_MERGE_TOLERANCE = 0.02
-
-
-@dataclass(frozen=True, eq=False)
-class OfferResult(StudyResult):
-    """The `offer`, and what stays with the plant.
-
-    `rule` gives the set-points for the units' outputs. `limits` are the network's rows in the
-    set-points with the same allowance for the AC equations, as `AllowedVpp` takes them. `held`
-    names the DERs that got no unit and follow a fixed plan.
-    """
-
-    plant: Plant
-    offer: Offer
-    rule: Rule
-    limits: tuple[PeriodLimits, ...]
-    held: tuple[str, ...]
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The limits of each unit in each period."""
-        rows = []
-        for k, unit in enumerate(self.offer.units):
-            for t, chart in enumerate(unit.charts):
-                energy = (unit.store.floor_mwh[t], unit.store.ceiling_mwh[t]) if unit.store else ()
-                powers = (
-                    chart[:, 0].min(),
-                    chart[:, 0].max(),
-                    chart[:, 1].min(),
-                    chart[:, 1].max(),
-                )
-                rows.append((k, t, *powers, *(energy or (np.nan, np.nan))))
-        limits = ["p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "e_min_mwh", "e_max_mwh"]
-        table = pd.DataFrame(rows, columns=["unit", "period", *limits]).astype({"period": int})
-        table.insert(2, "time", self.plant.horizon.times[table["period"]])
-        return table
-
-    def summary(self) -> dict[str, Any]:
-        """Its key of `summary.json`."""
-        units = self.offer.units
-        return {
-            "offer": {
-                "units": len(units),
-                "batteries": sum(unit.store is not None for unit in units),
-                "network_rows": sum(len(period.bounds) for period in self.offer.limits),
-                "held": list(self.held),
-            }
-        }
-
-    def files(self) -> dict[str, Any]:
-        """Its result files, by name."""
-        return {
-            "offer.json": self.offer.to_json(),
-            "offer.mps": offer_mps(self.offer),
-            "offer.png": self.plot(),
-        }
-
-    def plot(self) -> Figure:
-        """The power range and the stored energy of the units."""
-        from vppmodels.plots.offers import plot_offer
-
-        return plot_offer(self.table)
+logger = logging.getLogger(__name__)
 
 
 @one_thread()
 def compute_offer(
-    case: CaseLike, *, units: int = 12, solver: str = "highs", executor: Executor | None = None
+    case: CaseLike,
+    *,
+    units: int = 12,
+    solver: str = "highs",
+    executor: Executor | None = None,
+    formulation: Formulation | None = None,
 ) -> OfferResult:
-    """Group the DERs into at most `units` virtual generators and batteries, tied to the PCC."""
+    """Group the DERs into at most `units` virtual units, and measure what that keeps."""
     if units < 1:
         raise InputError(f"units: {units} must be at least 1")
-    plant = as_plant(case)
+    plant = as_plant(case, formulation)
     task = partial(allowed_limits, plant, solver=solver)
     limits = run_tasks(task, plant.select(None), executor if plant.feeder else None, "offer")
-    attempt = partial(_attempt, plant, limits, units, solver)
-    result = attempt(members_of(plant), planned=False)
-    if (
-        result is None
-        and plant.ders
-        and (day := anchored(plant, members_of(plant), limits, solver))
-    ):
-        result = attempt(day, planned=True)
-    if result is None:
-        raise InfeasibleError(
-            explain_day(plant, solver)
-            or "The linear model has a feasible day, but none with the room that an offer keeps "
-            "for the AC equations. Allow more units, lower the confidence or widen the limits."
-        )
+    result = OfferStudy(plant, limits, solver).result(units)
+    for warning in result.warnings:
+        logger.warning("%s", warning)
     return result
 
 
-def offer_mps(offer: Offer) -> str:
-    """The offer as an LP: columns `p_0..` and `q_0..` at the PCC, objective the total cost."""
-    model = pyo.ConcreteModel()
-    vpp = model.vpp = OfferBlock(offer=offer)
-    model.cost = pyo.Objective(expr=offer.hours * sum(vpp.cost.values()))
-    names = {f"{axis}_{t}": getattr(vpp, axis)[t] for axis in "pq" for t in vpp.periods}
-    return mps_text(model, names=names)
+class OfferStudy:
+    """Builds offers of one plant under its network's `limits`."""
 
+    def __init__(self, plant: Plant, limits: Sequence[PeriodNetwork], solver: str) -> None:
+        self._plant, self._limits, self._solver = plant, tuple(limits), solver
+        self._added, self._days = added_limits(plant), price_days(plant)
+        self._optimum = Optimum(plant, limits, solver)
 
-def _attempt(
-    plant: Plant,
-    limits: Sequence[PeriodLimits],
-    units: int,
-    solver: str,
-    members: Sequence[Member],
-    *,
-    planned: bool,
-) -> OfferResult | None:
-    """The offer around the members' plans, unless it is empty. `planned` plans are feasible."""
-    groups = group(members, network_places(plant, limits), units, solver)
-    grouped = {one.member.number for slices in groups for one in slices}
-    held = [member for member in members if member.number not in grouped]
-    sharing = [one.member for slices in groups if len(slices) > 1 for one in slices]
-    if not planned and not (
-        all(member.store and member.standard for member in held)
-        and all(member.plan_holds for member in held + sharing)
-    ):
-        return None
-    names = tuple(plant.ders[member.number].name for member in held)
-    exact = partial(reduce_rows, solver=solver)
-    # Merging rows gives up a little room, which a tight plant may not have.
-    merged = [partial(exact, most=_MOST_ROWS, tolerance=_MERGE_TOLERANCE)] if plant.feeder else []
-    for reduce in (*merged, exact):
-        if (assembled := assemble(plant, members, groups, limits, reduce)) is None:
-            break
-        if not _is_empty(assembled[0], solver):
-            return OfferResult(plant, *assembled, tuple(limits), names)
-    return None
+    def result(self, units: int) -> OfferResult:
+        """The best offer with at most so many units."""
+        plant, days, best = self._plant, self._days, None
+        for offer, rule, taker in self._offers(units):
+            value = measure(offer, taker, self._optimum, days, self._solver)
+            if best is None or value.kept > best.value_kept:
+                best = OfferResult(
+                    plant, offer, rule, self._limits, value, days.tuning.mean(axis=0)
+                )
+            if value.kept >= _POOR:
+                break
+        if best is None:
+            raise self._infeasible()
+        return best
 
+    def _offers(self, units: int) -> Iterator[tuple[Offer, Rule, PriceTaker]]:
+        """Offers that are not empty: with equal phases, then with those that the limits need."""
+        plant, solver = self._plant, self._solver
+        for ders in self._phasings():
+            try:
+                rule = self._rule(ders, units)
+            except InfeasibleError:
+                return
+            # Merging constraints gives up a little room, which a tight plant may not have.
+            for merge in (True, False) if plant.feeder else (False,):
+                offer = assemble(plant, rule, self._limits, self._added, solver, merge=merge)
+                block = OfferBlock(offer=offer, exact=True)
+                taker = PriceTaker(block, offer.hours, solver, search=False)
+                if taker.best(baseline_prices(self._days)) is not None:
+                    yield offer, rule, taker
+                    break
 
-def _is_empty(offer: Offer, solver: str) -> bool:
-    model = pyo.ConcreteModel()
-    model.vpp = OfferBlock(offer=offer)
-    program = compile_block(model).program
-    return not WarmSolver(program, solver).minimise(np.zeros(len(program.col_lower))).has_solution
+    def _phasings(self) -> Iterator[list[DerForm]]:
+        yield (ders := der_forms(self._plant))
+        if any(not der.balanced and len(der.connections) > 1 for der in self._plant.ders):
+            apart = needed_imbalance(self._plant, self._limits, self._solver)
+            if apart is not None and np.abs(apart).max() > 1e-9:
+                slices = self._plant.der_slices
+                yield [
+                    der.with_imbalance(apart[own]) for der, own in zip(ders, slices, strict=True)
+                ]
+
+    def _rule(self, ders: Sequence[DerForm], units: int) -> Rule:
+        plant, solver = self._plant, self._solver
+        plan = self._plan(ders, units)
+        responses = best_days(plant, ders, plan.prices, solver)
+        if plan.planned:
+            follow_plant(plant, responses, self._optimum.plant_days(plan.prices[: plan.planned]))
+        clusters = Grouping(plant, responses, self._limits, plan, solver).clusters(units)
+        chosen = iter(choose_trajectories(clusters, responses, plan, on_feeder=bool(plant.feeder)))
+        groups = []
+        for cluster in clusters:
+            own = [responses[number] for number in cluster.numbers]
+            places = range(len(plant.der_phases))
+            phases = [places[plant.der_slices[number]] for number in cluster.numbers]
+            days = cluster.appraisal and next(chosen)
+            groups.append(Group.of(cluster.envelope, own, phases, days))
+        return Rule(groups, len(plant.der_phases))
+
+    def _plan(self, ders: Sequence[DerForm], units: int) -> Plan:
+        plant, tuning, count = self._plant, self._days.tuning, _FEWEST_DAYS
+        if len(ders) > units:
+            allowed = min(
+                _FEEDER_DAYS if plant.feeder else _MOST_DAYS,
+                _MOST_NUMBERS / sum(len(der.most) * (1 + der.lossy) for der in ders),
+                _MOST_LPS / max(sum(map(needs_lp, ders)), 1),
+            )
+            count = max(int(allowed), count)
+        planned = (1 + _PLANT_DAYS * (len(ders) > units)) * self._optimum.whole
+        checks = min(count // 4, 32)
+        typical = [
+            typical_days(tuning[checks:], n)
+            for n in (planned - 1, count - checks - max(planned, 1))
+            if n > 0
+        ]
+        prices = np.vstack([baseline_prices(self._days), *typical, tuning[:checks]])
+        return Plan(prices, planned, checks, tuning, plant.horizon.hours)
+
+    def _infeasible(self) -> InfeasibleError:
+        return InfeasibleError(
+            explain_day(self._plant, self._solver)
+            or "The linear model has a feasible day, but none with the room that an offer keeps "
+            "for the AC equations. Allow more units, lower the confidence or widen the limits."
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vppmodels.arrays import Bools, Floats
+from vppmodels.case_studies.common.price_days import price_days
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.shares import Shares
 from vppmodels.data.case.plant import Plant
@@ -50,21 +51,36 @@ class Market:
 
 
 def sample_prices(decomposed: Decomposition, stores: Bools, levels: int) -> Floats:
-    """Days at levels about the plant's own marginal cost, dearer where it has least to spare.
+    """Two equally likely days at each of some price levels, from the history if there is one.
 
-    Each level comes with a seeded smooth noise and with its negative, so that no set gains by
-    fitting the noise.
+    Otherwise the levels lie about the plant's own marginal cost. The days have the usual shape,
+    and are dearer where the plant has least to spare. Each level comes with a seeded smooth noise
+    and with its negative, so that no set gains by fitting the noise.
     """
-    horizon = decomposed.plant.horizon
+    horizon, known = decomposed.plant.horizon, price_days(decomposed.plant)
+    if len(decomposed.plant.market.past):
+        return _representatives(known.tuning, levels)
+    # Over a few hours the usual shape is a mere slope, which any one day may well reverse.
+    usual = (known.tuning.mean(axis=0) / known.flat - 1) * (len(horizon) * horizon.hours >= 12)
     clock = np.arange(len(horizon)) * horizon.hours
     kernel = np.exp(-0.5 * ((clock[:, None] - clock) / _NOISE_HOURS) ** 2)
     white = np.random.default_rng(0).normal(size=(levels, len(clock)))
     noise = white @ (kernel / np.linalg.norm(kernel, axis=0))
     spare = decomposed.power_range[1]
     shape = (spare.mean() - spare) / max(spare.std(), 0.1 * np.abs(spare).max(), 1e-9)
-    swings = _SHAPE * shape + _NOISE * np.vstack([noise, -noise])
+    swings = usual + _SHAPE * shape + _NOISE * np.vstack([noise, -noise])
     means = _typical_cost(decomposed.plant, stores) * np.tile(np.geomspace(*_LEVELS, levels), 2)
     return np.asarray(means[:, None] * (1 + swings))
+
+
+def _representatives(days: Floats, levels: int) -> Floats:
+    """At each level, the means of the two halves of its days that differ most in shape."""
+    found = []
+    for similar in np.array_split(days[np.argsort(days.mean(axis=1))], levels):
+        shapes = similar - similar.mean(axis=1, keepdims=True)
+        main = np.linalg.svd(shapes - shapes.mean(axis=0), full_matrices=False)[0][:, 0]
+        found += [half.mean(axis=0) for half in np.array_split(similar[np.argsort(main)], 2)]
+    return np.array(found)
 
 
 def _typical_cost(plant: Plant, stores: Bools) -> float:

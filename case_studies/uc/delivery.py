@@ -11,13 +11,12 @@ import pyomo.environ as pyo
 from vppmodels.arrays import Floats
 from vppmodels.blocks.der.registry import block_class_of
 from vppmodels.blocks.transmission.vpp_reserve import VppReserve
+from vppmodels.case_studies.common.exact_losses import ExactLosses
 from vppmodels.case_studies.common.infeasibility import explain_day
 from vppmodels.case_studies.uc.fleet import VppData
 from vppmodels.case_studies.uc.moves import find_moves
 from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.errors import InfeasibleError
-from vppmodels.solvers.matrix import compile_block
-from vppmodels.solvers.warm import WarmSolver
 
 MET_MW = 1e-5
 # Weights of a first aim against cost, far above any price per MWh, and of a tie-break below it.
@@ -108,12 +107,11 @@ def read_delivery(vpp: VppData, block: Any, up: Floats, down: Floats) -> Deliver
 
 
 def _minimise(model: Any, objective: Any, vpp: VppData, solver: str) -> None:
-    compiled = compile_block(model, [objective])
-    result = WarmSolver(compiled.program, solver).minimise(compiled.output_matrix.toarray()[0])
-    if not result.has_solution:
+    lp = ExactLosses(model, [objective], solver)
+    if (x := lp.minimise(np.ones(1))) is None:
         reason = explain_day(vpp.plant, solver) if vpp.plant else None
         raise InfeasibleError(f"vpp {vpp.name!r}: {reason or 'no schedule meets its limits'}")
-    compiled.load(result.x)
+    lp.compiled.load(x)
 
 
 def _values(component: Any) -> Floats:

@@ -10,14 +10,14 @@ from typing import Any
 
 from vppmodels.blocks.transmission.vpp_reserve import Moves
 from vppmodels.blocks.vpp.offer import OfferBlock
-from vppmodels.blocks.vpp.with_allowance import AllowedVpp
 from vppmodels.case_studies.dispatch.schedule import plant_block
 from vppmodels.case_studies.offer.allowance import allowed_limits
+from vppmodels.case_studies.offer.model import detailed_block
 from vppmodels.case_studies.offer.study import compute_offer
 from vppmodels.case_studies.uc.moves import find_moves
 from vppmodels.case_studies.uc.solve import out_of_time
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.network import PeriodNetwork
 from vppmodels.data.offer.schema import Offer
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import VppSchedule
@@ -40,14 +40,14 @@ class VppData:
     offer: Offer | None
     plant: Plant | None
     offer_units: int
-    limits: tuple[PeriodLimits, ...] = ()
+    limits: tuple[PeriodNetwork, ...] = ()
 
     def block(self, model: str, solver: str) -> Any:
-        """Its `offer`, `paper` or `detailed` block. Without a plant the offer is all there is."""
+        """Its `offer`, `paper` or `detailed` block with exact losses; with no plant, its offer."""
         if model == "offer" or self.plant is None:
-            block = OfferBlock(offer=self.offer)
+            block = OfferBlock(offer=self.offer, exact=True)
         elif model == "detailed":
-            block = AllowedVpp(plant=self.plant, limits=self.limits)
+            block = detailed_block(self.plant, self.limits, exact=True)
         else:
             block = plant_block(self.plant, model, solver=solver)
         block.construct()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array, eye_array, vstack
 
 from vppmodels.arrays import Bools, Floats, Ints
-from vppmodels.blocks.network.allowance import AllowedNetworkData
+from vppmodels.blocks.network.allowance import LossAwareNetworkData
 from vppmodels.blocks.transmission.vpp_reserve import Moves
 from vppmodels.blocks.vpp.virtual_unit import VirtualUnitBlockData
 from vppmodels.solvers.matrix import Compiled, compile_block
@@ -27,7 +27,7 @@ _Row = dict[int, float]
 def find_moves(block: Any) -> Moves:
     """The moves of a block with the output `p`. Reactive power stays as it is under a call."""
     count = len(block.p)
-    compiled = compile_block(block, [*block.p.values(), *block.q.values()])
+    compiled = compile_block(block, [*block.p.values(), *block.q.values()], relax_integers=True)
     limits, levels, sources = _inequalities(compiled)
     free = _free_directions(compiled, limits, _kept_by_calls(block, compiled))
     on_p = _pruned(compiled.output_matrix[:count] @ free)
@@ -57,20 +57,24 @@ def _kept_by_calls(block: Any, compiled: Compiled) -> list[_Row]:
     """What a call must leave as it is, beside the block's equalities.
 
     The allowance for losses moves the PCC power in the model, but nobody controls it. So it
-    stays, and so does the width of the band in which a virtual unit follows the losses.
+    stays, and so does the width of the band in which a virtual unit follows the losses. A call
+    changes neither a binary, nor the mix of a unit's trajectories, which span the day.
     """
     number = {id(variable): j for j, variable in enumerate(compiled.columns)}
-    kept = []
+    kept = [{j: 1.0} for j, variable in enumerate(compiled.columns) if variable.is_integer()]
     for part in block.block_data_objects():
-        if isinstance(part, AllowedNetworkData):
+        if isinstance(part, LossAwareNetworkData):
             kept += [{number[id(loss)]: 1.0} for loss in part.loss.values()]
         elif isinstance(part, VirtualUnitBlockData):
             ends = (
-                [*part.p.values(), *part.q.values()],
-                [*part.p_low.values(), *part.q_low.values()],
+                [*part.own_p.values(), *part.q.values()],
+                [*part.own_p_low.values(), *part.q_low.values()],
             )
             bands = [(high, low) for high, low in zip(*ends, strict=True) if high is not low]
             kept += [{number[id(high)]: 1.0, number[id(low)]: -1.0} for high, low in bands]
+            if (weights := part.component("weight")) is not None:
+                mix = [weight for weight in (part.share, *weights.values()) if not weight.fixed]
+                kept += [{number[id(weight)]: 1.0} for weight in mix]
     return kept
 
 

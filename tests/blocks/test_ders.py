@@ -9,6 +9,7 @@ from support.single_bus import box
 from vppmodels import (
     Chp,
     CurtailableLoad,
+    Ev,
     Horizon,
     Hvac,
     InputError,
@@ -48,6 +49,16 @@ EXAMPLES = [
     ShiftableLoad(name="x", demand_mw=2, profile="shape", shiftable_share=0.5, shift_max_mwh=0.4),
     Hvac(**BUILDING, outdoor_c=29, outdoor_swing_c=6, profile="shape", power_factor=0.95),
     Hvac(**BUILDING, outdoor_c=5, mode="heating"),
+    Ev(
+        name="x",
+        p_min_mw=-1,
+        p_max_mw=0.5,
+        e_max_mwh=2,
+        e_initial_mwh=0.5,
+        e_final_mwh=1,
+        arrival_hour=0.7,
+        departure_hour=2.5,
+    ),
 ]
 
 

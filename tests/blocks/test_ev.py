@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import vppmodels as vm
@@ -45,6 +46,12 @@ def test_block_and_validator_agree(stay):
     keys = {"p_max_mw": 0.5, "self_discharge_per_hour": 0.02, "charge_efficiency": 0.95}
     car = vm.Ev(**CAR, **keys, e_min_mwh=0.9, arrival_hour=stay[0], departure_hour=stay[1])
     check_der(car, vm.Horizon.of(5))
+
+
+def test_a_vehicle_that_is_away_gives_no_reactive_power():
+    case = vm.Case(time=TIME, ders=[vm.Ev(**CAR, arrival_hour=1.5, departure_hour=4)])
+    ranges = [vm.compute_pfr(case).polygon(t).q_range for t in range(3)]
+    np.testing.assert_allclose(ranges, [(0, 0), (-0.5, 0.5), (-1, 1)], atol=1e-9)
 
 
 def test_a_table_has_a_row_for_each_stay(tmp_path):

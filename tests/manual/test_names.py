@@ -8,6 +8,7 @@ from configparser import ConfigParser
 from importlib import import_module
 from operator import attrgetter
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.core.base.block import BlockData, CustomBlock
@@ -18,6 +19,9 @@ from support.single_bus import normal_errors, plant_of
 from support.spur import spur
 from support.systems import one_bus, unit
 from vppmodels import blocks
+from vppmodels.blocks.network.allowance import AllowedNetwork
+from vppmodels.blocks.vpp.lone_der import LoneDer
+from vppmodels.blocks.vpp.loss_aware import AllowedVpp
 from vppmodels.cli import COMMANDS
 from vppmodels.data.ders import kinds
 from vppmodels.data.ders.controllable import ControllableLoad
@@ -64,6 +68,15 @@ def built_blocks(tmp_path_factory):
         vm.Pv(name="pv", **size),
         vm.Wind(name="wind", **size),
         vm.Storage(name="battery", e_max_mwh=1, e_initial_mwh=0.5, charge_efficiency=0.9, **size),
+        vm.Ev(
+            name="car",
+            bus="end",
+            p_min_mw=-0.1,
+            e_max_mwh=1,
+            e_initial_mwh=0,
+            arrival_hour=0,
+            departure_hour=2,
+        ),
         vm.CurtailableLoad(name="mill", demand_mw=0.1, **at),
         vm.ShiftableLoad(name="pump", demand_mw=0.1, shiftable_share=1, shift_max_mwh=1, **at),
         vm.Hvac(
@@ -94,6 +107,11 @@ def built_blocks(tmp_path_factory):
     own = pyo.ConcreteModel()
     own.vpp = vm.plant_block(case, "detailed")
     own.gas = vm.plant_block(plant_of(digester(name="gas", gas_mwh=1, p_max_mw=1)), "offer")
+    own.grouped = vm.plant_block(case, "offer", units=1, exact=True)
+    own.alone = LoneDer(plant=vm.as_plant(case), number=0, limits=(np.zeros(2), np.ones(2)))
+    released = {"plant": vm.as_plant(case.model_copy(update={"limits": ()}))}
+    own.released = AllowedVpp(**released, limits=vm.compute_offer(released["plant"]).limits)
+    own.network = AllowedNetwork(limits=[], inputs=[])
     models = [own, vm.build_range_opf(case, 0), vm.build_uc(grid)]
     models += [vm.build_uc(system, scenario) for scenario in ("offer", "paper")]
     found = defaultdict(list)

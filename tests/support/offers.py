@@ -112,13 +112,13 @@ def extreme_points(result, count, seed=0, walk=1):
     offer, rng = result.offer, np.random.default_rng(seed)
     model = pyo.ConcreteModel()
     vpp = model.vpp = OfferBlock(offer=offer)
-    periods, units = offer.periods, len(offer.units)
+    periods = offer.periods
     columns = [
         [vpp.p[t], vpp.q[t], vpp.cost[t], *vpp.outputs(t, lossless=True)] for t in vpp.periods
     ]
     compiled = compile_block(model, [output for period in columns for output in period])
     lp = WarmSolver(compiled.program)
-    weights = np.zeros((periods, 3 + 2 * units))
+    weights = np.zeros((periods, len(columns[0])))
     for number in range(count):
         # Steady, drifting and jumping directions reach energy, power and ramp limits in turn.
         fresh = rng.normal(size=2) + (0.05, 0.5, 5)[number // walk % 3] * rng.normal(

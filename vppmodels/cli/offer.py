@@ -23,5 +23,8 @@ def offer(
     with common.running(workers, scheduler) as executor:
         result = compute_offer(case, units=units, solver=solver.value, executor=executor)
     common.save(result, out)
-    if result.held:
-        common.say(f"These DERs got no unit and follow a fixed plan: {', '.join(result.held)}")
+    prices = "past" if result.value.from_history else "made-up"
+    common.say(
+        f"It keeps {100 * result.value_kept:.1f} % of the value of the plant's flexibility, on "
+        f"{result.value.days} {prices} price day(s) that it was not built from."
+    )

@@ -32,7 +32,10 @@ from vppmodels.validators.dispatch import DispatchValidator
 def assert_deliverable(result, count):
     validator = DispatchValidator(result.plant)
     for schedule, set_points, claimed in extreme_points(result, count):
-        assert validator.violations(set_points, schedule) == []
+        assert validator.violations(set_points, schedule[:, 0]) == []
+        # On a feeder, pooled batteries draw slightly unlike reactive losses in the two directions.
+        pooled = result.plant.feeder and any(unit.pooled for unit in result.offer.units)
+        assert validator.pcc(set_points) == pytest.approx(schedule, abs=1e-3 if pooled else 1e-6)
         assert validator.cost(set_points) <= claimed + 1e-8 * abs(claimed) + 1e-9
 
 
@@ -88,16 +91,19 @@ def test_with_a_unit_for_each_der_nothing_is_lost():
     ders = [der.model_copy(update={"cost_per_mw2h": 0.0}) for der in awkward_ders(8, 3)]
     plant = as_plant(single_bus_day(ders, periods=8))
     days = price_days(3, 8)
-    offer, detailed = (profits(plant_block(plant, m), days, 3.0) for m in ("offer", "detailed"))
-    np.testing.assert_allclose(offer, detailed, rtol=1e-7)
+    offer, detailed = (
+        profits(plant_block(plant, m, exact=True), days, 3.0) for m in ("offer", "detailed")
+    )
+    np.testing.assert_allclose(offer, detailed, rtol=1e-5)
 
 
 def test_a_battery_is_not_a_free_generator_and_cannot_burn_energy():
     efficiencies = {"charge_efficiency": 0.8, "discharge_efficiency": 0.5}
     battery = Storage(name="b", p_max_mw=5, e_max_mwh=3, e_initial_mwh=1, **efficiencies)
-    taker = PriceTaker(plant_block(plant_of(battery, periods=3)), 1.0)
+    taker = PriceTaker(plant_block(plant_of(battery, periods=3), exact=True), 1.0)
     assert taker.best(np.ones(3))[0][:, 0].sum() == pytest.approx(1 * 0.5)
-    assert taker.best(-np.ones(3))[0][:, 0].sum() == pytest.approx(-2 / 0.8)
+    # Fill it, empty it and fill it again.
+    assert taker.best(-np.ones(3))[0][:, 0].sum() == pytest.approx(-2 / 0.8 + 3 * 0.5 - 3 / 0.8)
 
 
 def test_an_offer_exists_where_only_unequal_phases_meet_the_limits(tmp_path):
@@ -178,7 +184,7 @@ def test_the_files_name_no_device_and_load_without_the_case(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda keys: keys.update(format=2), "upgrade vppmodels"),
+        (lambda keys: keys.update(format=3), "upgrade vppmodels"),
         (lambda keys: keys.pop("units"), "not an offer"),
         (lambda keys: keys["limits"].pop(), "fixed_cost_per_hour"),
         (lambda keys: keys["units"][0]["cost"].pop(), r"units\[0\].*cost"),

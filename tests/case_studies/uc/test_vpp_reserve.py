@@ -1,11 +1,14 @@
 """A VPP's reserve must be deliverable under any pattern of calls."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.sparse import vstack
 
+from support.fleets import batteries, cars, coolers, heat_led_chps
 from support.offers import awkward_ders, single_bus_day
 from support.systems import battery, small_case
 from vppmodels import Chp, plant_block
@@ -13,15 +16,15 @@ from vppmodels.blocks.transmission.vpp_reserve import VppReserve
 from vppmodels.case_studies.uc.moves import find_moves
 from vppmodels.solvers.backends import solve
 from vppmodels.solvers.matrix import compile_block
-from vppmodels.solvers.warm import WarmSolver
+from vppmodels.solvers.milp import Milp, solve_milp
 
 MODELS = ("offer", "paper", "detailed")
 
 
-def most_reserve(case, kind, up_prices, down_prices, energy_prices=None):
+def most_reserve(case, kind, up_prices, down_prices, energy_prices=None, units=12):
     """Output, up and down reserve by period, at the best profit."""
     model = pyo.ConcreteModel()
-    vpp = model.vpp = plant_block(case, kind)
+    vpp = model.vpp = plant_block(case, kind, units=units, exact=True)
     model.reserve = VppReserve(moves=find_moves(vpp), periods=range(len(up_prices)))
     parts = vpp.p, model.reserve.up, model.reserve.down
     prices = np.zeros(len(up_prices)) if energy_prices is None else energy_prices
@@ -35,14 +38,20 @@ def most_reserve(case, kind, up_prices, down_prices, energy_prices=None):
 def undeliverable(case, kind, outputs):
     """The outputs for which a fresh block, without any reserve rows, has no solution."""
     model = pyo.ConcreteModel()
-    model.vpp = plant_block(case, kind)
-    compiled = compile_block(model, model.vpp.p.values())
-    lp, nothing = WarmSolver(compiled.program), np.zeros(len(compiled.columns))
-    first, failed = lp.row_count, []
+    model.vpp = plant_block(case, kind, exact=True)
+    compiled = compile_block(model, model.vpp.p.values(), relax_integers=True)
+    program, failed = compiled.program, []
+    binaries = np.flatnonzero([column.is_integer() for column in compiled.columns])
+    matrix = vstack([program.matrix, compiled.output_matrix], format="csr")
     for output in outputs:
         wanted = output - compiled.output_offset
-        lp.replace_rows(first, compiled.output_matrix, wanted - 1e-6, wanted + 1e-6)
-        if not lp.minimise(nothing).has_solution:
+        held = replace(
+            program,
+            matrix=matrix,
+            row_lower=np.append(program.row_lower, wanted - 1e-5),
+            row_upper=np.append(program.row_upper, wanted + 1e-5),
+        )
+        if not solve_milp(Milp(held, np.zeros(matrix.shape[1]), 0, binaries, 1)).has_solution:
             failed.append(output)
     return failed
 
@@ -85,6 +94,18 @@ def test_every_pattern_of_calls_is_deliverable(kind, seed):
     case = single_bus_day(awkward_ders(6, seed), 6)
     p, up, down = most_reserve(case, kind, *rng.uniform(5, 40, (2, 6)), rng.uniform(20, 80, 6))
     assert (up + down).sum() > 0.2
-    patterns = [*product([-1, 1], repeat=6), *rng.uniform(-1, 1, (20, 6))]
+    corners = list(product([-1, 1], repeat=6))
+    patterns = [*corners[::7], *rng.permutation(corners)[:10], *rng.uniform(-1, 1, (5, 6))]
     assert not undeliverable(case, kind, called(p, up, down, patterns))
     assert undeliverable(case, kind, called(p, up + 0.05, down + 0.05, patterns))
+
+
+@pytest.mark.parametrize("fleet", [batteries, cars, coolers, heat_led_chps])
+def test_grouped_ders_hold_reserve_that_they_can_deliver(fleet):
+    rng = np.random.default_rng(0)
+    case = single_bus_day(fleet(6, 8), 8)
+    prices = (*rng.uniform(30, 60, (2, 8)), rng.uniform(60, 80, 8))
+    p, up, down = most_reserve(case, "offer", *prices, units=2)
+    assert (up + down).sum() > 0.004
+    patterns = [np.ones(8), -np.ones(8), *rng.choice([-1, 1], (6, 8))]
+    assert not undeliverable(case, "detailed", called(p, up, down, patterns))

@@ -3,8 +3,9 @@
 from typing import Self
 
 from pydantic import Field, model_validator
+from scipy.sparse import csr_array
 
-from vppmodels.data.array_fields import Matrix, Vector, require_shapes
+from vppmodels.data.array_fields import Lower, Matrix, Upper, Vector, require_shapes
 from vppmodels.data.model import InputModel
 
 
@@ -39,7 +40,7 @@ class Losses(InputModel):
         return self
 
 
-class PeriodLimits(InputModel):
+class PeriodNetwork(InputModel):
     """(P, Q) at the PCC = `pcc @ z + pcc_offset - losses`, subject to `matrix @ z <= bounds`."""
 
     pcc: Matrix
@@ -57,3 +58,36 @@ class PeriodLimits(InputModel):
             require_shapes(losses, modes=(modes, inputs))
             require_shapes(losses, row_curvature=(rows, modes))
         return self
+
+
+class AddedLimits(InputModel):
+    """What the user has added, within or across periods: `A @ y <= bounds`.
+
+    `y` holds the inputs, P and Q of one period after another, and then the `inner` columns, which
+    have bounds of their own. Each row of `entries` is a row, a column and that coefficient of `A`.
+    If `priced`, the last inner columns are a further cost per hour, one for each period.
+    """
+
+    entries: Matrix
+    bounds: Vector
+    inner_lower: Lower
+    inner_upper: Upper
+    priced: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_shapes(self, entries=(len(self.entries), 3), inner_upper=self.inner_lower.shape)
+        return self
+
+    def require_columns(self, outer: int) -> None:
+        """Raise `ValueError` unless the entries suit that many columns before the inner ones."""
+        places = self.entries.reshape(-1, 3)[:, :2]
+        ends = (len(self.bounds), outer + len(self.inner_lower))
+        if ((places < 0) | (places >= ends) | (places % 1 != 0)).any():
+            raise ValueError("added: an entry names a row or column that does not exist")
+
+    def matrix(self, outer: int) -> csr_array:
+        """`A`, with that many columns before the inner ones."""
+        rows, columns, values = self.entries.reshape(-1, 3).T
+        shape = (len(self.bounds), outer + len(self.inner_lower))
+        return csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape)

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from vppmodels.blocks.network.allowance import AllowedNetwork
+from vppmodels.blocks.network.allowance import LossAwareNetwork
 from vppmodels.blocks.vpp.fleet import Fleet
 from vppmodels.blocks.vpp.virtual_unit import COST_CHORDS
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.offer.network import PeriodLimits
+from vppmodels.data.offer.network import AddedLimits, PeriodNetwork
+from vppmodels.errors import FormulationError
 
 
-@declare_custom_block("AllowedVpp", rule="build")
-class AllowedVppData(BlockData):
+@declare_custom_block("LossAwareVpp", rule="build")
+class LossAwareVppData(BlockData):
     """The bound on what aggregation can reach: a linear model. MW, Mvar, cost per hour.
 
     p[t], q[t]:  power exported at the PCC
@@ -26,15 +27,32 @@ class AllowedVppData(BlockData):
     value it can plan on losses that the feeder will not have.
     """
 
-    def build(self, *index: Any, plant: Plant, limits: Sequence[PeriodLimits]) -> None:
+    def build(
+        self,
+        *index: Any,
+        plant: Plant,
+        limits: Sequence[PeriodNetwork],
+        added: AddedLimits | None = None,
+    ) -> None:
+        if added is None and (plant.limits or plant.formulation.changes_blocks):
+            raise FormulationError(
+                "this block would ignore the plant's [[limit]]s and formulation; build it with "
+                'plant_block(case, "detailed")'
+            )
         self.fleet = Fleet(plant=plant, chords=COST_CHORDS)
         self.periods = list(self.fleet.periods)
         inputs = [self.fleet.set_points(t) for t in self.periods]
-        self.network = AllowedNetwork(limits=limits, inputs=inputs)
+        self.network = LossAwareNetwork(limits=limits, inputs=inputs, added=added)
         self.p, self.q = pyo.Reference(self.network.p), pyo.Reference(self.network.q)
         costs = {t: self.fleet.cost[t] + self.network.cost[t] for t in self.periods}
         self.cost = pyo.Expression(self.periods, rule=costs)
 
 
+@declare_custom_block("AllowedVpp", rule="build")
+class AllowedVppData(LossAwareVppData):
+    """`LossAwareVpp` under its released name."""
+
+
 if TYPE_CHECKING:
+    LossAwareVpp: Callable[..., LossAwareVppData]
     AllowedVpp: Callable[..., AllowedVppData]

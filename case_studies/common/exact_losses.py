@@ -1,0 +1,121 @@
+"""Solves a model whose only binaries choose a store's sign, or one trajectory of a unit."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.common.store import stores_of
+from vppmodels.solvers.catalogue import Status
+from vppmodels.solvers.lazy import LazySolver, hold_back, lazy_solver
+from vppmodels.solvers.matrix import compile_block
+from vppmodels.solvers.milp import Milp, solve_milp
+from vppmodels.solvers.program import LinearProgram
+
+# A solution this near its bound, as a part of the money that it turns over, counts as optimal.
+_GAP = 1e-5
+# The search among binaries only adds to a solution that is already feasible, so it may be cut off.
+_SEARCH_SECONDS = 30.0
+# Signs settle in two or three passes; more would only chase ties.
+_SIGN_PASSES = 4
+# From so many on, the sides of capability curves wait until they are crossed; most never bind.
+_MANY_SIDES = 4000
+_DENSE = 40  # entries of a network's constraint, which then waits too
+
+logger = logging.getLogger(__name__)
+
+
+class ExactLosses:
+    """Minimises weighted sums of the expressions `outputs`, from one warm LP.
+
+    Binaries are relaxed first, which is exact unless burning energy pays. They are then fixed to
+    the signs of that solution. If that costs anything, and with `search`, a MILP decides them.
+    """
+
+    def __init__(
+        self, model: Any, outputs: Sequence[Any], solver: str = "highs", *, search: bool = True
+    ) -> None:
+        self._solver, self._search = solver, search
+        signs = [pair for store in stores_of(model) for pair in store.switches()]
+        self.compiled = compiled = compile_block(
+            model, [*outputs, *(power for _, power in signs)], relax_integers=True
+        )
+        matrix, offset, count = compiled.output_matrix, compiled.output_offset, len(outputs)
+        self._outputs, self._powers = (
+            (matrix[:count], offset[:count]),
+            (matrix[count:], offset[count:]),
+        )
+        self._weighted: dict[int, Any] = {}
+        self._lp = _lazy_solver(compiled.program, solver)
+        place = {id(v): j for j, v in enumerate(compiled.columns) if v.is_integer()}
+        self._signs = np.array([place.pop(id(way)) for way, _ in signs], dtype=np.intp)
+        self._choices = np.array(list(place.values()), dtype=np.intp)
+
+    def minimise(self, weights: Floats) -> Floats | None:
+        """The best columns for `weights` on the first outputs; None if there is no solution."""
+        if len(weights) not in self._weighted:
+            self._weighted[len(weights)] = self._outputs[0][: len(weights)].T.tocsr()
+        cost = self._weighted[len(weights)] @ weights
+        relaxed = self._lp.minimise(cost)
+        if not relaxed.has_solution:
+            return None
+        if not len(self._signs) + len(self._choices):
+            return relaxed.x
+        turnover = float(np.abs(cost * relaxed.x).sum()) + 1e-4
+        x = self._rounded(cost, relaxed.x, enough := relaxed.objective + _GAP * turnover)
+        if x is None or (self._search and cost @ x > enough):
+            # With this offset the solver's relative gap is one of the turnover.
+            return self._searched(cost, turnover - relaxed.objective, x)
+        return x
+
+    def values(self, x: Floats) -> Floats:
+        """The outputs at these columns."""
+        return np.asarray(self._outputs[0] @ x + self._outputs[1])
+
+    def _rounded(self, cost: Floats, relaxed: Floats, enough: float) -> Floats | None:
+        """The best solution with the binaries fixed, each time to the signs of the one before."""
+        binaries, choices = np.append(self._signs, self._choices), relaxed[self._choices] > 0.5
+        ways, x, best = np.zeros(len(self._signs)), relaxed, None
+        for _ in range(_SIGN_PASSES):
+            power = self._powers[0] @ x + self._powers[1]
+            # An idle period is right with either sign, so a later pass tries the other.
+            ways = np.where(np.abs(power) > 1e-9, power > 0, 0.0 if best is None else 1 - ways)
+            fixed = np.append(ways, choices)
+            self._lp.solver.set_column_bounds(binaries, fixed, fixed)
+            result = self._lp.minimise(cost)
+            if not result.has_solution and choices.any():
+                choices[:] = False
+                continue
+            if not result.has_solution or (best is not None and result.objective >= cost @ best):
+                break
+            x = best = result.x
+            if result.objective <= enough:
+                break
+        self._lp.solver.set_column_bounds(binaries, 0.0, 1.0)
+        return best
+
+    def _searched(self, cost: Floats, offset: float, start: Floats | None) -> Floats | None:
+        binaries = np.append(self._signs, self._choices)
+        milp = Milp(self.compiled.program, cost, offset, binaries, _GAP, start)
+        limit = None if start is None else _SEARCH_SECONDS
+        result = solve_milp(milp, self._solver, time_limit=limit)
+        if result.status is Status.TIME_LIMIT:
+            logger.warning(
+                "The choice between charging and discharging was cut off after %g s. The schedule "
+                "is feasible, but not proved to be the best.",
+                _SEARCH_SECONDS,
+            )
+        return result.x if result.has_solution else start
+
+
+def _lazy_solver(program: LinearProgram, solver: str) -> LazySolver:
+    lengths = np.diff(program.matrix.indptr)
+    unbounded = np.isinf(program.col_lower) | np.isinf(program.col_upper)
+    sides = np.isinf(program.row_lower) & (lengths == 2) & (abs(program.matrix) @ unbounded == 0)
+    if sides.sum() < _MANY_SIDES:
+        return lazy_solver(program, solver)
+    rest, waiting = hold_back(program, sides, at_once=int(sides.sum()) // 8)
+    rest, dense = hold_back(rest, np.isinf(rest.row_lower) & (lengths[~sides] > _DENSE))
+    return LazySolver(rest, [waiting, dense], solver)

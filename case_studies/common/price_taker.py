@@ -1,0 +1,50 @@
+"""The most profitable schedule of a block, for one price day after another."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from vppmodels.arrays import Floats
+from vppmodels.case_studies.common.exact_losses import ExactLosses
+
+
+class PriceTaker:
+    """Schedules a block with `p[t]`, `q[t]` and `cost[t]` against prices; see `ExactLosses`.
+
+    `watch` are further expressions, whose values at the last schedule are in `watched`.
+    """
+
+    def __init__(
+        self,
+        block: pyo.Block,
+        hours: float,
+        solver: str = "highs",
+        *,
+        search: bool = True,
+        watch: Iterable[Any] = (),
+    ) -> None:
+        model = pyo.ConcreteModel()
+        model.vpp = block
+        outputs = [part[t] for part in (block.p, block.q, block.cost) for t in block.periods]
+        self._hours, self._lp = hours, ExactLosses(model, [*outputs, *watch], solver, search=search)
+        self.watched: Floats = np.zeros(0)
+
+    @property
+    def entries(self) -> int:
+        """The nonzeros of the block's constraints."""
+        return int(self._lp.compiled.program.matrix.nnz)
+
+    def best(self, prices: Floats) -> tuple[Floats, float] | None:
+        """(P, Q) by period and the cost that the block claims; None if the block is empty."""
+        count = len(prices)
+        if (x := self._lp.minimise(np.concatenate([-prices, 0 * prices, np.ones(count)]))) is None:
+            return None
+        p, q, cost, self.watched = np.split(self._lp.values(x), [count, 2 * count, 3 * count])
+        return np.column_stack([p, q]), float(cost.sum() * self._hours)
+
+    def profit(self, prices: Floats) -> float:
+        """Revenue less cost at the best schedule; minus infinity if there is none."""
+        best = self.best(prices)
+        return -np.inf if best is None else float(self._hours * prices @ best[0][:, 0] - best[1])

@@ -1,0 +1,140 @@
+"""How much of a plant's value an offer keeps, on price days that it was not built from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vppmodels.arrays import Floats
+from vppmodels.blocks.vpp.offer import OfferBlock
+from vppmodels.case_studies.common.price_days import PriceDays
+from vppmodels.case_studies.common.price_taker import PriceTaker
+from vppmodels.case_studies.offer.der_form import der_forms
+from vppmodels.case_studies.offer.model import detailed_block
+from vppmodels.case_studies.offer.responses import PlantDays, best_days
+from vppmodels.data.case.plant import Plant
+from vppmodels.data.offer.network import PeriodNetwork
+from vppmodels.data.offer.schema import Offer
+from vppmodels.errors import InfeasibleError
+
+# DER phases times periods up to which the whole plant is solved as one LP, in about a second a day.
+_WHOLE_PLANT = 20_000
+# Test days for such a plant. The figure then varies by about a point with the choice of days.
+_WHOLE_PLANT_DAYS = 12
+# DERs that answer the test days at one time, which bounds the memory.
+_BATCH = 1000
+
+
+@dataclass(frozen=True)
+class Value:
+    """Profits above the baseline, as parts of what the best schedule of each day would add.
+
+    Attributes:
+        kept: That of the offer, with its binaries.
+        kept_by_lp: That of its LP.
+        kept_by_fixed_plan: That of the best plan for the mean price day, used on every day.
+        per_day: What the best schedules add, in money over the horizon.
+        days: The number of price days.
+        from_history: Whether they are real, or else made up.
+        with_shared_limits: False if the plant is too large for its best schedules to be found
+            under the limits that its DERs share.
+    """
+
+    kept: float
+    kept_by_lp: float
+    kept_by_fixed_plan: float
+    per_day: float
+    days: int
+    from_history: bool
+    with_shared_limits: bool
+
+
+class Optimum:
+    """The best schedules of a plant in detail, with exact losses."""
+
+    def __init__(self, plant: Plant, limits: Sequence[PeriodNetwork], solver: str) -> None:
+        self._plant, self._limits, self._solver = plant, limits, solver
+        added = bool(plant.limits) or plant.formulation.changes_blocks
+        self.coupled = added or any(len(one.bounds) or one.losses for one in limits)
+        size = len(plant.der_phases) * len(limits)
+        #: Whether it is solved as one LP, and not DER by DER.
+        self.whole = self.coupled and 0 < size <= _WHOLE_PLANT
+
+    def plant_days(self, prices: Floats) -> PlantDays:
+        """The set-points and the DERs' costs on each day. It needs `whole`."""
+        found, periods = [], len(self._limits)
+        for day in prices:
+            self._best(day)
+            found.append(self._taker.watched)
+        x, costs = np.hsplit(np.array(found), [2 * len(self._plant.der_phases) * periods])
+        return PlantDays(
+            *(
+                part.reshape(len(prices), *shape)
+                for part, shape in ((x, (periods, -1)), (costs, (-1, periods)))
+            )
+        )
+
+    def schedules(self, prices: Floats) -> tuple[Floats, Floats]:
+        """The power at the PCC by day and period, and the cost of each day."""
+        if self.whole:
+            days = [self._best(day) for day in prices]
+            return np.array([pcc[:, 0] for pcc, _ in days]), np.array([cost for _, cost in days])
+        plant, ders = self._plant, der_forms(self._plant)
+        p, cost = (
+            np.zeros(prices.shape) + [one.pcc_offset[0] for one in self._limits],
+            np.zeros(len(prices)),
+        )
+        effects = np.array([one.pcc[0] for one in self._limits]).T
+        for start in range(0, len(ders), _BATCH):
+            for own in best_days(plant, ders[start : start + _BATCH], prices, self._solver):
+                p += effects[plant.der_slices[own.der.number]].mean(axis=0) * own.p
+                cost += plant.horizon.hours * own.cost().sum(axis=1)
+        return p, cost
+
+    def _best(self, prices: Floats) -> tuple[Floats, float]:
+        if (best := self._taker.best(prices)) is None:
+            raise InfeasibleError("the plant has no feasible day")
+        return best
+
+    @cached_property
+    def _taker(self) -> PriceTaker:
+        block = detailed_block(self._plant, self._limits, exact=True)
+        fleet = block.fleet
+        watch = [x for t in fleet.periods for x in fleet.set_points(t)]
+        watch += [device.cost[t] for device in fleet.devices.values() for t in fleet.periods]
+        return PriceTaker(block, self._plant.horizon.hours, self._solver, search=False, watch=watch)
+
+
+def baseline_prices(days: PriceDays) -> Floats:
+    """The flat price, with a trace of the usual shape to choose among equally good plans."""
+    shape = days.tuning.mean(axis=0)
+    return np.asarray(days.flat + 1e-5 * (shape - shape.mean()))
+
+
+def measure(
+    offer: Offer, exact: PriceTaker, optimum: Optimum, days: PriceDays, solver: str
+) -> Value:
+    """`exact` schedules the offer with its binaries."""
+    tests = days.test[:_WHOLE_PLANT_DAYS] if optimum.coupled else days.test
+    # Of plans that are equal at the flat price, the baseline takes its energy first.
+    flat, hours = days.flat + 1e-3 * np.linspace(-1, 1, offer.periods), offer.hours
+    p, cost = optimum.schedules(np.vstack([flat, days.tuning.mean(axis=0), tests]))
+    earned = hours * p @ tests.T - cost[:, None]
+    baseline, fixed, best = earned[0], earned[1], earned[2:].diagonal()
+    mip = lp = np.array([exact.profit(prices) for prices in tests])
+    if offer.has_binaries:
+        taker = PriceTaker(OfferBlock(offer=offer), hours, solver)
+        lp = np.array([taker.profit(prices) for prices in tests])
+    mip, own = np.maximum(mip, lp), baseline
+    if (apart := optimum.coupled and not optimum.whole) and (plan := exact.best(flat)):
+        # That baseline ignores the shared limits, so the offer is set against its own.
+        own = hours * tests @ plan[0][:, 0] - plan[1]
+    value = float(np.maximum(best - baseline, mip - own).mean())
+    # Below this part of the turnover, differences are the solver's rounding.
+    worthless = value <= 1e-7 * (hours * np.abs(tests * p[2:]).sum(axis=1).mean() + 1)
+    parts = (mip - own, np.where(np.isfinite(lp), lp - own, 0.0), fixed - baseline)
+    shares = [1.0 if worthless else float(part.mean() / value) for part in parts]
+    return Value(*shares, max(value, 0.0), len(tests), days.from_history, not apart)
