@@ -8,10 +8,12 @@ from .blocks.network.linear import NetworkBlockData as NetworkBlockData
 from .blocks.vpp.detailed import DetailedVpp as DetailedVpp
 from .blocks.vpp.flexibility import Flexibility as Flexibility
 from .blocks.vpp.offer import OfferBlock as OfferBlock
+from .case_studies.backtest.study import backtest as backtest
 from .case_studies.bench.study import run_bench as run_bench
 from .case_studies.common.operating import linear_models as linear_models
 from .case_studies.cost.model import build_cost_opf as build_cost_opf
 from .case_studies.cost.study import compute_cost as compute_cost
+from .case_studies.dispatch.controller import Controller as Controller
 from .case_studies.dispatch.schedule import plant_block as plant_block
 from .case_studies.dispatch.schedule import self_schedule as self_schedule
 from .case_studies.dispatch.study import disaggregate as disaggregate
@@ -36,6 +38,7 @@ from .case_studies.uc.study import build_uc as build_uc
 from .case_studies.uc.study import compute_uc as compute_uc
 from .data.case.bundled import as_plant as as_plant
 from .data.case.check import check_case as check_case
+from .data.case.disturbances import error_paths as error_paths
 from .data.case.example import write_example as write_example
 from .data.case.formulation import Formulation as Formulation
 from .data.case.init import init_case as init_case
@@ -65,6 +68,7 @@ from .data.ders.der import Der as Der
 from .data.ders.ev import Ev as Ev
 from .data.ders.hvac import Hvac as Hvac
 from .data.ders.kinds import load_kinds as load_kinds
+from .data.ders.limits import PlantState as PlantState
 from .data.ders.load import Load as Load
 from .data.ders.renewable import Pv as Pv
 from .data.ders.renewable import Wind as Wind

@@ -101,6 +101,11 @@ class DerData(BlockData):
         return None
 
     @classmethod
+    def operated_store(cls, der: Any, horizon: Horizon) -> Store | None:
+        """Its energy state with the limits that bind in operation; a plan's may be narrower."""
+        return cls.energy_store(der, horizon)
+
+    @classmethod
     def cost_terms(cls, der: Any) -> CostTerms:
         """Its cost (58) as a function of total output."""
         return CostTerms(der.cost_per_mw2h, der.cost_per_mwh, der.cost_per_hour)
@@ -144,6 +149,11 @@ class DerData(BlockData):
         """Whether chart, power limits, ramp, store and the two costs describe it in full."""
         hooks = ("build", "constrain_period", "couple_periods")
         return all(getattr(cls, hook) is getattr(DerData, hook) for hook in hooks)
+
+    @classmethod
+    def has_standard_coupling(cls) -> bool:
+        """Whether nothing but its ramp and its store ties one period to another."""
+        return cls.build is DerData.build and cls.couple_periods is DerData.couple_periods
 
     def _add_output(self, der: Der, least: Floats, most: Floats, shares: list[float]) -> None:
         count = len(self.phases)

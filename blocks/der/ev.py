@@ -31,3 +31,8 @@ class EvBlockData(StorageBlockData):
             floor[present], floor[present[-1]] = der.e_min_mwh, due
             inflow[: present[0]] = (1 - store.retention) * initial
         return replace(store, initial=initial, floor=floor, inflow=inflow)
+
+    @classmethod
+    def operated_store(cls, der: Ev, horizon: Horizon) -> Store:  # type: ignore[override]
+        """The energy at departure is owed whatever the errors."""
+        return cls.energy_store(der, horizon)

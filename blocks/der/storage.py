@@ -37,6 +37,11 @@ class StorageBlockData(DerData):
         )
 
     @classmethod
+    def operated_store(cls, der: Storage, horizon: Horizon) -> Store:
+        """`e_final_mwh` binds the plan; errors may take the battery below it."""
+        return cls.energy_store(der.model_copy(update={"e_final_mwh": None}), horizon)
+
+    @classmethod
     def cost_terms(cls, der: Storage) -> CostTerms:
         terms = super().cost_terms(der)
         return replace(

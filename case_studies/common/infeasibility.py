@@ -13,12 +13,28 @@ from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.lazy import LazySolver
 from vppmodels.solvers.warm import WarmSolver
 
+# Those at which a day is tried that its own joint confidence leaves no schedule.
+_LOWER_CONFIDENCES = (0.99, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5)
 _SHOWN = 3  # a message that still fits a few lines
 _BROKEN = 1e-6  # in the weighted scale; ten times the solvers' tolerance
 
 
 def explain_day(plant: Plant, solver: str = "highs") -> str | None:
     """Why no set-points meet the linear model in all periods together; None if some do."""
+    reason = _why_infeasible(plant, solver)
+    if reason is None or not plant.is_joint or plant.best_effort:
+        return reason
+    assert plant.uncertainty is not None
+    for confidence in (c for c in _LOWER_CONFIDENCES if c < plant.confidence):
+        lower = plant.uncertainty.model_copy(update={"confidence": confidence})
+        if _why_infeasible(replace(plant, uncertainty=lower), solver) is None:
+            return (
+                f"{reason} The whole horizon, with its reserves, has a confidence of {confidence}."
+            )
+    return reason
+
+
+def _why_infeasible(plant: Plant, solver: str) -> str | None:
     models = linear_models(plant)
     failed = [
         problem
@@ -56,7 +72,7 @@ def explain_ders(plant: Plant, solver: str = "highs") -> str:
     """Which DERs cannot keep their own limits over the horizon, or else which added ones."""
     lines = []
     for der in plant.ders:
-        program = compile_fleet(replace(plant, ders=(der,))).program
+        program = compile_fleet(replace(plant, ders=(der,), uncertainty=None, mixtures=())).program
         if not WarmSolver(program, solver).minimise(np.zeros(len(program.col_lower))).has_solution:
             lines.append(
                 f"der {der.name!r} is infeasible: no output within its power limits keeps its "

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Complexes, Floats
 from vppmodels.data.case.linear import linearise
 from vppmodels.data.case.plant import Plant
 
 ANY_LIMIT, NOT_HELD = "any", "schedule"
 
 # Smaller excesses are within the accuracy of `disaggregate`: p.u., parts of a rating, MW.
-_TOLERANCE_PU, _TOLERANCE_LOADING, _TOLERANCE_MW = 2e-5, 2e-4, 1e-5
+_TOLERANCE_PU, _TOLERANCE_LOADING, TOLERANCE_MW = 2e-5, 2e-4, 1e-5
 
 
 class Limit(NamedTuple):
@@ -34,6 +34,17 @@ def limits_of(plant: Plant) -> list[Limit]:
         Limit(ANY_LIMIT, "any limit"),
         Limit(NOT_HELD, "schedule not held"),
     ]
+
+
+def network_excesses(plant: Plant, period: int, voltage: Floats, loading: Complexes) -> Floats:
+    """By how much a load flow, or each row, breaks the voltage and current limits; else 0."""
+    v_min, v_max = plant.voltage_band(period)
+    parts = [
+        _beyond(voltage - v_max, _TOLERANCE_PU),
+        _beyond(v_min - voltage, _TOLERANCE_PU),
+        _beyond(np.abs(loading) - 1, _TOLERANCE_LOADING),
+    ]
+    return np.concatenate(parts, axis=-1)
 
 
 class Replay:
@@ -71,16 +82,13 @@ class Replay:
         margins = self._shortfalls(surplus, output, least, most)
         tightest = np.maximum(least, self._coupled[0]), np.minimum(most, self._coupled[1])
         unheld = self._shortfalls(surplus, output, *tightest).max(axis=1)
-        v_min, v_max = plant.voltage_band(self._period)
         parts = [
-            _beyond(flows.voltage - v_max, _TOLERANCE_PU),
-            _beyond(v_min - flows.voltage, _TOLERANCE_PU),
-            _beyond(np.abs(flows.loading) - 1, _TOLERANCE_LOADING),
-            _beyond(margins, _TOLERANCE_MW),
+            network_excesses(plant, self._period, flows.voltage, flows.loading),
+            _beyond(margins, TOLERANCE_MW),
             ~flows.converged[:, None],
         ]
         broken = np.hstack(parts)
-        unheld = np.where(flows.converged, _beyond(unheld, _TOLERANCE_MW), np.inf)
+        unheld = np.where(flows.converged, _beyond(unheld, TOLERANCE_MW), np.inf)
         return np.column_stack([broken, broken.any(axis=1), unheld])
 
     def _outputs(self, weather: Floats) -> Floats:

@@ -13,6 +13,7 @@ import pandas as pd
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.dispatch.acting_controls import ActingControls
 from vppmodels.case_studies.dispatch.headroom import coupled_limits
+from vppmodels.case_studies.dispatch.operated_paths import missed_shares, operate_paths, summary_of
 from vppmodels.case_studies.dispatch.replay import ANY_LIMIT, NOT_HELD, Replay, limits_of
 from vppmodels.case_studies.dispatch.result import DispatchResult
 from vppmodels.case_studies.dispatch.study import ScheduleLike, disaggregate
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_SAMPLES = 1_000_000
+_PATHS = 100  # a standard error of 3 points at a confidence of 0.9, in seconds
 _BATCH_VALUES = 2_000_000
 
 
@@ -45,12 +47,15 @@ class VerifyResult(StudyResult):
             `worst` excess in the limit's unit (p.u., parts of a rating, MW).
         seed: Of the samples.
         controls: The same set-points with the feeder's controls acting, if it has any.
+        operated: `operated.csv`, if paths of errors were run through the `Controller`: for each
+            `source`, `path` and period, whether the schedule was `held` and the `limits_kept`.
     """
 
     dispatch: DispatchResult
     table: pd.DataFrame
     seed: int
     controls: ActingControls | None = None
+    operated: pd.DataFrame | None = None
 
     @property
     def plant(self) -> Plant:
@@ -62,6 +67,8 @@ class VerifyResult(StudyResult):
         sources = {source: _rates(rows) for source, rows in self.table.groupby("source")}
         if self.controls is not None:
             sources["controls_acting"] = self.controls.summary()
+        if self.operated is not None:
+            sources["operated"] = summary_of(self.operated)
         return self.dispatch.summary() | {"verify": {"seed": self.seed, **sources}}
 
     def files(self) -> dict[str, Any]:
@@ -71,7 +78,10 @@ class VerifyResult(StudyResult):
             "violations.png": self.plot(),
             "dispatch.csv": self.dispatch.table,
             "delivered.csv": self.dispatch.schedule,
+            "states.csv": self.dispatch.states,
         }
+        if self.operated is not None:
+            files["operated.csv"] = self.operated
         if (acting := self.controls) is not None:
             files |= {"controls.csv": acting.positions, "controls_acting.csv": acting.table}
         return files
@@ -81,6 +91,10 @@ class VerifyResult(StudyResult):
         from vppmodels.plots.violations import plot_violations
 
         rates = {source: _by_period(rows) for source, rows in self.table.groupby("source")}
+        if self.operated is not None:
+            shares = missed_shares(self.operated)
+            for source in rates.keys() & set(self.operated["source"]):
+                rates[source]["operated"] = shares[source]
         return plot_violations(rates, 1 - min(self.plant.confidences().values()))
 
 
@@ -90,6 +104,7 @@ def verify(
     schedule: ScheduleLike | DispatchResult,
     *,
     samples: int = 5000,
+    paths: int | None = None,
     seed: int = 0,
     solver: str = "highs",
     executor: Executor | None = None,
@@ -98,12 +113,14 @@ def verify(
     """Replay a schedule in AC under sampled errors, and under the history's held-out days.
 
     Regulators and switched capacitors are held for that. They then act once, on the set-points at
-    the forecast.
+    the forecast. Whole paths of errors are also run through the `Controller`.
 
     Args:
         case: The plant.
         schedule: As for `disaggregate`, or set-points that were already found for this plant.
         samples: Errors drawn from each period's error model.
+        paths: Paths drawn over the horizon; by default up to 100 under a joint confidence, and
+            none under the scope `limit`.
         seed: Of those draws.
         solver: For `disaggregate`.
         executor: Runs the periods in parallel.
@@ -111,6 +128,8 @@ def verify(
     """
     if not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"samples: {samples} must be from 1 to {MAX_SAMPLES:,}")
+    if paths is not None and not 0 <= paths <= MAX_SAMPLES:
+        raise InputError(f"paths: {paths} must be from 0 to {MAX_SAMPLES:,}")
     if seed < 0:
         raise InputError(f"seed: {seed} must not be negative")
     plant = as_plant(case, formulation)
@@ -128,7 +147,13 @@ def verify(
     periods = [(t, x[t], coupled[:, :, t], past) for t, past in enumerate(_held_out_errors(plant))]
     tables = run_tasks(partial(_period_table, plant, samples, seed), periods, executor, "periods")
     table = pd.concat(tables).sort_values("source", kind="stable", ignore_index=True)
-    return VerifyResult(dispatch, table, seed, ActingControls.of(plant, x))
+    if paths is None:
+        paths = min(samples, _PATHS) if plant.is_joint else 0
+    operated = None
+    if paths and plant.mixtures:
+        plan = replace(dispatch, asked=dispatch.delivered[:, : dispatch.asked.shape[1]])
+        operated = operate_paths(plan, paths, seed, solver, executor)
+    return VerifyResult(dispatch, table, seed, ActingControls.of(plant, x), operated)
 
 
 def _held_out_errors(plant: Plant) -> list[Floats]:

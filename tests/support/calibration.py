@@ -18,7 +18,7 @@ EVERY_ROW = 10.0  # p.u. of spare room, so that no row is screened out
 def error_rows(plant, period):
     """The errors' coefficients in every voltage and current row, then in the two power margins."""
     network = linear_model(plant, period, spare=EVERY_ROW).errors[3:]
-    return np.vstack([network, PowerMargins.of(plant, period).errors])
+    return np.vstack([network, PowerMargins.of(plant, period, None).errors])
 
 
 def row_kinds(plant):

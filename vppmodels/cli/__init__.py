@@ -23,6 +23,7 @@ COMMANDS = (
     "disaggregate",
     "verify",
     "schedule",
+    "backtest",
     "uc",
     "convert",
     "bench",

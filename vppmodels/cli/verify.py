@@ -16,6 +16,12 @@ def verify(
     case: common.CaseArgument,
     schedule: ScheduleArgument,
     samples: Annotated[int, typer.Option(help="Errors drawn for each period.")] = 5000,
+    paths: Annotated[
+        int | None,
+        typer.Option(
+            help="Paths of errors run through the controller; 100, or 0 with scope limit."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Seed of the draws.")] = 0,
     out: common.OutOption = common.DEFAULT_OUT,
     solver: common.SolverOption = common.Solver.highs,
@@ -29,7 +35,13 @@ def verify(
     plant, asked = plant_and_schedule(case, schedule, keys)
     with common.running(workers, scheduler) as executor:
         result = study.verify(
-            plant, asked, samples=samples, seed=seed, solver=solver.value, executor=executor
+            plant,
+            asked,
+            samples=samples,
+            paths=paths,
+            seed=seed,
+            solver=solver.value,
+            executor=executor,
         )
     summary = result.summary()["verify"]
     for source, words in _SOURCES.items():
@@ -40,6 +52,12 @@ def verify(
                 f"{worst['single_limit']:.1%}, any limit in {worst['any_limit']:.1%}, "
                 f"and the schedule is not held in {worst['not_held']:.1%}."
             )
+    for source, rates in summary.get("operated", {}).items():
+        words = "sampled paths" if source == "gmm" else _SOURCES[source]
+        common.say(
+            f"{rates['paths']} {words} with the controller: {rates['mean']:.1%} of the periods are "
+            f"missed, {rates['max']:.1%} in the worst, and {rates['any_period']:.1%} have a miss."
+        )
     if acting := summary.get("controls_acting"):
         common.say(
             f"With the controls acting, they move in {len(acting['periods_moved'])} period(s). The "

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats, Ints
+from vppmodels.io.resampling import usual_step
 from vppmodels.uncertainty.history import paired_values
 
 # Two rows are a unit distance apart at these differences.
@@ -14,6 +15,10 @@ _SEASON_DAYS = 120.0
 _NEIGHBOUR_SHARE = 0.035
 _FEWEST_NEIGHBOURS = 60
 _LARGEST_SAMPLE = 400
+# Scores of past rows are many, so they search only the rows this near in time of day.
+_SCORED_HOURS = 4.0
+_NO_ERROR = 1e-6  # per unit
+_DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 class Analogues:
@@ -26,6 +31,7 @@ class Analogues:
 
     def __init__(self, history: pd.DataFrame, profiles: tuple[str, ...]) -> None:
         times, forecast, actual = paired_values(history, profiles)
+        self._times, self._step = times, usual_step(times, _DAY)
         self._errors = (actual - forecast).T
         self._floor = np.where(actual.min(axis=0) >= 0, 0.0, -np.inf)
         self._hours, self._days = _clock(times)
@@ -48,12 +54,54 @@ class Analogues:
             for hour, day, forecast in zip(hours, days, forecasts, strict=True)
         ]
 
+    def possible(self, sample: Floats, forecast: Floats) -> Floats:
+        """A sample without the errors that would make a profile negative."""
+        return np.asarray(np.maximum(sample, self._floor - forecast))
+
+    def rows_by_day(self, times: pd.DatetimeIndex) -> tuple[Ints, pd.DatetimeIndex]:
+        """For each day of the history, the row at each of `times` on that day, or -1; its end."""
+        order = self._times.argsort()
+        past = self._times[order]
+        days = np.arange((past[0] - times[0]) // _DAY, (past[-1] - times[0]) // _DAY + 1)
+        shifts = pd.to_timedelta(days, unit="D")
+        wanted = times.as_unit("ns").asi8 + shifts.as_unit("ns").asi8[:, None]
+        starts = past.as_unit("ns").asi8
+        found = starts.searchsorted(wanted, "right") - 1
+        within = (found >= 0) & (wanted - starts[found] < self._step.value)
+        return np.where(within, order[found], -1), times[-1] + shifts
+
+    def errors_of(self, rows: Ints) -> Floats:
+        """The errors of an array of rows, with a last axis for the profiles."""
+        return np.asarray(self._errors.T[rows])
+
+    def scores(self, rows: Ints) -> Floats:
+        """The errors of rows at one time of day, in deviations from those of the rows like them.
+
+        By row and profile; NaN for the row -1, and where the rows like it have no error.
+        """
+        scores, own = np.full((len(rows), len(self._errors)), np.nan), rows[rows >= 0]
+        if not len(own):
+            return scores
+        hours = _around(self._hours - self._hours[own[0]], 24.0)
+        # Errors within one hour say little more than one of them.
+        thinned = max(_HOUR // self._step, 1)
+        near = np.flatnonzero(hours <= _SCORED_HOURS)[::thinned]
+        count = min(max(self._count // thinned, _FEWEST_NEIGHBOURS // 2), len(near))
+        seasons = (_around(np.arange(367.0) - self._days[own, None], 365.25) / _SEASON_DAYS) ** 2
+        apart = seasons[:, self._days[near].astype(np.intp)] + (hours[near] / _HOURS) ** 2
+        for profile, (levels, errors) in enumerate(zip(self._levels, self._errors, strict=True)):
+            distance = apart + (levels[near] - levels[own, None]) ** 2
+            like = errors[near][np.argpartition(distance, count - 1)[:, :count]]
+            deviation = like.std(axis=1)
+            deviation[deviation < _NO_ERROR] = np.nan
+            scores[rows >= 0, profile] = (errors[own] - like.mean(axis=1)) / deviation
+        return scores
+
     def _sample(self, time_distance: Floats, forecast: Floats, ranks: Floats) -> Floats:
         nearest = self._nearest(time_distance + self._level_distance(forecast))
         ordered = np.sort(np.take_along_axis(self._errors, nearest, axis=1))
         sample = np.take_along_axis(ordered, (ranks * self._count).astype(np.intp), axis=1)
-        result: Floats = np.maximum(sample.T, self._floor - forecast)
-        return result
+        return self.possible(sample.T, forecast)
 
     def _ranks(self, distance: Floats) -> Floats:
         """The rank of each profile's error, scaled into (0, 1), in the nearest rows."""

@@ -1,14 +1,16 @@
 """Gaussian mixtures fitted to the forecast history, one for each period."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Floats, Ints
 from vppmodels.errors import InputError
 from vppmodels.runtime.threads import one_thread
 from vppmodels.uncertainty.analogues import Analogues
+from vppmodels.uncertainty.drift import RecentDays
 from vppmodels.uncertainty.history import utc_times
 from vppmodels.uncertainty.mixture import Mixture
 
@@ -18,7 +20,12 @@ _ROWS_PER_PARAMETER = 4
 
 
 def fit_errors(
-    history: pd.DataFrame, forecast: pd.DataFrame, *, seed: int = 0, max_components: int = 4
+    history: pd.DataFrame,
+    forecast: pd.DataFrame,
+    *,
+    seed: int = 0,
+    max_components: int = 4,
+    drift_days: int = 0,
 ) -> tuple[Mixture, ...]:
     """Fit the distribution of ``actual - forecast`` for each row of ``forecast``.
 
@@ -30,6 +37,8 @@ def fit_errors(
         forecast: Indexed by time, with a column for each profile.
         seed: Starts the EM algorithm.
         max_components: BIC chooses up to this many components; 1 gives a single Gaussian.
+        drift_days: Each profile's mean and spread are corrected by how so many of the last days
+            fell within their own distributions.
     """
     profiles = tuple(str(name) for name in forecast.columns)
     levels = forecast.to_numpy(dtype=float)
@@ -39,16 +48,28 @@ def fit_errors(
         raise InputError("the forecast has a missing value")
     if not profiles:
         return (Mixture((), np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0))),) * len(forecast)
-    analogues = Analogues(history, profiles)
-    times = utc_times(forecast)
     mixtures: dict[int, Mixture] = {}
     # EM is the slow step, so the periods of one hour share its assignment of rows to components.
-    for periods in forecast.groupby(times.floor("h")).indices.values():
-        samples = analogues.samples(times[periods], levels[periods])
+    for periods, samples in error_samples(history, forecast, drift_days):
         membership = _cluster(np.mean(samples, axis=0), seed, max_components)
         for period, sample in zip(periods, samples, strict=True):
             mixtures[period] = _moments(profiles, sample, membership)
     return tuple(mixtures[period] for period in range(len(forecast)))
+
+
+def error_samples(
+    history: pd.DataFrame, forecast: pd.DataFrame, drift_days: int = 0
+) -> Iterator[tuple[Ints, list[Floats]]]:
+    """The periods of each hour, with the past errors that are most like each of them."""
+    analogues = Analogues(history, tuple(str(name) for name in forecast.columns))
+    times, levels = utc_times(forecast), forecast.to_numpy(dtype=float)
+    recent = RecentDays.of(analogues, times, drift_days) if drift_days else None
+    for periods in forecast.groupby(times.floor("h")).indices.values():
+        samples = analogues.samples(times[periods], levels[periods])
+        if recent is not None:
+            pairs = zip(periods, samples, strict=True)
+            samples = [analogues.possible(recent.corrected(t, one), levels[t]) for t, one in pairs]
+        yield periods, samples
 
 
 def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
@@ -66,10 +87,14 @@ def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
     from sklearn.mixture import GaussianMixture
 
     scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
-    best = np.inf
+    # The BIC of one Gaussian needs no EM.
+    correlation = scaled.T @ scaled / rows
+    fitted = correlation + _REGULARISATION * np.eye(size)
+    misfit = np.linalg.slogdet(2 * np.pi * fitted)[1] + np.linalg.solve(fitted, correlation).trace()
+    best = rows * misfit + (parameters - 1) * np.log(rows)
     with warnings.catch_warnings(), one_thread():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        for count in range(1, most + 1):
+        for count in range(2, most + 1):
             model = GaussianMixture(count, reg_covar=_REGULARISATION, random_state=seed).fit(scaled)
             score = model.bic(scaled)
             if score >= best:

@@ -76,3 +76,26 @@ class MomentBound:
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Draw from the mixture."""
         return self.mixture.sample(count, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class SharedRisk:
+    """A model whose quantiles leave each limit a `share` of the risk of all limits together."""
+
+    model: ErrorModel
+    share: float
+
+    @property
+    def profiles(self) -> tuple[str, ...]:
+        """Those of the model."""
+        return self.model.profiles
+
+    def quantile(self, directions: ArrayLike, probability: ArrayLike) -> Floats:
+        """The model's quantile at `1 - share * (1 - probability)`."""
+        return self.model.quantile(
+            directions, 1 - self.share * (1 - np.asarray(probability, float))
+        )
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw from the model."""
+        return self.model.sample(count, rng)

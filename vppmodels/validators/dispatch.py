@@ -11,6 +11,7 @@ from vppmodels.arrays import Complexes, Floats
 from vppmodels.data.case.limit import PCC
 from vppmodels.data.case.linear import central_point, linearise
 from vppmodels.data.case.plant import Plant
+from vppmodels.data.case.power_margins import PowerMargins
 
 # A current with its margin is checked in this many directions.
 _DIRECTIONS = 16
@@ -153,6 +154,8 @@ class DispatchValidator:
         plant = self.plant
         if plant.uncertainty is None:
             return np.full(3, np.inf)
+        if plant.is_joint:  # its margins come from paths of errors, and have no formula to check
+            return PowerMargins.of(plant, t, plant.errors[t]).bounds(self._confidences["power"])
         renewable = np.array([der.renewable for der in plant.ders], dtype=bool)
         least, most = (limit[:, t] for limit in plant.power_limits)
         weather, loads = plant.error_power(t)

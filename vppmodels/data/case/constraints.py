@@ -173,6 +173,8 @@ def _error_reach(plant: Plant, period: int, confidence: float) -> Floats:
     """
     if not plant.errors or not (count := len(plant.errors[period].profiles)):
         return np.zeros(0)
+    if plant.network is None:  # there is no limit to screen
+        return np.zeros(count)
     level = min(1 - (1 - confidence) / (2 * count), np.nextafter(1.0, 0.0))
     sides = plant.errors[period].quantile(np.vstack([np.eye(count), -np.eye(count)]), level)
     return np.asarray(np.reshape(sides, (2, count)).max(axis=0).clip(min=0))

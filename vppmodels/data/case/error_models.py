@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
@@ -11,7 +10,7 @@ from vppmodels.data.case.schema import Uncertainty
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.uncertainty import Empirical, ErrorModel, Mixture, MomentBound
-from vppmodels.uncertainty.analogues import Analogues
+from vppmodels.uncertainty.fitting import error_samples
 from vppmodels.uncertainty.history import split_history
 
 
@@ -34,9 +33,10 @@ def past_errors(
     """For each period, the errors of the past periods most like it; None without a history."""
     if uncertainty is None or not isinstance(uncertainty.history, pd.DataFrame):
         return None
-    analogues = Analogues(split_history(uncertainty.history, uncertainty.holdout)[0], profiles)
-    forecasts = np.column_stack([horizon.profile(name) for name in profiles])
-    return [analogues.samples(horizon.times[[t]], forecasts[[t]])[0] for t in range(len(horizon))]
+    fitted, _ = split_history(uncertainty.history, uncertainty.holdout)
+    forecast = pd.DataFrame({name: horizon.profile(name) for name in profiles}, horizon.times)
+    hours = error_samples(fitted, forecast, uncertainty.drift_window)
+    return [sample for _, samples in hours for sample in samples]
 
 
 def given_models(given: Any, plant: Any) -> tuple[ErrorModel, ...]:

@@ -19,7 +19,7 @@ from vppmodels.io.faults import Faults
 from vppmodels.io.names import look_up, matches, suggestion
 from vppmodels.io.resampling import resample_whole
 from vppmodels.network.shapes import Shape
-from vppmodels.uncertainty import Mixture, fit_errors
+from vppmodels.uncertainty import Mixture
 from vppmodels.uncertainty.history import history_columns, split_history
 
 logger = logging.getLogger(__name__)
@@ -96,8 +96,7 @@ class Forecasts:
             return ()
         known = [name for name in self.uncertain if f"{name}_actual" in self.history]
         forecast = pd.DataFrame({name: self._forecast[name] for name in known})
-        fitted, _ = split_history(self.history, errors.holdout)
-        return fit_errors(fitted, forecast, seed=errors.seed, max_components=errors.max_components)
+        return errors.fit(self.history, forecast)
 
     def _start(self) -> None:
         time = self.time

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 
 from vppmodels.arrays import Floats
+from vppmodels.data.case.disturbances import disturbances
 from vppmodels.data.case.error_models import given_models, named_models
 from vppmodels.data.case.feeder_day import FeederDay
 from vppmodels.data.case.feeder_profiles import FeederProfiles
 from vppmodels.data.case.formulation import Formulation
+from vppmodels.data.case.holders import Holders
 from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import MarketPrices
 from vppmodels.data.case.network import Network
+from vppmodels.data.case.reserves import Reserves, out_of_reach
 from vppmodels.data.case.schema import Uncertainty
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.limits import PlantState
@@ -27,6 +30,7 @@ from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.network import Feeder, Grid, Port
 from vppmodels.uncertainty import ErrorModel, Mixture
+from vppmodels.uncertainty.models import SharedRisk
 
 LIMIT_KINDS = ("voltage_high", "voltage_low", "current", "power")
 
@@ -38,7 +42,8 @@ class Plant:
     Its decisions in a period are the set-points `x = [p, q]`, one entry of each half for every
     DER phase, in the order of `der_phases`. `mixtures` has one error mixture a period, or is
     empty in a deterministic study. `formulation` goes with the plant to every study and worker.
-    `state` replaces the initial energy and output that the DERs were given.
+    `state` replaces the initial energy and output that the DERs were given. With `best_effort`, a
+    joint confidence that is out of reach is no error: the plant holds the margins that it can.
     """
 
     name: str
@@ -54,10 +59,43 @@ class Plant:
     limits: tuple[Limit, ...] = ()
     formulation: Formulation = field(default_factory=Formulation)
     state: PlantState | None = None
+    best_effort: bool = False
 
     @cached_property
     def errors(self) -> tuple[ErrorModel, ...]:
-        """The error model that the margins of each period come from; empty without errors."""
+        """The error model that the margins of each period come from; empty without errors.
+
+        Under a joint confidence its quantiles are those of the level that each limit then needs.
+        """
+        if (reserves := self.reserves) is None:
+            return self.period_errors
+        shares = np.minimum((1 - reserves.levels) / (1 - self.confidence), 1.0).tolist()
+        return tuple(map(SharedRisk, self.period_errors, shares))
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it has errors, and a confidence for all limits together."""
+        return bool(self.mixtures and self.uncertainty and self.uncertainty.scope != "limit")
+
+    @cached_property
+    def reserves(self) -> Reserves | None:
+        """The margins of a joint confidence; None under the scope `limit`.
+
+        Raises:
+            InfeasibleError: With the highest confidence that the DERs have room for.
+        """
+        if not self.is_joint or self.uncertainty is None:
+            return None
+        holders = Holders(self.ders, self.horizon, self.state)
+        asked = disturbances(self), holders, self.confidence, self.uncertainty.scope
+        reserves = Reserves.of(*asked)
+        if self.best_effort or reserves.have(self.confidence):
+            return reserves
+        raise out_of_reach(*asked, self.horizon.label(int(reserves.held.argmin())))
+
+    @cached_property
+    def period_errors(self) -> tuple[ErrorModel, ...]:
+        """The distribution of each period's errors; empty without errors."""
         if self.formulation.errors is not None:
             return given_models(self.formulation.errors, self)
         return named_models(self.uncertainty, self.horizon, self.mixtures)
@@ -147,6 +185,31 @@ class Plant:
     def inputs(self, period: int, set_points: Floats) -> Floats:
         """The grid's inputs at forecast load; the last axis of `set_points` is `x`."""
         return np.asarray(self._forecast_inputs[period] + set_points @ self.input_matrix.T)
+
+    def load_inputs(self, period: int, measured: Mapping[str, float]) -> Floats:
+        """The grid's inputs from all but the DERs, with some profiles as they were measured."""
+        inputs = self._forecast_inputs[period].copy()
+        for name in measured.keys() & self._load_inputs.keys():
+            inputs += (measured[name] - self.horizon.profile(name)[period]) * self._load_inputs[
+                name
+            ]
+        return inputs
+
+    def actual_profiles(self, errors: Floats) -> dict[str, Floats]:
+        """The profiles that errors, by period and profile, lead to; as in `error_inputs`."""
+        names, actual = self.mixtures[0].profiles if self.mixtures else (), {}
+        sources = {der.error_profile for der in self.ders if der.renewable}
+        sources |= set(self._feeder_profiles.generation if self._feeder_profiles else ())
+        for name, own in self.horizon.profiles.items():
+            if (series := self._error_series.get(name, name)) not in names:
+                continue
+            error, shared = errors[:, names.index(series)], self.horizon.profile(series)
+            if name in sources:
+                error = error * (own > 0)
+            elif name in self._load_inputs and name != series:
+                error = error * np.divide(own, shared, out=np.zeros(len(own)), where=shared != 0)
+            actual[name] = np.maximum(own + error, 0.0) if name in sources else own + error
+        return actual
 
     def error_inputs(self, period: int) -> tuple[Floats, Floats]:
         """How a per-unit error of each profile moves the grid's inputs: renewables, and loads.

@@ -9,6 +9,7 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.data.case.plant import Plant
 from vppmodels.uncertainty import ErrorModel
+from vppmodels.uncertainty.riding_out import POWER
 
 POWER_ROW_NAMES = (
     "available renewable power",
@@ -30,6 +31,9 @@ class PowerMargins:
     The second replaces the negative renewable output that (43) asks for at night. A plant
     with nothing dispatchable cannot hold a reserve that the weather does not give it, so it
     keeps the margins of the highest confidence that it can.
+
+    Under a joint confidence, `held` has that confidence and the MW that its reserves keep in the
+    three constraints. Another confidence adds the difference between the two quantiles.
     """
 
     matrix: Floats
@@ -38,6 +42,7 @@ class PowerMargins:
     errors: Floats
     model: ErrorModel | None
     downward: bool
+    held: Floats | None = None
 
     @classmethod
     def of(cls, plant: Plant, period: int, model: ErrorModel | None) -> PowerMargins:
@@ -47,6 +52,10 @@ class PowerMargins:
         on_p = np.array([phases, ~phases, -np.ones(len(phases))], dtype=float)
         limits = np.array(plant.power_limits)[:, :, period]
         from_renewables, from_loads = plant.error_power(period)
+        held = None
+        if model is not None and (reserves := plant.reserves) is not None:
+            (spare, running), (up, down) = np.array(reserves.curtailment), reserves.margins[POWER]
+            held = np.array([plant.confidence, *np.array([spare, up, running + down])[:, period]])
         return cls(
             matrix=np.hstack([on_p, np.zeros_like(on_p)]),
             renewable_range=limits[:, renewable].sum(axis=1),
@@ -54,12 +63,15 @@ class PowerMargins:
             errors=np.array([-from_renewables - from_loads, from_loads]),
             model=model,
             downward=plant.uncertainty is not None and plant.uncertainty.downward_margin,
+            held=held,
         )
 
     def bounds(self, confidence: float) -> Floats:
         """The right-hand sides; infinite in a deterministic study."""
         if self.model is None:
             return np.full(3, np.inf)
+        if self.held is not None:
+            return self._joint_bounds(self.model, confidence, self.held)
         bounds = self._bounds(self.model, confidence)
         if np.ptp(self.dispatchable_range) > 0:
             return bounds
@@ -81,6 +93,18 @@ class PowerMargins:
                 -floor if self.downward else np.inf,
             ]
         )
+
+    def _joint_bounds(self, model: ErrorModel, confidence: float, held: Floats) -> Floats:
+        own, spare, up, down = held
+        more = np.zeros(2)
+        if confidence != own:
+            more = model.quantile(self.errors, confidence) - model.quantile(self.errors, own)
+        (least, forecast), (lowest, highest) = self.renewable_range, self.dispatchable_range
+        shortage = max(spare + up + more[0], 0.0)
+        spare = min(shortage * spare / (spare + up) if spare else 0.0, forecast - least)
+        floor = least + lowest + max(down + more[1], 0.0)
+        bounds = [forecast - spare, highest - shortage + spare, -floor if self.downward else np.inf]
+        return np.array(bounds)
 
     def _highest_held(self, model: ErrorModel) -> float:
         low, high = 1e-9, 1 - 1e-9

@@ -20,10 +20,13 @@ from vppmodels.data.model import MAX_DEVICES, InputModel
 from vppmodels.errors import InputError
 from vppmodels.io.dialect import Dialect, ZoneName
 from vppmodels.io.names import suggestion
-from vppmodels.uncertainty import Mixture
+from vppmodels.uncertainty import Mixture, fit_errors
+from vppmodels.uncertainty.drift import FEWEST_DAYS
+from vppmodels.uncertainty.history import split_history
 
 CASE_FORMAT = 1
 MAX_PERIODS = 10_000
+DRIFT_DAYS = 60  # enough to know a spread, and still of one season
 
 
 class Time(InputModel):
@@ -125,7 +128,8 @@ class Risk(InputModel):
 class ErrorSource(InputModel, Dialect):
     """Forecast errors: a given `gmm`, or a fit to a `history` and the `columns` mapped by profile.
 
-    The share `holdout` of the history's days is kept out of the fit, to be tested on.
+    The share `holdout` of the history's days is kept out of the fit, to be tested on. The fit
+    follows the drift of the last `drift_days`.
     """
 
     history: Path | pd.DataFrame | None = None
@@ -133,6 +137,7 @@ class ErrorSource(InputModel, Dialect):
     gmm: Gmm | None = None
     holdout: float = Field(default=0.2, ge=0, le=0.5)
     max_components: int = Field(default=4, ge=1, le=20)
+    drift_days: int | None = Field(default=None, ge=0)
     seed: int = Field(default=0, ge=0, lt=2**32)
 
     @model_validator(mode="after")
@@ -144,17 +149,42 @@ class ErrorSource(InputModel, Dialect):
             raise ValueError(
                 "history: give a history or a gmm; omit [uncertainty] for a deterministic study"
             )
+        if self.drift_days and self.gmm:
+            raise ValueError("drift_days: needs a history, not a gmm")
+        if self.drift_days and self.drift_days < FEWEST_DAYS:
+            raise ValueError(f"drift_days: give at least {FEWEST_DAYS}, or 0 to follow no drift")
         return self
+
+    @property
+    def drift_window(self) -> int:
+        """`drift_days`, or its default."""
+        return self.drift_days or 0
+
+    def fit(self, history: pd.DataFrame, forecast: pd.DataFrame) -> tuple[Mixture, ...]:
+        """The mixture of each row of `forecast`, from the days that are not held out."""
+        return fit_errors(
+            split_history(history, self.holdout)[0],
+            forecast,
+            seed=self.seed,
+            max_components=self.max_components,
+            drift_days=self.drift_window,
+        )
 
 
 class Uncertainty(ErrorSource):
-    """Forecast errors, and the confidence with which each limit must hold under them.
+    """Forecast errors, and the confidence with which the plant must hold under them.
 
+    The `scope` of the confidence is each limit alone, the schedule and all limits in each period,
+    or in all periods together. In the last two the schedule stands for `hold_hours`, and errors
+    an hour apart correlate by `persistence`, unless the history says by how much.
     `margins` are quantiles of the mixture, of the history itself, or Cantelli's bound.
     `shared` gives names or patterns of profiles, each with the profile whose error they take.
     """
 
     confidence: float = Field(default=0.8, gt=0, lt=1)
+    scope: Literal["limit", "period", "day"] = "limit"
+    hold_hours: float | None = Field(default=None, gt=0)
+    persistence: float | None = Field(default=None, ge=0, le=1)
     risk: Risk = Risk()
     downward_margin: bool = True
     margins: Literal["gmm", "empirical", "moment"] = "gmm"
@@ -165,6 +195,20 @@ class Uncertainty(ErrorSource):
         if self.margins == "empirical" and self.gmm:
             raise ValueError("margins: 'empirical' needs a history, not a gmm")
         return self
+
+    @model_validator(mode="after")
+    def _keys_suit_scope(self) -> Self:
+        if self.scope != "limit" and self.risk != Risk():
+            raise ValueError(f"risk: with the scope {self.scope!r} all limits share one risk")
+        if self.scope != "limit" and self.margins == "moment":
+            raise ValueError("margins: 'moment' bounds one limit alone; it needs the scope 'limit'")
+        return self
+
+    @property
+    def drift_window(self) -> int:
+        """`drift_days`; by default none for the paper's scope, and two months for the others."""
+        usual = 0 if self.scope == "limit" else DRIFT_DAYS
+        return usual if self.drift_days is None else self.drift_days
 
     def series_of(self, profiles: Iterable[str]) -> dict[str, str]:
         """For each of the profiles that is `shared`, the profile whose error it takes."""

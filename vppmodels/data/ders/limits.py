@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from vppmodels.arrays import Floats
 from vppmodels.data.ders.coupling import Ramp, Store
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.registry import registration
 from vppmodels.data.horizon import Horizon
+
+_ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,10 @@ class DerLimits:
 
     @classmethod
     def of(cls, der: Der, horizon: Horizon, state: PlantState | None = None) -> DerLimits:
-        """As the DER and its block state them, but starting from `state`."""
+        """As the DER and its block state them, but starting from `state`.
+
+        A limit that the store can no longer reach from there gives way to what it can.
+        """
         ramp = store = None
         if found := registration(der):
             ramp = found.block_class.ramp_limit(der, horizon)
@@ -45,4 +52,84 @@ class DerLimits:
             ramp = replace(ramp, initial=state.output_mw[der.name])
         if state is not None and store is not None and der.name in state.energy_mwh:
             store = replace(store, initial=state.energy_mwh[der.name])
+            gains = cls(*der.power_limits(horizon), ramp, store)._gains(horizon.hours)
+            free = np.full(len(horizon), np.inf)
+            least, most = _onward(store.initial, store.retention, gains, (-free, free))
+            floor, ceiling = np.minimum(store.floor, most), np.maximum(store.ceiling, least)
+            store = replace(store, floor=floor, ceiling=ceiling)
         return cls(*der.power_limits(horizon), ramp, store)
+
+    def less(self, margins: Floats, operated: Store | None) -> DerLimits:
+        """The limits less margins on power, energy and ramp, by kind, side and period.
+
+        The first side is toward more output. `operated` has the store's limits in operation.
+        """
+        (up, down), (floor, ceiling), (rise, fall) = margins
+        ramp, store = self.ramp, self.store
+        if ramp is not None:
+            ramp = replace(ramp, down=ramp.down + fall, up=ramp.up - rise)
+        if store is not None and operated is not None:
+            floor = np.maximum(store.floor, operated.floor + floor)
+            ceiling = np.minimum(store.ceiling, operated.ceiling - ceiling)
+            store = replace(store, floor=floor, ceiling=ceiling)
+        return DerLimits(self.least + down, self.most - up, ramp, store)
+
+    def viable(self, hours: float) -> tuple[Floats, Floats]:
+        """The least and most energy after each period from which the store keeps later limits."""
+        assert self.store is not None
+        store, (least_gain, most_gain) = self.store, self._gains(hours)
+        low, high = store.floor.astype(float), store.ceiling.astype(float)
+        for t in range(len(low) - 1, 0, -1) if store.retention else ():
+            low[t - 1] = max(low[t - 1], (low[t] - most_gain[t]) / store.retention)
+            high[t - 1] = min(high[t - 1], (high[t] - least_gain[t]) / store.retention)
+        return low, high
+
+    def reachable(self, hours: float) -> tuple[Floats, Floats]:
+        """The part of `viable` that the store can reach from its initial energy."""
+        assert self.store is not None
+        store = self.store
+        return _onward(store.initial, store.retention, self._gains(hours), self.viable(hours))
+
+    def is_feasible(self, hours: float) -> bool:
+        """Whether some output keeps the power limits and the ramp, and some the store's limits."""
+        ranges = [(self.least, self.most)]
+        if (ramp := self.ramp) is not None:
+            ranges += [
+                (ramp.down, ramp.up),
+                _onward(ramp.initial, 1, (ramp.down, ramp.up), *ranges),
+            ]
+        if self.store is not None:
+            ranges.append(self.reachable(hours))
+        return all((low <= high + _ROUND_OFF).all() for low, high in ranges)
+
+    def _gains(self, hours: float) -> tuple[Floats, Floats]:
+        """The least and most that the store can gain in each period."""
+        assert self.store is not None
+        store, p = self.store, np.array([self.most, self.least])
+        drawn = np.where(p > 0, p / store.discharge_efficiency, p * store.charge_efficiency)
+        least, most = store.inflows - hours * drawn
+        return least, most
+
+
+def operated_store(der: Der, horizon: Horizon) -> Store | None:
+    """A DER's store with the limits that hold in operation."""
+    found = registration(der)
+    return found.block_class.operated_store(der, horizon) if found else None
+
+
+def has_own_coupling(der: Der) -> bool:
+    """Whether a DER's block may tie periods together by more than a ramp limit and a store."""
+    found = registration(der)
+    return found is None or not found.block_class.has_standard_coupling()
+
+
+def _onward(
+    start: float | None, kept: float, gains: tuple[Floats, Floats], limits: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """The range of `x[t] = kept * x[t-1] + gain[t]` within limits."""
+    low, high = limits[0].astype(float), limits[1].astype(float)
+    for t in range(start is None, len(low)):
+        before = (low[t - 1], high[t - 1]) if t or start is None else (start, start)
+        low[t] = max(low[t], kept * before[0] + gains[0][t])
+        high[t] = min(high[t], kept * before[1] + gains[1][t])
+    return low, high

@@ -1,0 +1,118 @@
+"""Paths of a plant's forecast errors, and what they do to its power and its network.
+
+`Plant` calls these functions, so they cannot name its class.
+"""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vppmodels.arrays import Floats
+from vppmodels.errors import InputError, LoadFlowError
+from vppmodels.uncertainty.analogues import Analogues
+from vppmodels.uncertainty.drift import FEWEST_DAYS, RecentDays
+from vppmodels.uncertainty.history import split_history
+from vppmodels.uncertainty.paths import joined, like_past_days, persistent
+from vppmodels.uncertainty.riding_out import Disturbances
+
+#: Day-ahead errors of wind, PV and load an hour apart correlate by about this much.
+USUAL_PERSISTENCE = 0.9
+# The days whose order gives the dependence; more would reach into another season.
+_TEMPLATE_DAYS = 90
+# Enough paths that this many may fail, within bounds that keep the time in hand.
+_FAILING, _FEWEST_PATHS, _MOST_PATHS = 50, 1000, 20_000
+# Limits whose errors point the same way to within this are broken by the same paths.
+_SAME_DIRECTION = 0.1
+_CURRENT_ANGLES = 8  # the DERs can turn a current any way
+
+logger = logging.getLogger(__name__)
+
+
+def error_paths(plant: Any, count: int, rng: np.random.Generator) -> Floats:
+    """Draw a `Plant`'s errors, by path, period and profile.
+
+    They have the dependence of the history's last days. With a `gmm`, or where `persistence` is
+    stated, that gives the dependence between periods.
+    """
+    if count < 1:
+        raise InputError(f"paths: {count} must be at least 1")
+    uncertainty, horizon, mixtures = plant.uncertainty, plant.horizon, plant.mixtures
+    if uncertainty is None or not mixtures:
+        return np.zeros((count, len(horizon), 0))
+    models, persistence = plant.period_errors, uncertainty.persistence
+    if persistence is None and isinstance(uncertainty.history, pd.DataFrame):
+        fitted, _ = split_history(uncertainty.history, uncertainty.holdout)
+        analogues = Analogues(fitted, mixtures[0].profiles)
+        if recent := RecentDays.of(analogues, horizon.times, _TEMPLATE_DAYS):
+            return joined(models, like_past_days(recent.scores, count, rng), rng)
+    if persistence is None:
+        persistence = USUAL_PERSISTENCE
+        why = "a gmm says nothing of it" if uncertainty.gmm else f"under {FEWEST_DAYS} whole days"
+        if len(horizon) > 1:
+            logger.warning(
+                "[uncertainty]: errors an hour apart are taken to correlate by %g (%s); state "
+                "their persistence",
+                persistence,
+                why,
+            )
+    template = persistent(mixtures, persistence**horizon.hours, count, rng)
+    return template if models is mixtures else joined(models, template, rng)
+
+
+def disturbances(plant: Any) -> Disturbances:
+    """The paths that a joint confidence is sized on."""
+    uncertainty, horizon = plant.uncertainty, plant.horizon
+    assert uncertainty is not None
+    count = int(np.clip(_FAILING / (1 - plant.confidence), _FEWEST_PATHS, _MOST_PATHS))
+    errors = error_paths(plant, count, np.random.default_rng(uncertainty.seed))
+    renewable = [der.renewable for der in plant.ders]
+    ratings = np.array([der.p_max_mw for der in plant.ders])[renewable]
+    weather, loads, network = np.zeros((3, count, len(horizon)))
+    for t in range(len(horizon)):
+        by_der = plant.totals(plant.error_inputs(t)[0].T)[:, renewable]
+        forecast = plant.power_limits[1][renewable, t]
+        weather[:, t] = (errors[:, t] @ by_der).clip(-forecast, ratings - forecast).sum(axis=1)
+        loads[:, t] = errors[:, t] @ plant.error_power(t)[1]
+        if plant.network is not None:
+            network[:, t] = _highest_rank(plant, t, errors[:, t])
+    hold = np.ceil(round((uncertainty.hold_hours or np.inf) / horizon.hours, 9))
+    periods = int(min(hold, len(horizon)))
+    return Disturbances(
+        weather, loads, network, horizon.hours, periods, uncertainty.downward_margin
+    )
+
+
+def _highest_rank(plant: Any, period: int, errors: Floats) -> Floats:
+    """For each row of errors, its highest rank among the rows in any limit that may bind."""
+    deviations = errors.std(axis=0)
+    directions = _limits_in_reach(plant, period, np.abs(errors).max(axis=0)) * deviations
+    sizes = np.linalg.norm(directions, axis=1)
+    directions = directions[sizes > 1e-9] / sizes[sizes > 1e-9, None]
+    _, distinct = np.unique((directions / _SAME_DIRECTION).round(), axis=0, return_index=True)
+    values = directions[distinct] @ (errors / np.where(deviations > 0, deviations, 1.0)).T
+    highest = np.zeros(len(errors))
+    for row in values:
+        highest = np.maximum(highest, np.sort(row).searchsorted(row) + 1)
+    return highest / (len(errors) + 1)
+
+
+def _limits_in_reach(plant: Any, period: int, largest: Floats) -> Floats:
+    """The slope in the errors of each limit that the DERs and the `largest` errors can reach."""
+    grid, count = plant.grid_at(period), len(plant.der_phases)
+    try:
+        flow = grid.solve(plant.feeder_day.idle[period])
+    except LoadFlowError:  # then any error may break a limit
+        return np.vstack([np.eye(len(largest)), -np.eye(len(largest))])
+    inputs = np.hstack([plant.input_matrix, sum(plant.error_inputs(period))])
+    voltage, loading, _ = grid.linearise(flow, method="tangent").along(inputs)
+    ratings = [der.rating_mva / len(der.connections) for der in plant.ders for _ in der.connections]
+    radius, (v_min, v_max) = np.concatenate([ratings, ratings, largest]), plant.voltage_band(period)
+    swing, slopes = np.abs(voltage) @ radius, voltage[:, 2 * count :]
+    branches = loading[np.abs(flow.loading) + np.abs(loading) @ radius >= 1, 2 * count :]
+    turns = np.exp(2j * np.pi * np.arange(_CURRENT_ANGLES) / _CURRENT_ANGLES)
+    sides = [slopes[flow.voltage + swing >= v_max], -slopes[flow.voltage - swing <= v_min]]
+    return np.vstack([*sides, *((turn * branches).real for turn in turns)])
