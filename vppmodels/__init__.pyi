@@ -14,11 +14,11 @@ from .case_studies.common.operating import linear_models as linear_models
 from .case_studies.cost.model import build_cost_opf as build_cost_opf
 from .case_studies.cost.study import compute_cost as compute_cost
 from .case_studies.dispatch.controller import Controller as Controller
-from .case_studies.dispatch.schedule import plant_block as plant_block
 from .case_studies.dispatch.schedule import self_schedule as self_schedule
 from .case_studies.dispatch.study import disaggregate as disaggregate
 from .case_studies.dispatch.verify import verify as verify
 from .case_studies.evaluate.batch import evaluate_many as evaluate_many
+from .case_studies.evaluate.model import plant_block as plant_block
 from .case_studies.evaluate.result import Evaluation as Evaluation
 from .case_studies.evaluate.study import evaluate as evaluate
 from .case_studies.offer.study import compute_offer as compute_offer

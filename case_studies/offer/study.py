@@ -33,6 +33,8 @@ from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.runtime.tasks import run_tasks
 from vppmodels.runtime.threads import one_thread
 
+__all__ = ["OfferResult", "allowed_limits", "compute_offer"]
+
 # Price days that every DER answers: at least enough to judge a group on, and at most what
 # 30 million numbers or 10,000 small LPs allow, so that time and memory stay bounded.
 _FEWEST_DAYS, _MOST_DAYS, _MOST_NUMBERS, _MOST_LPS = 36, 280, 3e7, 1e4

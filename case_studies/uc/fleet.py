@@ -10,10 +10,9 @@ from typing import Any
 
 from vppmodels.blocks.transmission.vpp_reserve import Moves
 from vppmodels.blocks.vpp.offer import OfferBlock
-from vppmodels.case_studies.dispatch.schedule import plant_block
-from vppmodels.case_studies.offer.allowance import allowed_limits
+from vppmodels.case_studies.evaluate.model import plant_block
 from vppmodels.case_studies.offer.model import detailed_block
-from vppmodels.case_studies.offer.study import compute_offer
+from vppmodels.case_studies.offer.study import allowed_limits, compute_offer
 from vppmodels.case_studies.uc.moves import find_moves
 from vppmodels.case_studies.uc.solve import out_of_time
 from vppmodels.data.case.plant import Plant
