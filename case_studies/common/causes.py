@@ -14,7 +14,7 @@ from vppmodels.solvers.warm import WarmSolver
 
 #: A constraint with a lower price than this is taken not to bind: ten times the dual tolerance.
 BINDING_PRICE = 1e-6
-_ADDED_WEIGHT = 10.0  # an excess of 0.1 in a user's constraint counts like 0.1 MW of margin
+ADDED_WEIGHT = 10.0  # an excess of 0.1 in a user's constraint counts like 0.1 MW of margin
 _VIOLATED = 1e-8  # below the solvers' tolerance, so that no infeasibility goes unexplained
 
 
@@ -31,13 +31,13 @@ def binding(vpp: CompiledVpp, lp: LazySolver, result: LpResult, waits: Bools) ->
             prices[waiting[row]] = price
         elif (worth := price / vpp.limits[t].weights[row]) > BINDING_PRICE:
             found[t].append((-worth, vpp.models[t].row_name(vpp.plant, row)))
-    if len(rows := vpp.added[prices[vpp.added] > BINDING_PRICE * _ADDED_WEIGHT]):
+    if len(rows := vpp.added[prices[vpp.added] > BINDING_PRICE * ADDED_WEIGHT]):
         outputs = (abs(vpp.set_points), abs(vpp.pcc[0]))
         own = sum(kron(eye_array(periods), [[1] * (m.shape[0] // periods)]) @ m for m in outputs)
         touched = (abs(vpp.program.matrix[rows]) @ csr_array(own).T).toarray() > 0
         for row, marks in zip(rows.tolist(), touched, strict=True):
             for t in np.flatnonzero(marks | ~marks.any()).tolist():
-                found[t].append((-prices[row] / _ADDED_WEIGHT, vpp.name(row)))
+                found[t].append((-prices[row] / ADDED_WEIGHT, vpp.name(row)))
     return [list({name: None for _, name in sorted(period)}) for period in found]
 
 
@@ -50,7 +50,7 @@ def least_violations(vpp: CompiledVpp, solver: str) -> list[str]:
     (model, *_), (limits, *_), lp = vpp.models, vpp.limits, Assembly()
     rows = np.flatnonzero(np.isfinite(limits.upper) & (not coupled))
     # An equality tends to define a variable, so the limit on that variable gives way first.
-    dear = np.where(program.row_lower == program.row_upper, 10, 1)[added] * _ADDED_WEIGHT
+    dear = np.where(program.row_lower == program.row_upper, 10, 1)[added] * ADDED_WEIGHT
     y = lp.columns(len(program.col_lower), program.col_lower, program.col_upper)
     over, under = lp.columns((2, len(added)), 0.0, cost=dear)
     beyond = lp.columns(len(rows), 0.0, cost=limits.weights[rows])

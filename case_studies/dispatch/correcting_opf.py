@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.common.compiled import ADDED_WEIGHT, compile_vpp
+from vppmodels.case_studies.common.causes import ADDED_WEIGHT
+from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.dispatch.headroom import Reach
 from vppmodels.data.case.constraints import CURRENT, CURRENT_SIDES, VOLTAGE_HIGH, VOLTAGE_LOW

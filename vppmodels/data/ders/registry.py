@@ -34,8 +34,8 @@ def registration(der: Der) -> Registration | None:
     return next((REGISTERED[cls] for cls in type(der).__mro__ if cls in REGISTERED), None)
 
 
-@needs.register
-def _needs(der: Der) -> tuple[list[type], Registration | None]:
+@needs.register(Der)
+def _needs(der: Der) -> tuple[list[type], Callable[[], object] | None]:
     found = registration(der)
     return [*(found.block_class.__mro__ if found else ()), *type(der).__mro__], found
 
