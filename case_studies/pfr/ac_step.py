@@ -13,7 +13,7 @@ from vppmodels.case_studies.common.compiled import CompiledVpp
 from vppmodels.data.case.constraints import POWER
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.power_margins import POWER_ROW_NAMES
-from vppmodels.network.legs import compact
+from vppmodels.network.node_pairs import compact
 from vppmodels.solvers.program import LinearProgram
 from vppmodels.solvers.warm import WarmSolver
 

@@ -9,9 +9,9 @@ from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.certificate import Certificate, Certifier
 from vppmodels.case_studies.tcf.decomposition import Decomposition
+from vppmodels.case_studies.tcf.expected_profit import ExpectedProfit
 from vppmodels.case_studies.tcf.market import Market, sample_prices
 from vppmodels.case_studies.tcf.shares import Shares
-from vppmodels.case_studies.tcf.worth import Worth
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import track
 from vppmodels.solvers.assembly import Assembly, Columns
@@ -105,7 +105,9 @@ def _best_guess(
     guesses = list(dict.fromkeys(_guesses(shares)))[:count]
     for stored, ramped in track(guesses, "time coupling", len(guesses)):
         if best is None or clock.left:
-            goal = Worth(decomposed, market, limits_energy=stored > 0 or shares.caps_energy)
+            goal = ExpectedProfit(
+                decomposed, market, limits_energy=stored > 0 or shares.caps_energy
+            )
             tried = Certifier(decomposed, goal, shares.multipliers(stored, ramped), clock=end)
             tried.refine(2)
             if best is None or tried.draft.objective < best[0].draft.objective - gain:

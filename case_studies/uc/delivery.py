@@ -13,7 +13,7 @@ from vppmodels.blocks.der.registry import block_class_of
 from vppmodels.blocks.transmission.vpp_reserve import VppReserve
 from vppmodels.case_studies.common.exact_losses import ExactLosses
 from vppmodels.case_studies.common.infeasibility import explain_day
-from vppmodels.case_studies.uc.fleet import VppData
+from vppmodels.case_studies.uc.fleet import PreparedVpp
 from vppmodels.case_studies.uc.moves import find_moves
 from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.errors import InfeasibleError
@@ -35,7 +35,9 @@ class Delivery:
     set_points: Floats | None
 
 
-def own_schedule(vpp: VppData, tariff: float | None, solver: str) -> tuple[VppSchedule, Delivery]:
+def own_schedule(
+    vpp: PreparedVpp, tariff: float | None, solver: str
+) -> tuple[VppSchedule, Delivery]:
     """Least cost at a flat `tariff`; without one, least purchase and then least cost.
 
     Returns the schedule at the cost that the block claims, and its delivery.
@@ -58,7 +60,7 @@ def own_schedule(vpp: VppData, tariff: float | None, solver: str) -> tuple[VppSc
     return claimed, read_delivery(vpp, block, none, none)
 
 
-def deliver(vpp: VppData, asked: VppSchedule, solver: str) -> Delivery:
+def deliver(vpp: PreparedVpp, asked: VppSchedule, solver: str) -> Delivery:
     """The least-cost dispatch that gives the output and holds the reserves, or comes nearest."""
     if vpp.plant is None:
         return Delivery(asked, None)
@@ -92,7 +94,7 @@ def missed_mw(asked: VppSchedule, given: VppSchedule) -> Floats:
     return np.asarray(np.abs(asked.p_mw - given.p_mw) + np.maximum(lacking, 0.0).sum(axis=0))
 
 
-def read_delivery(vpp: VppData, block: Any, up: Floats, down: Floats) -> Delivery:
+def read_delivery(vpp: PreparedVpp, block: Any, up: Floats, down: Floats) -> Delivery:
     """The delivery that a solved block from `vpp.block("detailed")` holds."""
     plant, cost, set_points = vpp.plant, _values(block.cost), None
     if plant is not None:
@@ -106,7 +108,7 @@ def read_delivery(vpp: VppData, block: Any, up: Floats, down: Floats) -> Deliver
     return Delivery(VppSchedule(_values(block.p), cost, up, down), set_points)
 
 
-def _minimise(model: Any, objective: Any, vpp: VppData, solver: str) -> None:
+def _minimise(model: Any, objective: Any, vpp: PreparedVpp, solver: str) -> None:
     lp = ExactLosses(model, [objective], solver)
     if (x := lp.minimise(np.ones(1))) is None:
         reason = explain_day(vpp.plant, solver) if vpp.plant else None

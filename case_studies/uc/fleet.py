@@ -32,7 +32,7 @@ _NEED_CASES = ("paper", "detailed")
 
 
 @dataclass(frozen=True, eq=False)
-class VppData:
+class PreparedVpp:
     """What is known of one VPP: its offer, or its plant with the network's `limits`, or both."""
 
     name: str
@@ -86,10 +86,12 @@ def prepare_vpps(
     solver: str,
     executor: Executor | None = None,
     clock: Clock | None = None,
-) -> Mapping[str, VppData]:
+) -> Mapping[str, PreparedVpp]:
     """Work out the limits of each VPP with a case and, with `offers`, the offers that lack."""
     given = [
-        VppData(vpp.name, system.offers.get(vpp.name), system.plants.get(vpp.name), vpp.offer_units)
+        PreparedVpp(
+            vpp.name, system.offers.get(vpp.name), system.plants.get(vpp.name), vpp.offer_units
+        )
         for vpp in system.data.vpps
     ]
     if system.plants:
@@ -99,12 +101,12 @@ def prepare_vpps(
     return {vpp.name: vpp for vpp in given}
 
 
-def _in_time(clock: Clock, offers: bool, solver: str, vpp: VppData) -> VppData:
+def _in_time(clock: Clock, offers: bool, solver: str, vpp: PreparedVpp) -> PreparedVpp:
     with clock.enforced(out_of_time(clock, f"the model of vpp {vpp.name!r} was being made")):
         return _completed(offers, solver, vpp)
 
 
-def _completed(offers: bool, solver: str, vpp: VppData) -> VppData:
+def _completed(offers: bool, solver: str, vpp: PreparedVpp) -> PreparedVpp:
     if (plant := vpp.plant) is None:
         return vpp
     try:

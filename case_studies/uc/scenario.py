@@ -18,7 +18,7 @@ from vppmodels.case_studies.uc.delivery import (
     own_schedule,
     read_delivery,
 )
-from vppmodels.case_studies.uc.fleet import VppData
+from vppmodels.case_studies.uc.fleet import PreparedVpp
 from vppmodels.case_studies.uc.model import assemble
 from vppmodels.case_studies.uc.result import DISPATCH_COLUMNS, ScenarioResult
 from vppmodels.case_studies.uc.solve import UcSolution, solve_by
@@ -42,7 +42,7 @@ class Scenario:
     """What a model remembers of its making. `own` has the VPPs that chose their own schedule."""
 
     name: str
-    vpps: Mapping[str, VppData]
+    vpps: Mapping[str, PreparedVpp]
     own: Mapping[str, Delivery]
     tariff: float | None
 
@@ -53,7 +53,7 @@ class Scenario:
 def build_scenario(
     system: PowerSystem,
     name: str,
-    vpps: Mapping[str, VppData],
+    vpps: Mapping[str, PreparedVpp],
     *,
     tariff: float | None,
     solver: str,

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from vppmodels.case_studies.uc.fleet import BASE, VppData, choose_scenarios, prepare_vpps
+from vppmodels.case_studies.uc.fleet import BASE, PreparedVpp, choose_scenarios, prepare_vpps
 from vppmodels.case_studies.uc.result import ScenarioResult, UcResult
 from vppmodels.case_studies.uc.scenario import build_scenario, mean_price, settle
 from vppmodels.case_studies.uc.solve import (
@@ -154,7 +154,7 @@ class _Scenarios:
     """Runs scenarios in turn. The first one's mean price is the flat tariff, if none is given."""
 
     system: PowerSystem
-    vpps: Mapping[str, VppData]
+    vpps: Mapping[str, PreparedVpp]
     asked: list[str]
     solver: str
     gap: float

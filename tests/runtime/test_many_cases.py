@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from support.small_vpps import LINES, contents, exit_status, write_vpp
-from vppmodels import InputError, WorkerError, evaluate_many
+from vppmodels import Case, Formulation, InputError, Time, WorkerError, evaluate_many
 from vppmodels.data.case.bundled import as_case
 from vppmodels.data.case.fingerprint import code_fingerprint, input_fingerprint
 from vppmodels.data.ders.kinds import load_kinds
@@ -106,3 +106,12 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(WorkerError, match=address), executors.dask_workers(address):
             pass
+
+
+def test_the_fingerprint_follows_the_values_of_a_formulation():
+    def capped(most):
+        return Formulation(extend=lambda vpp: vpp.p[0].setub(most))
+
+    case = Case(time=Time(start="2024-01-01", periods=1))
+    prints = [code_fingerprint(case, own) for own in (None, capped(1.0), capped(2.0), capped(1.0))]
+    assert len(set(prints)) == 3 and prints[1] == prints[3]

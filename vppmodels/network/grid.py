@@ -14,8 +14,8 @@ from vppmodels.errors import InputError, LoadFlowError
 from vppmodels.network.feeder import Feeder, Meters, Port, single_bus
 from vppmodels.network.impedance import Response
 from vppmodels.network.injections import GROUND, Scaling
-from vppmodels.network.legs import Legs, compact
 from vppmodels.network.loadflow import TOLERANCE_PU, LoadFlow
+from vppmodels.network.node_pairs import NodePairs, compact
 
 _BATCH_ENTRIES = 30_000  # of a batch of samples, so that it stays in the processor's cache
 
@@ -64,8 +64,8 @@ class Grid:
         data = feeder or single_bus()
         loads = np.where(data.injections.is_load, 0, -1)
         self._scaling = scaling or Scaling(loads, loads, 1)
-        self._legs = Legs(data, _connections(feeder, self.ports), self._scaling)
-        self._load_flow = LoadFlow(data, self._legs)
+        self._pairs = NodePairs(data, _connections(feeder, self.ports), self._scaling)
+        self._load_flow = LoadFlow(data, self._pairs)
         unlimited = Meters((), sparse.csr_array((0, len(data.drive))))
         volts, amps = data.voltages, data.currents if current_limits else unlimited
         self.voltage_names, self.current_names = volts.names, amps.names
@@ -73,7 +73,7 @@ class Grid:
         self._rated_ammeter = self._ammeter
         self._adjustment: tuple[float, Floats | None] = (1.0, None)
         self._source_voltages = data.source_voltages.toarray()
-        self._across_legs = compact(self._legs.incidence.astype(complex))
+        self._across_pairs = compact(self._pairs.incidence.astype(complex))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Sparse factors cannot be pickled.
@@ -103,7 +103,7 @@ class Grid:
     ) -> Flow:
         """The load flow, from a nearby one if given; raises `LoadFlowError` if there is none."""
         column = self._checked(np.array(inputs, float)[None]).T
-        voltages = None if start is None else self._across_legs @ start.state[:, None]
+        voltages = None if start is None else self._across_pairs @ start.state[:, None]
         currents, converged = self._load_flow.solve(column, voltages, tolerance)
         if not converged[0]:
             raise self._load_flow.failure(column)
@@ -114,7 +114,7 @@ class Grid:
     def solve_many(self, inputs: ArrayLike, start: Flow | None = None) -> Flows:
         """The load flow for each row of `inputs`, from a nearby one if given."""
         rows = self._checked(np.asarray(inputs, float))
-        voltages = None if start is None else self._across_legs @ start.state[:, None]
+        voltages = None if start is None else self._across_pairs @ start.state[:, None]
         flows = Flows(
             rows,
             np.empty((len(rows), len(self.voltage_names))),
@@ -122,7 +122,7 @@ class Grid:
             np.empty(len(rows), complex),
             np.empty(len(rows), bool),
         )
-        size = max(8, _BATCH_ENTRIES // max(self._legs.count, 1))
+        size = max(8, _BATCH_ENTRIES // max(self._pairs.count, 1))
         for first in range(0, len(rows), size):
             batch = slice(first, first + size)
             currents, flows.converged[batch] = self._load_flow.solve(
@@ -140,7 +140,7 @@ class Grid:
         `tangent` is the exact Jacobian. `fixed_point` is (4)-(6) of the paper: it converts power
         to current at the flow's voltages, and so is exact both there and without any load.
         """
-        voltages = self._across_legs @ flow.state[:, None]
+        voltages = self._across_pairs @ flow.state[:, None]
         if method == "fixed_point":
             return Sensitivity(self, flow, voltages, self._load_flow.network.passive())
         if method != "tangent":
@@ -166,12 +166,14 @@ class Grid:
 class Sensitivity:
     """Derivatives of a flow's voltage, loading and PCC power with respect to its inputs."""
 
-    def __init__(self, grid: Grid, flow: Flow, leg_voltages: Complexes, response: Response) -> None:
+    def __init__(
+        self, grid: Grid, flow: Flow, pair_voltages: Complexes, response: Response
+    ) -> None:
         self.flow = flow
         self._grid = grid
         self._response = response
-        self._leg_voltages = leg_voltages
-        self._loads = grid._legs.power_by_scale(np.abs(leg_voltages))
+        self._pair_voltages = pair_voltages
+        self._loads = grid._pairs.power_by_scale(np.abs(pair_voltages))
         self._voltage_turn = (grid._voltmeter @ flow.state).conj() / flow.voltage
         self._pcc_voltages = grid._source_voltages @ flow.state
         self._pcc_currents = flow.state[-len(self._pcc_voltages) :]
@@ -179,8 +181,8 @@ class Sensitivity:
     def along(self, directions: Floats) -> tuple[Floats, Complexes, Complexes]:
         """The change of voltage, loading and PCC power for each column of changes of the inputs."""
         grid = self._grid
-        power = grid._legs.port_power(directions) + self._loads @ directions[2 * len(grid.ports) :]
-        state = self._response.forward((power / self._leg_voltages).conj())
+        power = grid._pairs.port_power(directions) + self._loads @ directions[2 * len(grid.ports) :]
+        state = self._response.forward((power / self._pair_voltages).conj())
         voltage = (self._voltage_turn[:, None] * (grid._voltmeter @ state)).real
         pcc = self._pcc_voltages @ state[-len(self._pcc_voltages) :].conj()
         pcc += self._pcc_currents.conj() @ grid._source_voltages @ state
@@ -206,8 +208,8 @@ class Sensitivity:
 
     def _gradients(self, weights: Complexes) -> Floats:
         """The gradients of `Re(weights @ state)`."""
-        per_power = self._response.adjoint(weights.T).conj() / self._leg_voltages
-        ports = self._grid._legs.from_ports.T @ per_power
+        per_power = self._response.adjoint(weights.T).conj() / self._pair_voltages
+        ports = self._grid._pairs.from_ports.T @ per_power
         return np.vstack([ports.real, -ports.imag, (self._loads.T @ per_power).real]).T
 
 

@@ -1,6 +1,6 @@
-"""The passive network as seen from the legs, the pairs of nodes where current is injected.
+"""The passive network as seen from the pairs of nodes where current is injected.
 
-Near an operating point the legs inject `dj = alpha dw + beta conj(dw) + g`, where `dw` is the
+Near an operating point the pairs inject `dj = alpha dw + beta conj(dw) + g`, where `dw` is the
 change of their voltage. That is linear over the reals only, so it is solved in real numbers.
 """
 
@@ -14,12 +14,12 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from vppmodels.arrays import Complexes, Floats
 
-_DENSE_LEGS = 220
+_DENSE_PAIRS = 220
 _DENSE_ENTRIES = 1_000_000
 
 
 class Response(NamedTuple):
-    """A real-linear map from leg currents `g` to the state, for matrices of columns.
+    """A real-linear map from pair currents `g` to the state, for matrices of columns.
 
     `Re(c.T @ forward(g)) == Re(adjoint(c).T @ g)`.
     """
@@ -31,46 +31,46 @@ class Response(NamedTuple):
 class SparseImpedance:
     """One sparse factorisation of the network; raises `RuntimeError` if it is singular."""
 
-    def __init__(self, matrix: sparse.csc_array, drive: Complexes, legs: sparse.csr_array) -> None:
+    def __init__(self, matrix: sparse.csc_array, drive: Complexes, pairs: sparse.csr_array) -> None:
         self._matrix = matrix
-        self._legs = legs
-        self._into_nodes = sparse.csr_array(legs.T)
+        self._pairs = pairs
+        self._into_nodes = sparse.csr_array(pairs.T)
         self._factors = _lu(matrix)
         self.idle_state: Complexes = self._factors.solve(drive)
-        self.idle_voltages: Complexes = legs @ self.idle_state
+        self.idle_voltages: Complexes = pairs @ self.idle_state
 
     def states(self, currents: Complexes) -> Complexes:
-        """The change of the state that leg currents cause."""
+        """The change of the state that pair currents cause."""
         return np.asarray(self._factors.solve(self._into_nodes @ currents))
 
     def voltages(self, currents: Complexes) -> Complexes:
-        """The change of the leg voltages that leg currents cause."""
-        return np.asarray(self._legs @ self.states(currents))
+        """The change of the pair voltages that pair currents cause."""
+        return np.asarray(self._pairs @ self.states(currents))
 
     def passive(self) -> Response:
         """The response when no other current follows the voltage."""
-        return Response(self.states, lambda c: self._legs @ self._factors.solve(c, "T"))
+        return Response(self.states, lambda c: self._pairs @ self._factors.solve(c, "T"))
 
     def loaded(self, alpha: Complexes, beta: Complexes) -> Response:
-        """The response when the legs' currents follow their voltages."""
-        direct = self._matrix - self._into_nodes @ sparse.diags_array(alpha) @ self._legs
-        mirror = -self._into_nodes @ sparse.diags_array(beta) @ self._legs
+        """The response when the pairs' currents follow their voltages."""
+        direct = self._matrix - self._into_nodes @ sparse.diags_array(alpha) @ self._pairs
+        mirror = -self._into_nodes @ sparse.diags_array(beta) @ self._pairs
         plus, minus = direct + mirror, direct - mirror
         real = sparse.block_array([[plus.real, -minus.imag], [plus.imag, minus.real]], format="csc")
         factors = _lu(real)
         return Response(
             lambda g: _joined(factors.solve(_split(self._into_nodes @ g))),
-            lambda c: self._legs @ _joined(factors.solve(_split(c.conj()), "T")).conj(),
+            lambda c: self._pairs @ _joined(factors.solve(_split(c.conj()), "T")).conj(),
         )
 
 
 class DenseImpedance(SparseImpedance):
-    """The same with the legs' transfer impedances stored, which is faster for a few legs."""
+    """The same with the pairs' transfer impedances stored, which is faster for a few pairs."""
 
-    def __init__(self, matrix: sparse.csc_array, drive: Complexes, legs: sparse.csr_array) -> None:
-        super().__init__(matrix, drive, legs)
-        self._to_states = super().states(np.eye(legs.shape[0], dtype=complex))
-        self._to_voltages: Complexes = legs @ self._to_states
+    def __init__(self, matrix: sparse.csc_array, drive: Complexes, pairs: sparse.csr_array) -> None:
+        super().__init__(matrix, drive, pairs)
+        self._to_states = super().states(np.eye(pairs.shape[0], dtype=complex))
+        self._to_voltages: Complexes = pairs @ self._to_states
 
     def states(self, currents: Complexes) -> Complexes:
         return self._to_states @ currents
@@ -100,12 +100,12 @@ class DenseImpedance(SparseImpedance):
 
 
 def factorise(
-    matrix: sparse.csc_array, drive: Complexes, legs: sparse.csr_array
+    matrix: sparse.csc_array, drive: Complexes, pairs: sparse.csr_array
 ) -> SparseImpedance:
     """The faster of the two forms for a network of this size."""
-    count, size = legs.shape
-    small = 0 < count <= _DENSE_LEGS and count * size <= _DENSE_ENTRIES
-    return (DenseImpedance if small else SparseImpedance)(matrix, drive, legs)
+    count, size = pairs.shape
+    small = 0 < count <= _DENSE_PAIRS and count * size <= _DENSE_ENTRIES
+    return (DenseImpedance if small else SparseImpedance)(matrix, drive, pairs)
 
 
 def _lu(matrix: sparse.csc_array) -> SuperLU:

@@ -9,7 +9,7 @@ from vppmodels.arrays import Bools, Complexes, Floats
 from vppmodels.errors import LoadFlowError
 from vppmodels.network.feeder import Feeder
 from vppmodels.network.impedance import DenseImpedance, Response, factorise
-from vppmodels.network.legs import Legs
+from vppmodels.network.node_pairs import NodePairs
 
 TOLERANCE_PU = 1e-9
 _FIXED_POINT_STEPS = 50
@@ -23,18 +23,18 @@ _LOADING_STEP, _REPORTED_LOADING_STEP = 1 / 4, 1 / 64
 
 
 class LoadFlow:
-    """Solves for the leg currents `j` in `j = currents(idle voltages + Z j)`.
+    """Solves for the pair currents `j` in `j = currents(idle voltages + Z j)`.
 
     Inputs and currents have one column a sample.
     """
 
-    def __init__(self, feeder: Feeder, legs: Legs) -> None:
+    def __init__(self, feeder: Feeder, pairs: NodePairs) -> None:
         self._name = feeder.name
-        self._legs = legs
-        anchors = legs.incidence.T @ sparse.diags_array(legs.anchor[:, 0]) @ legs.incidence
+        self._pairs = pairs
+        anchors = pairs.incidence.T @ sparse.diags_array(pairs.anchor[:, 0]) @ pairs.incidence
         try:
             self.network = factorise(
-                sparse.csc_array(feeder.matrix + anchors), feeder.drive, legs.incidence
+                sparse.csc_array(feeder.matrix + anchors), feeder.drive, pairs.incidence
             )
         except RuntimeError as error:
             raise LoadFlowError(
@@ -52,7 +52,7 @@ class LoadFlow:
         return other
 
     def voltages(self, currents: Complexes) -> Complexes:
-        """The voltage across each leg."""
+        """The voltage across each pair."""
         return self._idle + self.network.voltages(currents)
 
     def states(self, currents: Complexes) -> Complexes:
@@ -60,13 +60,13 @@ class LoadFlow:
         return self._idle_state + self.network.states(currents)
 
     def tangent(self, inputs: Floats, voltages: Complexes) -> Response:
-        """The exact response of the state to extra leg currents, at one operating point."""
-        return self.network.loaded(*self._legs.derivatives(voltages, self._legs.demand(inputs)))
+        """The exact response of the state to extra pair currents, at one operating point."""
+        return self.network.loaded(*self._pairs.derivatives(voltages, self._pairs.demand(inputs)))
 
     def solve(
         self, inputs: Floats, start: Complexes | None, tolerance: float
     ) -> tuple[Complexes, Bools]:
-        """The leg currents from the leg voltages `start`, and which samples converged."""
+        """The pair currents from the pair voltages `start`, and which samples converged."""
         voltages = self._idle if start is None else start
         with np.errstate(all="ignore"):
             currents, converged = self._iterate(inputs, voltages, tolerance)
@@ -89,12 +89,12 @@ class LoadFlow:
     def _iterate(
         self, inputs: Floats, voltages: Complexes, tolerance: float
     ) -> tuple[Complexes, Bools]:
-        demand = self._legs.demand(inputs)
+        demand = self._pairs.demand(inputs)
         # On a small network an iteration costs less than its acceleration.
         accelerated = inputs.shape[1] == 1 and not isinstance(self.network, DenseImpedance)
         history: list[tuple[Complexes, Complexes]] = []
         for _ in range(_FIXED_POINT_STEPS):
-            currents = self._legs.currents(voltages, demand)
+            currents = self._pairs.currents(voltages, demand)
             voltages, previous = self.voltages(currents), voltages
             change = np.abs(voltages - previous)
             if not (change >= tolerance).any():
@@ -124,17 +124,17 @@ class LoadFlow:
         return currents, reached
 
     def _newton(self, inputs: Floats, voltages: Complexes) -> Complexes | None:
-        demand = self._legs.demand(inputs)
-        currents = self._legs.currents(voltages, demand)
+        demand = self._pairs.demand(inputs)
+        currents = self._pairs.currents(voltages, demand)
         size, least, setbacks = np.inf, np.inf, 0
         for _ in range(_NEWTON_STEPS):
             voltages = self.voltages(currents)
-            mismatch = self._legs.currents(voltages, demand) - currents
+            mismatch = self._pairs.currents(voltages, demand) - currents
             if not np.isfinite(mismatch).all():
                 return None
-            alpha, beta = self._legs.derivatives(voltages, demand)
+            alpha, beta = self._pairs.derivatives(voltages, demand)
             try:
-                move = self._legs.incidence @ self.network.loaded(alpha, beta).forward(mismatch)
+                move = self._pairs.incidence @ self.network.loaded(alpha, beta).forward(mismatch)
             except RuntimeError:
                 return None
             size = np.abs(move).max()

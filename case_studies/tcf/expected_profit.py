@@ -19,7 +19,7 @@ from vppmodels.solvers.assembly import Assembly, Columns, Terms
 _FIRST_SWING, _SWING, _ENERGY, _TIE_BREAK = 0.3, 0.005, 0.01, 5e-4
 
 
-class Worth:
+class ExpectedProfit:
     """A `Goal`: the mean profit over a market's days, plus a reward for width.
 
     Without `limits_energy`, the energy bounds are just those that the power bounds imply, which

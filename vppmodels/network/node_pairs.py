@@ -1,4 +1,4 @@
-"""The current injected at each leg, a pair of nodes with loads, generators or ports."""
+"""The current injected at each pair of nodes that has loads, generators or ports."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -20,18 +20,18 @@ def compact(matrix: sparse.sparray) -> Any:
 
 
 class Demand(NamedTuple):
-    """The power of the `ports` by leg, the nominal one of the file's `terms`, and both by leg."""
+    """The power of the `ports` by pair, the nominal one of the file's `terms`, and both by pair."""
 
     ports: Complexes
     terms: Complexes
     nominal: Complexes
 
 
-class Legs:
-    """Wye and delta injections in one form. Arrays have a row a leg and a column a sample.
+class NodePairs:
+    """Wye and delta injections in one form. Arrays have a row a pair and a column a sample.
 
-    Where only loads tie a node's voltage down, their nominal admittance is the leg's `anchor`:
-    it joins the network matrix, and the leg injects its current back.
+    Where only loads tie a node's voltage down, their nominal admittance is the pair's `anchor`:
+    it joins the network matrix, and the pair injects its current back.
     """
 
     def __init__(self, feeder: Feeder, ports: Sequence[tuple[int, int]], scaling: Scaling) -> None:
@@ -39,15 +39,17 @@ class Legs:
         pairs = np.concatenate(
             [np.column_stack([terms.plus, terms.minus]), np.array(ports, np.intp).reshape(-1, 2)]
         )
-        unique, leg_of = np.unique(pairs, axis=0, return_inverse=True)
-        self._leg_of_term, self._leg_of_port = np.split(leg_of.ravel(), [len(terms.power)])
+        unique, pair_of = np.unique(pairs, axis=0, return_inverse=True)
+        self._pair_of_term, self._pair_of_port = np.split(pair_of.ravel(), [len(terms.power)])
         self.incidence = incidence(unique, len(feeder.drive))
         self.count = len(unique)
 
-        def gather(legs: Ints, values: Complexes) -> sparse.csr_array:
-            return sparse.csr_array((values, (legs, np.arange(len(legs)))), (self.count, len(legs)))
+        def gather(pairs: Ints, values: Complexes) -> sparse.csr_array:
+            return sparse.csr_array(
+                (values, (pairs, np.arange(len(pairs)))), (self.count, len(pairs))
+            )
 
-        of_terms = gather(self._leg_of_term, np.ones(len(terms.power), complex))
+        of_terms = gather(self._pair_of_term, np.ones(len(terms.power), complex))
         scaled, fixed = terms.by_scale(scaling)
         self._of_terms, self._scaled, self._fixed = (
             compact(of_terms),
@@ -56,12 +58,12 @@ class Legs:
         )
         self._nominal_scaled = compact(of_terms @ scaled)
         self._nominal_fixed = of_terms @ self._fixed
-        self.from_ports = compact(gather(self._leg_of_port, np.ones(len(ports), complex)))
+        self.from_ports = compact(gather(self._pair_of_port, np.ones(len(ports), complex)))
 
         lowest, highest = terms.constant_power_band()
         self._lowest, self._highest = np.zeros((self.count, 1)), np.full((self.count, 1), np.inf)
-        np.maximum.at(self._lowest[:, 0], self._leg_of_term, lowest)
-        np.minimum.at(self._highest[:, 0], self._leg_of_term, highest)
+        np.maximum.at(self._lowest[:, 0], self._pair_of_term, lowest)
+        np.minimum.at(self._highest[:, 0], self._pair_of_term, highest)
 
         floating = np.isin(unique, feeder.floating_nodes)
         anchored = floating[:, 0] != floating[:, 1]
@@ -71,24 +73,24 @@ class Legs:
         self._anchored = bool(self.anchor.any())
 
     def port_power(self, inputs: Floats) -> Complexes:
-        """The power of the ports at each leg, for columns `[p, q, scales]`."""
-        ports = len(self._leg_of_port)
+        """The power of the ports at each pair, for columns `[p, q, scales]`."""
+        ports = len(self._pair_of_port)
         return np.asarray(self.from_ports @ (inputs[:ports] + 1j * inputs[ports : 2 * ports]))
 
     def demand(self, inputs: Floats) -> Demand:
-        """What columns `[p, q, scales]` ask of the legs."""
-        ports, scales = self.port_power(inputs), inputs[2 * len(self._leg_of_port) :]
+        """What columns `[p, q, scales]` ask of the pairs."""
+        ports, scales = self.port_power(inputs), inputs[2 * len(self._pair_of_port) :]
         nominal = ports + self._nominal_scaled @ scales + self._nominal_fixed
         return Demand(ports, self._scaled @ scales + self._fixed, nominal)
 
     def power_by_scale(self, magnitude: Floats) -> Any:
-        """The matrix of each leg's power for 1 of each scale, at one column of voltages."""
+        """The matrix of each pair's power for 1 of each scale, at one column of voltages."""
         if self._is_constant(magnitude):
             return self._nominal_scaled
         return self._of_terms @ (self._scaled * self._multiples(magnitude))
 
     def currents(self, voltages: Complexes, demand: Demand) -> Complexes:
-        """The current that each leg injects at these voltages."""
+        """The current that each pair injects at these voltages."""
         injected: Complexes = (self._power(np.abs(voltages), demand) / voltages).conj()
         return injected + self.anchor * voltages if self._anchored else injected
 
@@ -98,7 +100,7 @@ class Legs:
         beta = -(self._power(magnitude, demand) / voltages**2).conj()
         alpha = self.anchor
         if not self._is_constant(magnitude):
-            slopes = self._terms.slopes(magnitude[self._leg_of_term].T).T
+            slopes = self._terms.slopes(magnitude[self._pair_of_term].T).T
             rate = (self._of_terms @ (demand.terms * slopes)).conj()
             alpha = alpha + rate / (2 * magnitude)
             beta = beta + rate / (2 * magnitude) * voltages / voltages.conj()
@@ -111,7 +113,7 @@ class Legs:
         return np.asarray(demand.ports + self._of_terms @ terms)
 
     def _multiples(self, magnitude: Floats) -> Floats:
-        return self._terms.multiples(magnitude[self._leg_of_term].T).T
+        return self._terms.multiples(magnitude[self._pair_of_term].T).T
 
     def _is_constant(self, magnitude: Floats) -> bool:
         return bool(((magnitude > self._lowest) & (magnitude <= self._highest)).all())
