@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vppmodels.case_studies.cost.result import CostResult
+from vppmodels.case_studies.evaluate.example_day import ExampleDay
 from vppmodels.case_studies.offer.study import OfferResult
 from vppmodels.case_studies.pfr.study import (
     Bottlenecks,
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 class Evaluation(StudyResult):
     """The result of each step. A step without a feasible result is None, and `faults` says why.
 
-    `contours`, the linear ranges, and `bottlenecks` are for the report; None if there is none.
+    `contours`, `bottlenecks` and `example_day` are for the report; None if there is none.
     """
 
     plant: Plant
@@ -42,6 +43,7 @@ class Evaluation(StudyResult):
     contours: PfrResult | None
     faults: tuple[str, ...]
     bottlenecks: Bottlenecks | None = None
+    example_day: ExampleDay | None = None
 
     def summary(self) -> dict[str, Any]:
         """The keys of all its steps in `summary.json`, and `evaluate`."""

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from vppmodels.case_studies.cost.study import compute_cost
+from vppmodels.case_studies.evaluate.example_day import example_day
 from vppmodels.case_studies.evaluate.result import Evaluation
 from vppmodels.case_studies.offer.study import compute_offer
 from vppmodels.case_studies.pfr.study import (
@@ -63,7 +64,8 @@ def evaluate(
             )
         tcf = _attempt("time coupling", tcf_step, faults) if tcf_step else None
         offer = _attempt("offer", offer_step, faults, FormulationError) if offer_step else None
-    return Evaluation(plant, pfr, surface, tcf, cost, offer, contours, tuple(faults), limits)
+    day = example_day(offer, solver) if offer and report and plant.ders else None
+    return Evaluation(plant, pfr, surface, tcf, cost, offer, contours, tuple(faults), limits, day)
 
 
 def _begin(

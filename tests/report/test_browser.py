@@ -44,7 +44,7 @@ def opened(browser, path, html):
     page.wait_for_function("() => !document.querySelector('.chart:not(:has(.main-svg))')")
     yield page
     assert page.locator("img, b").count() == 0
-    assert all("(" in title or title == "Unit" for title in page.evaluate(AXIS_TITLES))
+    assert all("(" in title or title in ("Unit", "") for title in page.evaluate(AXIS_TITLES))
     page.close()
     assert faults == []
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [path.as_uri()]
@@ -77,6 +77,7 @@ def test_the_slider_moves_through_an_evaluation(browser, tmp_path):
             "Time coupling",
             "Cost",
             "Offer",
+            "Schedule",
             "Forecast errors",
         ]
         assert page.locator("h2").all_inner_texts() == [*sections, "AC check"]

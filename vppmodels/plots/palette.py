@@ -7,6 +7,7 @@ with any common colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW, GREY)
+KINDS = {"pv": ORANGE, "wind": SKY, "storage": GREEN, "chp": PURPLE}
 GRID = "#E4E4E4"
 SCALE = "viridis"
 

@@ -1,4 +1,4 @@
-"""The parts of an evaluation's report that show time coupling, cost, the offer and the errors."""
+"""The parts of an evaluation's report that show time coupling, cost and the errors."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ import pandas as pd
 from vppmodels.arrays import Floats
 from vppmodels.plots.palette import BLUE, COST_LABEL, ORANGE, P_LABEL, SCALE, SKY, VERMILION
 from vppmodels.report.charts import TIME_LABEL, Chart, Trace, padded, plane, steps, tint, trace
-from vppmodels.report.page import Section, Table
+from vppmodels.report.page import Section
 from vppmodels.uncertainty import Mixture
 
 _BINS = 30
@@ -76,25 +76,6 @@ def cost_section(table: pd.DataFrame, samples: pd.DataFrame, r2: float, periods:
         f"The least cost of each exchange in one period. The worst fit has an R² of {r2:.5f}. "
         "These curves treat stored energy as free; for a schedule of the day, use the offer.",
         charts if len(lines) > 1 else charts[:1],
-    )
-
-
-def offer_section(table: pd.DataFrame) -> Section:
-    """The widest limits of each virtual unit, from its limits by period."""
-    widest = {
-        "p_min_mw": ("Least MW", "min"),
-        "p_max_mw": ("Greatest MW", "max"),
-        "q_min_mvar": ("Least Mvar", "min"),
-        "q_max_mvar": ("Greatest Mvar", "max"),
-        "e_min_mwh": ("Least MWh", "min"),
-        "e_max_mwh": ("Greatest MWh", "max"),
-    }
-    units = table.groupby("unit").agg(**{name: (key, how) for key, (name, how) in widest.items()})
-    return Section(
-        "Offer",
-        "The virtual units of offer.json and offer.mps: the model of the whole day that a system "
-        "operator can schedule. It names no device and no bus.",
-        [Table("Widest limits over the day", [units.round(6).reset_index(names="Unit")])],
     )
 
 

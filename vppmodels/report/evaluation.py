@@ -14,9 +14,9 @@ from vppmodels.report.day_sections import (
     cost_section,
     coupling_section,
     error_section,
-    offer_section,
 )
 from vppmodels.report.feeder_section import feeder_section
+from vppmodels.report.offer_sections import offer_section, schedule_section
 from vppmodels.report.page import Control, Page, Section
 from vppmodels.report.range_sections import ac_section, range_section, surface_section
 
@@ -32,7 +32,11 @@ def evaluation_page(result: Any) -> Page:
         facts=_facts(result),
         control=Control("Period", positions, horizon.noon),
         sections=list(_sections(result)),
-        warnings=[*result.faults, *result.pfr.notes],
+        warnings=[
+            *result.faults,
+            *result.pfr.notes,
+            *(result.offer.warnings if result.offer else ()),
+        ],
     )
 
 
@@ -51,6 +55,7 @@ def _facts(result: Any) -> dict[str, str]:
         facts["Time coupling"] = str(result.tcf.summary()["tcf"]["status"])
     if result.offer is not None:
         facts["Units offered"] = str(len(result.offer.offer.units))
+        facts["Value kept"] = f"{100 * result.offer.value_kept:.1f} %"
     return facts
 
 
@@ -75,7 +80,11 @@ def _sections(result: Any) -> Iterator[Section]:
     if (cost := result.cost) is not None:
         yield cost_section(cost.table, cost.samples, cost.errors["r2"].min(), len(horizon))
     if result.offer is not None:
-        yield offer_section(result.offer.table)
+        yield offer_section(result.offer.table, result.offer.summary()["offer"], edges)
+    if result.example_day is not None:
+        yield schedule_section(
+            result.example_day, edges, own_prices=plant.market.prices is not None
+        )
     if plant.feeder_day and (feeder := feeder_section(plant.feeder_day)):
         yield feeder
     if plant.mixtures:

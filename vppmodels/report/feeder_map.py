@@ -15,12 +15,6 @@ from vppmodels.network.layout import Layout
 from vppmodels.plots import palette
 from vppmodels.report.charts import Chart, Trace, label, padded, plane, trace
 
-_KINDS = {
-    "pv": palette.ORANGE,
-    "wind": palette.SKY,
-    "storage": palette.GREEN,
-    "chp": palette.PURPLE,
-}
 # Markers stand off their bus, each kind in its own direction, so that none hides another.
 _ANGLES, _STANDOFF = (300, 240, 60, 270, 120, 90), 11
 _LIMITS: dict[int, tuple[str, dict[str, Any]]] = {
@@ -106,7 +100,11 @@ def _der_traces(plant: Plant, feeder: Feeder, layout: Layout) -> Iterator[Trace]
         for bus, size in zip(buses, sizes[kind], strict=True):
             totals[tuple(layout.of_bus(feeder, bus))] += size
         across = np.maximum(_LARGEST * np.sqrt(np.array([*totals.values()]) / largest), _SMALLEST)
-        style = {"color": _KINDS.get(kind, palette.GREY), "angle": angle, "standoff": _STANDOFF}
+        style = {
+            "color": palette.KINDS.get(kind, palette.GREY),
+            "angle": angle,
+            "standoff": _STANDOFF,
+        }
         yield _markers(kind, spots, size=across.round(1).tolist(), **style)
 
 
