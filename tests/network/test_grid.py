@@ -19,7 +19,7 @@ new line.l bus1=sourcebus bus2=end r1=10 r0=10 x1=0 x0=0 c1=0 c0=0 length=1
 @pytest.fixture(params=["dense", "sparse"])
 def either_form(request, monkeypatch):
     if request.param == "sparse":
-        monkeypatch.setattr(impedance, "_DENSE_LEGS", 0)
+        monkeypatch.setattr(impedance, "_DENSE_PAIRS", 0)
 
 
 @pytest.fixture
