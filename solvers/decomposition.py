@@ -167,7 +167,7 @@ def _local_rows(matrix: csr_array, parts: NDArray[np.intp]) -> NDArray[np.bool_]
 
 
 def _selected(
-    program: LinearProgram, rows: NDArray[np.bool_], columns: NDArray[np.generic]
+    program: LinearProgram, rows: NDArray[np.bool_], columns: NDArray[Any]
 ) -> LinearProgram:
     sides = program.row_lower[rows], program.row_upper[rows]
     bounds = program.col_lower[columns], program.col_upper[columns]

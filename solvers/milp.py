@@ -23,8 +23,8 @@ class Milp:
     """Minimise `cost @ x + offset` over `program`, with whole numbers in the columns `integers`.
 
     The search starts from the feasible point `start`. It ends at the relative `gap`, at an
-    objective of `target`, or with HiGHS after `nodes` nodes. `sub_mips=False` switches off the
-    primal heuristics of HiGHS.
+    objective of `target`, or with HiGHS after `nodes` nodes. HiGHS also looks only for objectives
+    below `cutoff`, and without `sub_mips` runs no primal heuristics.
     """
 
     program: LinearProgram
@@ -35,6 +35,7 @@ class Milp:
     start: Vector | None = None
     target: float | None = None
     nodes: int | None = None
+    cutoff: float | None = None
     sub_mips: bool = True
 
 
@@ -86,6 +87,7 @@ def run_highs(
         "time_limit": time_limit and float(time_limit),
         "objective_target": milp.target,
         "mip_max_nodes": milp.nodes,
+        "objective_bound": milp.cutoff,
     }
     if not milp.sub_mips:
         options |= {f"mip_heuristic_run_{name}": False for name in _SUB_MIPS}
@@ -107,6 +109,7 @@ def run_highs(
         model.kInfeasible: Status.INFEASIBLE,
         model.kUnbounded: Status.UNBOUNDED,
         model.kUnboundedOrInfeasible: Status.INFEASIBLE,
+        model.kObjectiveBound: Status.INFEASIBLE,
         model.kObjectiveTarget: Status.TARGET_REACHED,
         model.kTimeLimit: Status.TIME_LIMIT,
         model.kSolutionLimit: Status.TIME_LIMIT,

@@ -1,5 +1,6 @@
 """A unit commitment model as matrices, with the limits that seldom bind held back until they do."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,9 +19,9 @@ from vppmodels.errors import InputError
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.errors import SolverError
-from vppmodels.solvers.lazy import add_violated
+from vppmodels.solvers.lazy import Source, add_violated
 from vppmodels.solvers.matrix import Compiled, compile_block
-from vppmodels.solvers.program import LinearProgram
+from vppmodels.solvers.program import LinearProgram, LpResult
 from vppmodels.solvers.warm import WarmSolver
 
 # A limit that the LP comes this near to is given to the MILP, which would else break it.
@@ -103,21 +104,36 @@ class Relaxation:
         )
 
     def solve(
-        self, lower: Floats, upper: Floats, clock: Clock, *, afresh: bool = False
+        self,
+        lower: Floats,
+        upper: Floats,
+        clock: Clock,
+        *,
+        afresh: bool = False,
+        within: float = 0.0,
     ) -> Point | None:
         """The least cost within all limits; None if there is no solution.
 
         It starts from the last solution or, `afresh`, lets the solver presolve what is fixed.
+        With `within`, it stops adding limits once a round has raised the cost by less than that
+        part. The cost is then a bound, and the point may break a limit.
         """
         if afresh or self._warm is None:
             self._warm = WarmSolver(self.program(lower, upper))
         warm = self._warm
         warm.set_column_bounds(self.integers, lower, upper)
-        result = add_violated(
-            lambda: warm.minimise(self.cost, time_limit=clock.limit()),
-            self._add_rows,
-            [self._held_back, *self._cuts],
-        )
+        sources: list[Source] = [self._held_back, *self._cuts]
+        last = math.nan
+
+        def minimise() -> LpResult:
+            nonlocal last
+            result = warm.minimise(self.cost, time_limit=clock.limit())
+            if within and result.objective - last < within * abs(last + self.offset):
+                sources.clear()
+            last = result.objective
+            return result
+
+        result = add_violated(minimise, self._add_rows, sources)
         if result.status is Status.UNBOUNDED:
             raise SolverError("the cost of the unit commitment model has no lower bound")
         if not result.has_solution:

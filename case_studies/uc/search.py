@@ -24,6 +24,8 @@ _AIM = 0.8
 _FEW_INTEGERS = 2000
 # A search near the LP's solution finds its best early; what follows is proof that nobody needs.
 _NEARBY_NODES = 50
+# An LP that only guides the search needs no limit that is worth less than this part of the gap.
+_ROUGH = 0.05
 # With so many units the LP takes minutes, and its decomposition by unit seconds.
 _MANY_UNITS = 200
 # The decomposition is slow to close the last of its gap; it needs 20 to 40 rounds for this one.
@@ -62,7 +64,7 @@ class Search:
             if relaxed is not None:
                 self._round_up_at_once(relaxed)
             else:
-                if (root := self.lp.solve(*self.lp.bounds, self._clock)) is None:
+                if (root := self._relax(*self.lp.bounds)) is None:
                     return Status.INFEASIBLE
                 self.bound, relaxed = max(self.bound, root.cost), root.x
                 self._tell()
@@ -88,6 +90,9 @@ class Search:
         """Whether there are many units, and more than periods, which each have a price."""
         units = len(np.unique(self.lp.owners[self.lp.states]))
         return bool(units >= _MANY_UNITS and units**2 > self.lp.states.sum())
+
+    def _relax(self, lower: Floats, upper: Floats) -> Point | None:
+        return self.lp.solve(lower, upper, self._clock, within=_ROUGH * self._gap)
 
     def _decompose(self) -> Floats | None:
         """Nearly the LP's solution, and a bound, from each unit's answers to prices."""
@@ -122,7 +127,7 @@ class Search:
             if parts.max(initial=0.0) <= _WHOLE:
                 break
             lower = np.where(parts >= parts.max() / 2, 1.0, lower)
-            if (found := lp.solve(lower, upper, self._clock)) is None:
+            if (found := self._relax(lower, upper)) is None:
                 return
             point = found
         if np.abs(values - values.round()).max(initial=0.0) <= _WHOLE:
@@ -135,14 +140,16 @@ class Search:
         values = x[self.lp.integers]
         other = values.round() if self.best is None else self.best.x[self.lp.integers]
         agreed = self.lp.states & (np.abs(values - other) <= _WHOLE)
-        self._improve(*self._keeping(values.round(), agreed))
+        # Unless this reaches the gap, the whole MILP follows, which has heuristics of its own.
+        cutoff = None if self._is_large else self.bound + self._gap * abs(self.bound)
+        self._improve(*self._keeping(values.round(), agreed), cutoff)
 
     def _keeping(self, values: Floats, kept: Bools) -> tuple[Floats, Floats]:
         lower, upper = self.lp.bounds
         return np.where(kept, values, lower), np.where(kept, values, upper)
 
-    def _improve(self, lower: Floats, upper: Floats) -> None:
-        result = self._solve_milp(lower, upper, proving=False)
+    def _improve(self, lower: Floats, upper: Floats, cutoff: float | None = None) -> None:
+        result = self._solve_milp(lower, upper, proving=False, cutoff=cutoff)
         if result.has_solution:
             self._price(result.x)
 
@@ -169,7 +176,9 @@ class Search:
                 break
         return Status.OPTIMAL
 
-    def _solve_milp(self, lower: Floats, upper: Floats, *, proving: bool) -> MilpResult:
+    def _solve_milp(
+        self, lower: Floats, upper: Floats, *, proving: bool, cutoff: float | None = None
+    ) -> MilpResult:
         lp, aim = self.lp, _AIM * self._gap
         milp = Milp(
             lp.program(lower, upper),
@@ -177,8 +186,9 @@ class Search:
             lp.offset,
             lp.integers,
             gap=aim if proving else aim / 4,
-            start=None if self.best is None else self.best.x,
-            target=self.bound + aim * abs(self.bound) if aim else None,
+            cutoff=cutoff,
+            start=None if self.best is None or cutoff is not None else self.best.x,
+            target=cutoff or (self.bound + aim * abs(self.bound) if aim else None),
             nodes=None if proving else _NEARBY_NODES,
             sub_mips=not proving or len(lp.integers) > _FEW_INTEGERS,
         )

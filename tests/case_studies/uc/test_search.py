@@ -65,6 +65,20 @@ def test_progress_shows_cost_and_gap(capsys):
     assert "s: best cost " in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("scenario", ["detailed", "offer"])
+@pytest.mark.parametrize("own", [True, False])
+def test_a_vpp_keeps_the_constraints_of_its_formulation(scenario, own):
+    def export_limit(vpp):
+        vpp.export = pyo.Constraint(vpp.periods, rule=lambda _, t: vpp.p[t] <= 1.25)
+
+    formulation = vm.Formulation(extend=export_limit)
+    case = small_case(vm.Chp(name="chp", p_max_mw=5, cost_per_mwh=1))
+    vpp = vm.Vpp(name="v", case=case, formulation=formulation if own else None)
+    system = one_bus([9] * 4, unit("g", 20, 50), vpps=[vpp])
+    result = vm.compute_uc(system, scenarios=[scenario], formulation=None if own else formulation)
+    assert result.vpps["delivered_mw"].tolist() == pytest.approx([1.25] * 4, abs=1e-4)
+
+
 def test_an_offer_that_is_already_made_refuses_a_formulation():
     vpp = vm.Vpp(name="v", offer=vm.compute_offer(small_case(battery())).offer)
     system = vm.System(time=vm.Time(start=START, periods=4), vpps=[vpp])
