@@ -11,13 +11,13 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 from vppmodels.arrays import Floats
 from vppmodels.blocks.common.component import weighted_sum
 from vppmodels.blocks.transmission.cuts import BROKEN_MW, Cuts, Rows, caution
-from vppmodels.blocks.transmission.reserves import WAYS
 from vppmodels.data.system.imbalance import Imbalance
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schema import WindFarm
 
 #: The sign of an error that calls for each way of reserve.
 CALLS = {"up": -1.0, "down": 1.0}
+WAYS = tuple(CALLS)
 # Curtailing a farm that offsets another's error can raise the need a little above the full one.
 _MOST_COVERED = 1.05
 # Chords of the expected surplus: even ones up to the need, then ever rarer levels beyond it.
@@ -53,7 +53,10 @@ class BalancingData(BlockData):
         farms: Mapping[str, Any],
         reserves: Any,
     ) -> None:
-        """`reserves` is the `Reserves` of the same `plants`; `farms` have the output `p`."""
+        """`reserves` is the `Reserves` of the same `plants`; `farms` have the output `p`.
+
+        A farm that is not among them is taken as never curtailed.
+        """
         self._system, groups = system, list(enumerate(system.imbalances))
         members = [[p.name for p in system.balancing_plants(group)] for _, group in groups]
         self.share = pyo.Var(
@@ -95,11 +98,13 @@ class BalancingData(BlockData):
 
     def _add_passed(self, g: int, group: Imbalance, farms: Mapping[str, Any]) -> None:
         for j, source in enumerate(group.sources):
-            if isinstance(source, WindFarm):
+            if isinstance(source, WindFarm) and source.name in farms:
                 output, forecast = farms[source.name].p[group.period], -float(group.lowest[j])
                 self.passed_part[g, j] = output == forecast * self.passed[g, j]
             else:
                 self.passed[g, j].fix(1)
+        if all(passed.fixed for passed in self.passed_by(g)):
+            self.covered[g].fix(1)
 
     def _add_shares(self, g: int, t: int, plants: Mapping[str, Any]) -> None:
         total = sum(self.share[i, t] for i in plants)

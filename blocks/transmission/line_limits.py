@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr.numvalue import as_numeric
 
 from vppmodels.arrays import Floats, Ints
 from vppmodels.blocks.transmission.cuts import BROKEN_MW, Cuts, Rows, caution
@@ -18,7 +19,13 @@ _LINES_AT_ONCE = 10
 class LineLimits(Cuts):
     """The constraints of a `Transmission` block; its docstring gives them."""
 
-    def __init__(self, network: Any, system: PowerSystem, balancing: Any) -> None:
+    def __init__(
+        self,
+        network: Any,
+        system: PowerSystem,
+        shares: list[tuple[str, Any]],
+        passed: dict[tuple[int, int], Any],
+    ) -> None:
         super().__init__()
         self._system, periods = system, len(system.horizon)
         self._injection, self._overload, self._outage_overload = (
@@ -27,10 +34,12 @@ class LineLimits(Cuts):
         )
         self._passed, self._shares, self._share_buses = [], [], []
         for g, group in enumerate(system.imbalances):
-            plants = system.balancing_plants(group)
-            self._passed.append(self.watch(balancing.passed_by(g)))
-            self._shares.append(self.watch(balancing.share[p.name, group.period] for p in plants))
-            self._share_buses.append(np.array([system.bus_index(p.bus) for p in plants], int))
+            t, sources = group.period, range(len(group.sources))
+            placed = [(system.bus_index(bus), share) for bus, share in shares]
+            here = [(b, s[t]) for b, s in placed if system.grids[t].islands[b] == group.island]
+            self._passed.append(self.watch(passed.get((g, j), as_numeric(1)) for j in sources))
+            self._shares.append(self.watch(share for _, share in here))
+            self._share_buses.append(np.array([b for b, _ in here], int))
         self._outages = {grid: grid.outage_factors(system.outages) for grid in set(system.grids)}
         self._tries: Counter[tuple[Any, ...]] = Counter()
 
@@ -53,7 +62,9 @@ class LineLimits(Cuts):
         factors, ones = self._system.grids[group.period].factors(lines), np.ones(len(group.buses))
         for k, row in zip(lines.tolist(), factors, strict=True):
             reach = row[self._share_buses[g]]
-            for response in np.unique(np.linspace(reach.min(), reach.max(), count)):
+            for response in (
+                np.unique(np.linspace(reach.min(), reach.max(), count)) if len(reach) else ()
+            ):
                 for sign in (1, -1):
                     errors = self._design_error(g, sign * (row[group.buses] - response))
                     self._add_tangent(rows, g, k, sign, errors, ones, response, 1.0)

@@ -43,12 +43,16 @@ class TransmissionData(BlockData):
         *_: object,
         system: PowerSystem,
         supply: Sequence[tuple[str, Any]],
-        balancing: Any = None,
+        shares: Sequence[tuple[str, Any]] = (),
+        passed: Mapping[tuple[int, int], Any] | None = None,
         lazy: bool = False,
     ) -> None:
-        """`supply` pairs a bus with an output by period. With errors, give their `Balancing`."""
+        """`supply` and `shares` pair a bus with an output, or a share of the error, by period.
+
+        `passed` is that of `Balancing`; without it, all of every error passes.
+        """
         self._system, self._periods = system, range(len(system.horizon))
-        self._balancing = (balancing,)  # in a tuple, as Pyomo would adopt a block
+        self._shares, self._passed = list(shares), dict((passed or {}).items())
         self.costs: dict[str, Any] = {}
         self._add_balances(supply)
         self._add_overloads()
@@ -62,7 +66,7 @@ class TransmissionData(BlockData):
 
     def cuts(self) -> LineLimits:
         """The finder of broken limits, for one solve."""
-        return LineLimits(self, self._system, self._balancing[0])
+        return LineLimits(self, self._system, self._shares, self._passed)
 
     def flow_of(self, k: int, t: int) -> Any:
         """The variable for the flow on a line, which is made when it is first asked for."""

@@ -7,18 +7,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
+from vppmodels.blocks.transmission.balancing import WAYS, Balancing
 from vppmodels.blocks.transmission.pricing import open_slack
 from vppmodels.data.system.element import at
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schema import ReserveProduct
 from vppmodels.data.system.unit import ThermalUnit
 
-WAYS = ("up", "down")
-
 
 @declare_custom_block("Reserves", rule="build")
 class ReservesData(BlockData):
-    """Fixed reserve and reserve products, in MW.
+    """Fixed reserve, reserve products and, in `balancing`, the reserve for errors. MW.
 
     part[r, i, t]:            what plant i holds for product r
     product[r, t]:            sum_i part[r, i, t] + shortfall[r, t] >= its requirement
@@ -26,14 +25,22 @@ class ReservesData(BlockData):
     spare[way][i][t]:         the plant's reserve less its parts; `within` keeps it above 0
     requirement[way, t]:      sum_i spare + shortfall[way, t] >= the fixed requirement + for_errors
 
-    What interruptible loads take counts as up reserve. `Balancing` sets `for_errors[way, t]`.
+    What interruptible loads take counts as up reserve. `balancing` sets `for_errors[way, t]`.
     A shortfall without a price is held at 0.
     """
 
     def build(
-        self, *_: object, system: PowerSystem, plants: Mapping[str, Any], loads: Mapping[str, Any]
+        self,
+        *_: object,
+        system: PowerSystem,
+        plants: Mapping[str, Any],
+        farms: Mapping[str, Any] | None = None,
+        loads: Mapping[str, Any] | None = None,
     ) -> None:
-        """`plants` have `reserve_up`, `reserve_down` and maybe `on`; `loads` have `served`."""
+        """`plants` have `reserve_up`, `reserve_down` and, if they are switched, `on`.
+
+        `farms` have the output `p`, and the priced `loads` have `served`.
+        """
         data, periods = system.data, range(len(system.horizon))
         prices = dict.fromkeys(WAYS, data.reserve.shortfall_cost_per_mwh)
         prices |= {r.name: r.shortfall_cost_per_mwh for r in data.reserve_products}
@@ -48,7 +55,7 @@ class ReservesData(BlockData):
         self._add_products(system, plants, periods)
         self.for_errors = pyo.Expression(WAYS, periods, initialize=0.0)
         self.requirement = pyo.Constraint(WAYS, periods)
-        interruptible = [loads[load.name] for load in data.loads if load.interruptible]
+        interruptible = [loads[load.name] for load in data.loads if loads and load.interruptible]
         uncertain = {imbalance.period for imbalance in system.imbalances}
         for (way, t), for_errors in self.for_errors.items():
             if (fixed := at(getattr(data.reserve, f"{way}_mw"), t)) or t in uncertain:
@@ -56,6 +63,18 @@ class ReservesData(BlockData):
                 if way == "up":
                     held += sum(load.served[t] for load in interruptible)
                 self.requirement[way, t] = held + self.shortfall[way, t] - for_errors >= fixed
+        self.balancing = Balancing(system=system, plants=plants, farms=farms or {}, reserves=self)
+        self.costs |= self.balancing.costs
+
+    @property
+    def share(self) -> Any:
+        """`share[i, t]` of `balancing`."""
+        return self.balancing.share
+
+    def shares_of(self, plant: str) -> dict[int, Any]:
+        """A plant's share in each period in which its island has an error."""
+        periods = dict.fromkeys(t for _, t in self.for_errors)
+        return {t: self.share[plant, t] for t in periods if (plant, t) in self.share}
 
     def _add_products(self, system: PowerSystem, plants: Mapping[str, Any], periods: range) -> None:
         products = system.data.reserve_products

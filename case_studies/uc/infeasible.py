@@ -50,7 +50,7 @@ def explain_infeasibility(model: Any, solver: str, clock: Clock) -> str:
 @contextmanager
 def _elastic(model: Any) -> Iterator[list[Any]]:
     """The model with its hard limits soft, and their slacks."""
-    network, balancing = model.network, model.balancing
+    network, balancing = model.network, model.reserves.balancing
     needs = {g: max(balancing.need[way, g] for way in ("up", "down")) for g in balancing.unshared}
     weights = [
         *((slack, 1.0) for slack in model.reserves.shortfall.values()),
@@ -90,7 +90,7 @@ def _short(model: Any, t: int, amounts: dict[int, float], flows: Floats) -> Iter
     for name in ("up", "down", *(product.name for product in system.data.reserve_products)):
         if amount := amounts.get(id(model.reserves.shortfall[name, t])):
             yield f"a shortfall of {amount:.6g} MW of {name} reserve"
-    for g, slack in model.balancing.unshared.items():
+    for g, slack in model.reserves.balancing.unshared.items():
         if (amount := amounts.get(id(slack))) and system.imbalances[g].period == t:
             yield f"no plant able to balance {100 * amount:.3g} % of the error"
     for k, line in enumerate(system.data.lines):

@@ -4,7 +4,7 @@ minimise    the costs of fuel, starts, reserve, VPPs, curtailment, and limits th
 subject to  each unit's output, ramps and least times               Thermal
             each farm's forecast, each store's energy               WindOutput, StoragePlant
             each VPP's own model                                    VppPlant
-            P(reserve covers the error) >= confidence               Reserves, Balancing
+            P(reserve covers the error) >= confidence               Reserves
             balance at each bus; P(|flow| <= limit) >= confidence;
             |flow| <= emergency limit after any outage              Transmission
 """
@@ -15,7 +15,6 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from vppmodels.blocks.transmission.balancing import Balancing
 from vppmodels.blocks.transmission.lines import Interfaces, Transmission
 from vppmodels.blocks.transmission.link import LinkFlow
 from vppmodels.blocks.transmission.priced_load import PricedLoad
@@ -53,8 +52,9 @@ def add_system(m: Any, system: PowerSystem, vpps: Mapping[str, Any], *, lazy_lin
     m.priced_load = PricedLoad(list(loads), loads=loads, system=system)
 
     providers, plants = {**m.unit, **m.vpp}, {**m.unit, **m.wind, **m.storage, **m.vpp}
-    m.reserves = Reserves(system=system, plants=providers, loads=m.priced_load)
-    m.balancing = Balancing(system=system, plants=providers, farms=m.wind, reserves=m.reserves)
+    m.reserves = Reserves(system=system, plants=providers, farms=m.wind, loads=m.priced_load)
+    shares = [(e.bus, m.reserves.shares_of(e.name)) for e in (*data.units, *data.vpps)]
+    passed = m.reserves.balancing.passed
 
     supply = [
         (e.bus, plants[e.name].p) for e in (*data.units, *data.wind, *data.storage, *data.vpps)
@@ -62,11 +62,13 @@ def add_system(m: Any, system: PowerSystem, vpps: Mapping[str, Any], *, lazy_lin
     supply += [(load.bus, m.priced_load[name].p) for name, load in loads.items()]
     supply += [(link.from_bus, m.link[name].p_from) for name, link in links.items()]
     supply += [(link.to_bus, m.link[name].p_to) for name, link in links.items()]
-    m.network = Transmission(system=system, supply=supply, balancing=m.balancing, lazy=lazy_lines)
+    m.network = Transmission(
+        system=system, supply=supply, shares=shares, passed=passed, lazy=lazy_lines
+    )
     m.interfaces = Interfaces(system=system, network=m.network, plants=plants)
 
     parts = [*plants.values(), *m.link.values(), *m.priced_load.values()]
-    parts += [m.reserves, m.balancing, m.network, m.interfaces]
+    parts += [m.reserves, m.network, m.interfaces]
     totals = {name: sum(part.costs.get(name, 0.0) for part in parts) for name in COST_PARTS}
     m.cost = pyo.Expression(COST_PARTS, rule=totals)
 

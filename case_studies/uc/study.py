@@ -88,7 +88,7 @@ def build_uc(
     """The Pyomo model of one scenario, by default `offer`, to change and give to `solve_uc`.
 
     Its parts are `unit[name]`, `wind[name]`, `storage[name]`, `link[name]`, `priced_load[name]`,
-    `vpp[name]`, `reserves`, `balancing`, `network`, `interfaces`, `cost[part]` and `objective`.
+    `vpp[name]`, `reserves`, `network`, `interfaces`, `cost[part]` and `objective`.
     With `lazy_lines` it lacks the line limits, which `solve_uc` then finds as it needs them.
     `formulation` holds for each VPP that has none of its own.
     """

@@ -44,7 +44,7 @@ def read_schedule(model: Any) -> SystemSchedule:
         p_mw=table({**model.unit, **model.wind, **model.storage, **model.vpp}, "p"),
         reserve_up_mw=table(providers, "reserve_up"),
         reserve_down_mw=table(providers, "reserve_down"),
-        participation=by_provider(_participation(system, model.balancing.share)),
+        participation=by_provider(_participation(system, model.reserves.balancing.share)),
         flow_mw=pd.DataFrame(network.flows().T, index=periods, columns=lines),
         vpp_cost_per_hour=table(model.vpp, "cost"),
         costs={name: float(pyo.value(cost)) for name, cost in model.cost.items()},

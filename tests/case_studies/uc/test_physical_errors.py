@@ -1,12 +1,17 @@
 """Errors end at what a farm can give, and a curtailed farm passes on its part of them."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.stats import norm
 
 import vppmodels as vm
 from support.sampling import sampled_risks
 from support.systems import START, one_bus, solved, unit, windy_triangle
+from vppmodels.blocks.transmission.lines import Transmission
+from vppmodels.blocks.transmission.reserves import Reserves
+from vppmodels.blocks.transmission.thermal import Thermal
+from vppmodels.solvers.backends import solve
 
 Z95 = norm.ppf(0.95)
 PRICES = {"reserve_up_cost_per_mwh": 1, "reserve_down_cost_per_mwh": 1}
@@ -77,3 +82,14 @@ def test_fresh_samples_keep_the_risk_when_farms_are_curtailed_unequally(seed):
     risks = sampled_risks(system, plan, 100_000)
     for kind, asked in (("reserve_up", 0.05), ("reserve_down", 0.05), ("line", 0.1)):
         assert asked - 0.01 < risks[kind] < asked + 0.004, kind
+
+
+def test_the_blocks_alone_take_every_farm_as_never_curtailed():
+    system = vm.as_system(one_bus([400], unit("g", 500, 30, **PRICES), **wind(0.5, 0.1)))
+    m = pyo.ConcreteModel()
+    m.unit = Thermal(["g"], units={"g": system.data.units[0]}, horizon=system.horizon)
+    m.reserves = Reserves(system=system, plants=dict(m.unit))
+    supply, shares = [("1", m.unit["g"].p)], [("1", {0: m.reserves.share["g", 0]})]
+    m.network = Transmission(system=system, supply=supply, shares=shares)
+    m.cost = pyo.Objective(expr=sum(m.unit["g"].costs.values()))
+    assert solve(m).objective == pytest.approx(400 * 30 + 2 * 20 * Z95)
