@@ -52,7 +52,7 @@ def test_days(prices: pd.Series, count: int, periods: int, hours: float, hour: i
     """Stretches of 2023 that start at that hour of the local clock."""
     last = 365 - int(np.ceil(periods * hours / 24))
     dates = np.linspace(0, last, count).round()
-    starts = [NEW_YEAR + pd.DateOffset(days=date, hours=hour) for date in dates]
+    starts = [NEW_YEAR + pd.DateOffset(days=date) + pd.Timedelta(hours=hour) for date in dates]
     offsets = pd.to_timedelta(np.floor(hours * np.arange(periods)), unit="h")
     return np.array([prices[start + offsets].to_numpy() for start in starts])
 

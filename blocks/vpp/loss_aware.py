@@ -1,6 +1,7 @@
 """Every DER in detail, with the offer's allowance for the AC equations."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
@@ -46,6 +47,22 @@ class LossAwareVppData(BlockData):
         self.p, self.q = pyo.Reference(self.network.p), pyo.Reference(self.network.q)
         costs = {t: self.fleet.cost[t] + self.network.cost[t] for t in self.periods}
         self.cost = pyo.Expression(self.periods, rule=costs)
+
+    def price_imbalance(self, plant: Plant, price: float) -> None:
+        """Add `price` per MWh and Mvarh by which a DER's phase lies from their mean.
+
+        spread[name, axis, phase, t, s]:  apart[name, axis, phase, t] >= s (phase - mean)
+        """
+        self.apart, self.spread = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
+        for der, device in zip(plant.ders, self.fleet.devices.values(), strict=True):
+            if der.balanced or len(device.phases) == 1:
+                continue
+            for axis, phase, t in product("pq", device.phases, self.periods):
+                mean = getattr(device, f"total_{axis}")[t] / len(device.phases)
+                key, own = (der.name, axis, phase, t), getattr(device, axis)[phase, t]
+                for sign in (-1, 1):
+                    self.spread[*key, sign] = self.apart[key] >= sign * (own - mean)
+                self.cost[t] += price * self.apart[key]
 
 
 @declare_custom_block("AllowedVpp", rule="build")

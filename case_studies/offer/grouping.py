@@ -140,7 +140,10 @@ class Grouping:
         appraisal = Appraisal(envelope, responses, effect, plan, self._solver)
         # With nothing else to gain, the largest group is split: that frees reactive power.
         token = 1e-4 * np.abs(plan.prices).mean() * sum(own.der.size for own in responses)
-        return appraisal, appraisal.loss(_LIKELY_DAYS) + float(token)
+        # A generator's own best days tend to break the limits that it shares with others.
+        generating = all((own.form or own.der).store is None for own in responses)
+        count = 1 if plan.planned and generating else _LIKELY_DAYS
+        return appraisal, appraisal.loss(count) + float(token)
 
     def _congestion_loss(self, numbers: Ints, paths: Paths) -> float:
         """What it costs to curtail all alike, on the days that were optimal for the whole plant."""
