@@ -10,6 +10,7 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.blocks.common.component import farthest_corner, finite, weighted_sum
 from vppmodels.data.offer.network import AddedLimits, Losses, PeriodNetwork
+from vppmodels.solvers.constraint_matrix import ConstraintMatrix
 
 _CHORDS_EACH_WAY = 3
 
@@ -44,23 +45,32 @@ class LossAwareNetworkData(BlockData):
         self.p, self.q = pyo.Var(periods), pyo.Var(periods)
         for name in ("loss", "unmet", "mode", "square"):
             self.add_component(name, pyo.Var(pyo.Any, dense=False))
-        for name in ("balance", "limit", "mode_of", "chord", "least_loss", "given_up"):
+        for name in ("balance", "mode_of", "chord", "least_loss", "given_up"):
             self.add_component(name, pyo.Constraint(pyo.Any))
+        self.limit = ConstraintMatrix()
         self.cost = pyo.Expression(periods, initialize=0.0)
         for t, (period, z) in enumerate(zip(limits, inputs, strict=True)):
-            pcc, rows, squares = period.pcc.reshape(2, len(z)), period.matrix, []
+            pcc, squares = period.pcc.reshape(2, len(z)), []
+            rows = period.matrix.reshape(len(period.bounds), len(z))
             if period.losses:
                 squares = self._add_losses(t, period.losses, z)
-                rows = np.hstack([rows, period.losses.row_curvature])
+                rows = np.hstack(
+                    [rows, period.losses.row_curvature.reshape(len(rows), len(squares))]
+                )
             for k, power in enumerate((self.p[t], self.q[t])):
                 loss = self.loss[t, k] if period.losses else 0.0
                 self.balance[t, k] = power + loss == weighted_sum(pcc[k], z, period.pcc_offset[k])
                 if lowest is not None:
                     fall = weighted_sum(np.append(pcc[k], -pcc[k]), [*z, *lowest[t]])
                     self.given_up[t, k] = fall == loss
-            for i, bound in enumerate(period.bounds.tolist()):
-                corner = z if lowest is None else farthest_corner(rows[i, : len(z)], z, lowest[t])
-                self.limit[t, i] = (None, weighted_sum(rows[i], [*corner, *squares]), bound)
+            terms = [*z, *squares]
+            if lowest is not None:
+                # Each coefficient meets the end of the band that is worse for it.
+                falling = np.minimum(period.matrix, 0.0).reshape(len(rows), len(z))
+                rows = np.hstack([rows - np.pad(falling, ((0, 0), (0, len(squares)))), falling])
+                terms += lowest[t]
+            if len(period.bounds):
+                self.limit.add_matrix(t, rows, terms, upper=period.bounds)
         if added is not None:
             self._add_users(added, inputs, lowest or inputs)
 

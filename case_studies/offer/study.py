@@ -75,7 +75,7 @@ class OfferStudy:
     def __init__(self, plant: Plant, limits: Sequence[PeriodNetwork], solver: str) -> None:
         self._plant, self._limits, self._solver = plant, tuple(limits), solver
         self._added, self._days = added_limits(plant), price_days(plant)
-        self._optimum = Optimum(plant, limits, self._days.flat, solver)
+        self._optimum = Optimum(plant, limits, solver)
 
     def result(self, units: int) -> OfferResult:
         """The best offer with at most so many units."""

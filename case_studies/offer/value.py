@@ -26,9 +26,6 @@ _WHOLE_PLANT = 20_000
 _WHOLE_PLANT_DAYS = 12
 # DERs that answer the test days at one time, which bounds the memory.
 _BATCH = 1000
-# MW lost for each MW by which a phase departs from its DER's mean. The allowance's few modes miss
-# these losses, so without a price the optimum would earn by circulating power between phases.
-_IMBALANCE_LOSS = 0.03
 
 
 @dataclass(frozen=True)
@@ -58,11 +55,7 @@ class Value:
 class Optimum:
     """The best schedules of a plant in detail, with exact losses."""
 
-    def __init__(
-        self, plant: Plant, limits: Sequence[PeriodNetwork], level: float, solver: str
-    ) -> None:
-        """`level` is the usual price."""
-        self._level = abs(level)
+    def __init__(self, plant: Plant, limits: Sequence[PeriodNetwork], solver: str) -> None:
         self._plant, self._limits, self._solver = plant, limits, solver
         added = bool(plant.limits) or plant.formulation.changes_blocks
         self.coupled = added or any(len(one.bounds) or one.losses for one in limits)
@@ -109,7 +102,6 @@ class Optimum:
     @cached_property
     def _taker(self) -> PriceTaker:
         block = detailed_block(self._plant, self._limits, exact=True)
-        block.price_imbalance(self._plant, _IMBALANCE_LOSS * self._level)
         fleet = block.fleet
         watch = [x for t in fleet.periods for x in fleet.set_points(t)]
         watch += [device.cost[t] for device in fleet.devices.values() for t in fleet.periods]

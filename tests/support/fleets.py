@@ -106,3 +106,17 @@ def heat_led_chps(count, periods=24, seed=0, *, boiler=False):
             )
         )
     return found
+
+
+def digesters(count, seed=0):
+    """Engines whose gas limits any two periods together, and whose wear is a cost of their own."""
+    with patch.dict(kinds._KINDS):
+        from support.digester import Digester
+
+    rng = np.random.default_rng([seed, 4])
+    return [
+        Digester(
+            name=f"gas{number}", p_max_mw=size, gas_mwh=size * hours, cost_per_mwh=60, wear_per_mw=2
+        )
+        for number, (size, hours) in enumerate(rng.uniform((0.02, 1.5), (0.1, 3.5), (count, 2)))
+    ]

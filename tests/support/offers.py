@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 from support.feeders import daily_profiles
 from vppmodels import Case, Chp, Load, Profiles, Pv, Storage, Time, Wind
 from vppmodels.blocks.vpp.offer import OfferBlock
+from vppmodels.case_studies.common.price_taker import PriceTaker
 from vppmodels.solvers.matrix import compile_block
 from vppmodels.solvers.warm import WarmSolver
 
@@ -102,12 +103,13 @@ def single_bus_day(ders, periods=24, **keys):
     )
 
 
-def extreme_points(result, count, seed=0, walk=1):
+def extreme_points(result, count, seed=0, walk=1, mixes=0):
     """Vertices of an offer in random directions of P and Q together.
 
     Yields the (P, Q) schedule, the set-points that the rule gives it in the linear model, and
     the least cost that the offer claims for those outputs of its units. Within each `walk` of
-    directions only a few periods are drawn anew, which a warm start solves faster.
+    directions only a few periods are drawn anew, which a warm start solves faster. Then
+    follow `mixes` points between two of them, where a lossy store would overfill first.
     """
     offer, rng = result.offer, np.random.default_rng(seed)
     model = pyo.ConcreteModel()
@@ -119,6 +121,7 @@ def extreme_points(result, count, seed=0, walk=1):
     compiled = compile_block(model, [output for period in columns for output in period])
     lp = WarmSolver(compiled.program)
     weights = np.zeros((periods, len(columns[0])))
+    found = []
     for number in range(count):
         # Steady, drifting and jumping directions reach energy, power and ramp limits in turn.
         fresh = rng.normal(size=2) + (0.05, 0.5, 5)[number // walk % 3] * rng.normal(
@@ -131,4 +134,24 @@ def extreme_points(result, count, seed=0, walk=1):
         solution = lp.minimise(weights.ravel() @ compiled.output_matrix)
         assert solution.has_solution
         values = (compiled.output_matrix @ solution.x + compiled.output_offset).reshape(periods, -1)
-        yield values[:, :2], result.rule(values[:, 3:]), values[:, 2].sum() * offer.hours
+        found.append(values)
+        yield _point(result, values)
+    for part in rng.random(mixes):
+        one, other = rng.permutation(len(found))[:2]
+        yield _point(result, part * found[one] + (1 - part) * found[other])
+
+
+def exact_points(result, count, seed=0):
+    """The same for the offer with its binaries, at random prices of either sign."""
+    offer, rng = result.offer, np.random.default_rng(seed)
+    vpp = OfferBlock(offer=offer, exact=True)
+    vpp.construct()
+    watch = [one for t in vpp.periods for one in (vpp.cost[t], *vpp.outputs(t, lossless=True))]
+    taker = PriceTaker(vpp, offer.hours, search=False, watch=watch)
+    for _ in range(count):
+        pcc, _ = taker.best(rng.normal(50, 100) + rng.normal(0, 80, offer.periods))
+        yield _point(result, np.hstack([pcc, taker.watched.reshape(offer.periods, -1)]))
+
+
+def _point(result, values):
+    return values[:, :2], result.rule(values[:, 3:]), values[:, 2].sum() * result.offer.hours

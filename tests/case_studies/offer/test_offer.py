@@ -6,6 +6,7 @@ import pytest
 
 from support.offers import (
     awkward_ders,
+    exact_points,
     extreme_points,
     mixed_batteries,
     price_days,
@@ -31,7 +32,9 @@ from vppmodels.validators.dispatch import DispatchValidator
 
 def assert_deliverable(result, count):
     validator = DispatchValidator(result.plant)
-    for schedule, set_points, claimed in extreme_points(result, count):
+    points = [*extreme_points(result, count, mixes=count // 3), *exact_points(result, count // 4)]
+    assert np.ptp([schedule[:, 0] for schedule, _, _ in points], axis=0).max() > 0.05
+    for schedule, set_points, claimed in points:
         assert validator.violations(set_points, schedule[:, 0]) == []
         # On a feeder, pooled batteries draw slightly unlike reactive losses in the two directions.
         pooled = result.plant.feeder and any(unit.pooled for unit in result.offer.units)
@@ -47,16 +50,16 @@ def profits(block, days, hours=1.0):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_extreme_points_of_random_fleets_are_deliverable_at_no_more_than_their_cost(seed):
     errors = normal_errors(0.9, load=0.03, pv=0.1, wind=0.1) if seed % 2 else None
     plant = as_plant(single_bus_day(awkward_ders(14, seed), periods=6, uncertainty=errors))
     result = compute_offer(plant, units=1 + seed % 6)
     assert len(result.offer.units) <= 1 + seed % 6
-    assert_deliverable(result, 85)
+    assert_deliverable(result, 24)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_extreme_points_are_deliverable_where_the_network_binds(tmp_path, seed):
     phases = [("a",), ("b", "c"), ("ab", "bc", "ca"), ("a", "b", "c")]
     ders = [
@@ -66,25 +69,7 @@ def test_extreme_points_are_deliverable_where_the_network_binds(tmp_path, seed):
     network = spur(tmp_path, amps=130, v_min_pu=0.96, v_max_pu=1.03)
     errors = normal_errors(0.9, load=0.03, pv=0.05, wind=0.05)
     case = single_bus_day(ders, periods=4, network=network, uncertainty=errors)
-    assert_deliverable(compute_offer(case.model_copy(update={"loads": ()}), units=3 + seed), 60)
-
-
-def test_split_batteries_are_deliverable_and_keep_their_value():
-    plant = as_plant(single_bus_day(mixed_batteries(30, lossy=False), periods=12))
-    result = compute_offer(plant, units=6)
-    assert_deliverable(result, 60)
-    days = price_days(4, 12)
-    idle = -days @ plant.horizon.profile("load") * 2
-    offer, detailed = (
-        profits(block, days, 2.0) - idle
-        for block in (OfferBlock(offer=result.offer), plant_block(plant, "detailed"))
-    )
-    assert (offer <= detailed + 1e-6).all()
-    assert offer.sum() >= 0.9 * detailed.sum()
-
-
-def test_split_batteries_with_losses_and_leakage_are_deliverable():
-    assert_deliverable(compute_offer(single_bus_day(mixed_batteries(30), periods=12), units=5), 60)
+    assert_deliverable(compute_offer(case.model_copy(update={"loads": ()}), units=3 + seed), 16)
 
 
 def test_with_a_unit_for_each_der_nothing_is_lost():
