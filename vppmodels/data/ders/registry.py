@@ -35,7 +35,7 @@ def registration(der: Der) -> Registration | None:
 
 
 @needs.register(Der)
-def _needs(der: Der) -> tuple[list[type], Callable[[], object] | None]:
+def _needs(der: Der) -> tuple[list[type], Any]:
     found = registration(der)
     return [*(found.block_class.__mro__ if found else ()), *type(der).__mro__], found
 
