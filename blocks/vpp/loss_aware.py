@@ -53,7 +53,10 @@ class LossAwareVppData(BlockData):
 
         spread[name, axis, phase, t, s]:  apart[name, axis, phase, t] >= s (phase - mean)
         """
-        self.apart, self.spread = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
+        self.apart, self.spread = (
+            pyo.Var(pyo.Any, dense=False, bounds=(0, None)),
+            pyo.Constraint(pyo.Any),
+        )
         for der, device in zip(plant.ders, self.fleet.devices.values(), strict=True):
             if der.balanced or len(device.phases) == 1:
                 continue
