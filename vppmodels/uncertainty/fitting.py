@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ def fit_errors(
     seed: int = 0,
     max_components: int = 4,
     drift_days: int = 0,
+    criterion: Literal["bic", "aic"] = "bic",
 ) -> tuple[Mixture, ...]:
     """Fit the distribution of ``actual - forecast`` for each row of ``forecast``.
 
@@ -36,14 +38,17 @@ def fit_errors(
             Rows with a gap are left out.
         forecast: Indexed by time, with a column for each profile.
         seed: Starts the EM algorithm.
-        max_components: BIC chooses up to this many components; 1 gives a single Gaussian.
+        max_components: The criterion chooses up to this many components; 1 gives a single Gaussian.
         drift_days: Each profile's mean and spread are corrected by how so many of the last days
             fell within their own distributions.
+        criterion: Bayes's or Akaike's, which asks less of a further component.
     """
     profiles = tuple(str(name) for name in forecast.columns)
     levels = forecast.to_numpy(dtype=float)
     if max_components < 1:
         raise InputError(f"max_components must be at least 1, not {max_components}")
+    if criterion not in ("bic", "aic"):
+        raise InputError(f"criterion: {criterion!r} is not one of 'bic', 'aic'")
     if not np.isfinite(levels).all():
         raise InputError("the forecast has a missing value")
     if not profiles:
@@ -51,7 +56,7 @@ def fit_errors(
     mixtures: dict[int, Mixture] = {}
     # EM is the slow step, so the periods of one hour share its assignment of rows to components.
     for periods, samples in error_samples(history, forecast, drift_days):
-        membership = _cluster(np.mean(samples, axis=0), seed, max_components)
+        membership = _cluster(np.mean(samples, axis=0), seed, max_components, criterion)
         for period, sample in zip(periods, samples, strict=True):
             mixtures[period] = _moments(profiles, sample, membership)
     return tuple(mixtures[period] for period in range(len(forecast)))
@@ -72,8 +77,8 @@ def error_samples(
         yield periods, samples
 
 
-def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
-    """Each row's share in each component; components are added while BIC falls."""
+def _cluster(sample: Floats, seed: int, max_components: int, criterion: str) -> Floats:
+    """Each row's share in each component; components are added while the criterion falls."""
     membership: Floats = np.ones((len(sample), 1))
     varying = sample[:, sample.std(axis=0) > _CONSTANT]
     rows, size = varying.shape
@@ -87,16 +92,16 @@ def _cluster(sample: Floats, seed: int, max_components: int) -> Floats:
     from sklearn.mixture import GaussianMixture
 
     scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
-    # The BIC of one Gaussian needs no EM.
+    # One Gaussian needs no EM.
     correlation = scaled.T @ scaled / rows
     fitted = correlation + _REGULARISATION * np.eye(size)
     misfit = np.linalg.slogdet(2 * np.pi * fitted)[1] + np.linalg.solve(fitted, correlation).trace()
-    best = rows * misfit + (parameters - 1) * np.log(rows)
+    best = rows * misfit + (parameters - 1) * (np.log(rows) if criterion == "bic" else 2)
     with warnings.catch_warnings(), one_thread():
         warnings.simplefilter("ignore", ConvergenceWarning)
         for count in range(2, most + 1):
             model = GaussianMixture(count, reg_covar=_REGULARISATION, random_state=seed).fit(scaled)
-            score = model.bic(scaled)
+            score = getattr(model, criterion)(scaled)
             if score >= best:
                 break
             best, membership = score, model.predict_proba(scaled)

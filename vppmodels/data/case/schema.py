@@ -137,6 +137,7 @@ class ErrorSource(InputModel, Dialect):
     gmm: Gmm | None = None
     holdout: float = Field(default=0.2, ge=0, le=0.5)
     max_components: int = Field(default=4, ge=1, le=20)
+    criterion: Literal["bic", "aic"] = "bic"
     drift_days: int | None = Field(default=None, ge=0)
     seed: int = Field(default=0, ge=0, lt=2**32)
 
@@ -168,6 +169,7 @@ class ErrorSource(InputModel, Dialect):
             seed=self.seed,
             max_components=self.max_components,
             drift_days=self.drift_window,
+            criterion=self.criterion,
         )
 
 
