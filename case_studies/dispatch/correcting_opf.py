@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.common.causes import ADDED_WEIGHT
 from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.dispatch.headroom import Reach
@@ -19,9 +18,9 @@ from vppmodels.network import Flow
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.lazy import LazySolver
 
-# Prices in units of the dearest marginal cost: a DER's own limits come first, then all other
-# limits, then the schedule.
-_DER_PRICE, _LIMIT_PRICE, _MISS_PRICE = 1e6, 1e4, 1e2
+# Prices in units of the dearest marginal cost: a DER's own limits come first, then the case's
+# and the network's, then the schedule.
+_DER_PRICE, _ADDED_PRICE, _LIMIT_PRICE, _MISS_PRICE = 1e6, 1e5, 1e4, 1e2
 # In units of the dearest DER in use. Leaving the planned energy costs more than any such DER, and
 # more again beyond these parts of a store's range, which spreads an error over the stores.
 _STEERING_PRICES, _STEERING_STEPS = (1.5, 3.0, 6.0), (0.1, 0.15, np.inf)
@@ -82,7 +81,7 @@ class CorrectingOpf:
         cost = vpp.costs[0].toarray().ravel() / costs[0]
         own = self._own = lp.columns(len(cost), program.col_lower, program.col_upper, cost)
         x = self._x = lp.columns(2 * count)
-        added = lp.columns((2, len(vpp.added)), 0.0, cost=_LIMIT_PRICE * ADDED_WEIGHT)
+        added = lp.columns((2, len(vpp.added)), 0.0, cost=_ADDED_PRICE)
         beyond = lp.columns((2, ders), 0.0, cost=_DER_PRICE)
         steps = np.where(store_mw > 0, np.outer(_STEERING_STEPS, store_mw.clip(min=1e-9)), np.inf)
         away = lp.columns(

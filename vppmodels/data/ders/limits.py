@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 
 import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.data.ders.coupling import Ramp, Store
 from vppmodels.data.ders.der import Der
-from vppmodels.data.ders.registry import registration
+from vppmodels.data.ders.kinds import import_installed_kinds
+from vppmodels.data.ders.registry import Registration, registration
 from vppmodels.data.horizon import Horizon
 
 _ROUND_OFF = 1e-9
@@ -45,7 +47,7 @@ class DerLimits:
         A limit that the store can no longer reach from there gives way to what it can.
         """
         ramp = store = None
-        if found := registration(der):
+        if found := _registered(der):
             ramp = found.block_class.ramp_limit(der, horizon)
             store = found.block_class.energy_store(der, horizon)
         if state is not None and ramp is not None and der.name in state.output_mw:
@@ -113,14 +115,21 @@ class DerLimits:
 
 def operated_store(der: Der, horizon: Horizon) -> Store | None:
     """A DER's store with the limits that hold in operation."""
-    found = registration(der)
+    found = _registered(der)
     return found.block_class.operated_store(der, horizon) if found else None
 
 
 def has_own_coupling(der: Der) -> bool:
     """Whether a DER's block may tie periods together by more than a ramp limit and a store."""
-    found = registration(der)
+    found = _registered(der)
     return found is None or not found.block_class.has_standard_coupling()
+
+
+def _registered(der: Der) -> Registration | None:
+    if registration(der) is None:  # the built-in blocks register on import, like a package's own
+        import_module("vppmodels.blocks")
+        import_installed_kinds()
+    return registration(der)
 
 
 def _onward(
