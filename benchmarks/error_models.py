@@ -52,7 +52,8 @@ def study(name: str, every: int) -> None:
     for day in pd.date_range(f"{year}-04-01", f"{year}-12-30", freq=f"{every}D", tz="UTC"):
         rows = history[history.index.normalize() == day]
         forecast = pd.DataFrame({profile: rows[f"{profile}_forecast"] for profile in PROFILES})
-        errors = rows[[f"{profile}_actual" for profile in PROFILES]].to_numpy() - forecast.to_numpy()
+        actual = rows[[f"{profile}_actual" for profile in PROFILES]]
+        errors = actual.to_numpy() - forecast.to_numpy()
         for label, own in models(history[history.index < day], forecast).items():
             periods = zip(own, errors, forecast["pv"] > 0, strict=True)
             found.setdefault(label, []).append(np.mean([losses(*one) for one in periods], axis=0))

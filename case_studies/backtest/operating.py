@@ -13,7 +13,8 @@ from vppmodels.case_studies.backtest.result import OperatedDay
 from vppmodels.case_studies.common.price_taker import PriceTaker
 from vppmodels.case_studies.dispatch.controller import Controller
 from vppmodels.case_studies.dispatch.result import DispatchResult
-from vppmodels.case_studies.dispatch.schedule import plant_block, self_schedule
+from vppmodels.case_studies.dispatch.schedule import self_schedule
+from vppmodels.case_studies.evaluate.model import plant_block
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.ders.limits import DerLimits, PlantState
 from vppmodels.errors import InfeasibleError, LoadFlowError

@@ -67,6 +67,16 @@ class Controller:
             b.is_standard() for b in blocks
         )
         self._tolerance = max(_HELD * sum(der.rating_mva for der in plant.ders), TOLERANCE_MW)
+        # On one bus, the periods of plain DERs differ only in bounds, and so share one LP.
+        self._alike = (
+            self._exact_costs
+            and not (plant.network or plant.limits or plant.formulation.changes_blocks)
+            and not any(
+                block_class_of(der).cost_terms(der).quadratic
+                or der.connected_share(plant.horizon).min() < 1
+                for der in plant.ders
+            )
+        )
         slopes = np.zeros(len(blocks))
         for number, (der, block) in enumerate(zip(plant.ders, blocks, strict=True)):
             terms, (least, most) = block.cost_terms(der), der.capability().p_range
@@ -123,6 +133,9 @@ class Controller:
         return steps
 
     def _opf(self, t: int) -> CorrectingOpf:
+        if t not in self._periods and self._periods and self._alike:
+            other = next(iter(self._periods.values()))
+            return other.in_period(t, self.plan.set_points[t], self.plan.asked[t])
         if t not in self._periods:
             plan, stores = self.plan, (one.store for one in self._ders)
             widths = np.array([s.ceiling[t] - s.floor[t] if s else 0.0 for s in stores])

@@ -1,6 +1,7 @@
 """One period of operation: the compiled plant as a warm LP, corrected by load flows."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -115,6 +116,12 @@ class CorrectingOpf:
         pcc_columns = vpp.pcc[0].indices[: len(vpp.balance)]
         self._per_mw = program.matrix[vpp.balance][:, pcc_columns].diagonal()
 
+    def in_period(self, period: int, plan: Floats, schedule: Floats) -> "CorrectingOpf":
+        """The same LP for another period, which may differ only in loads and power limits."""
+        other = copy(self)
+        other._period, other._plan, other._schedule = period, plan, schedule
+        return other
+
     def solve(self, reaches: Sequence[Reach], loads: Floats) -> Corrected:
         """The best set-points within each DER's reach. `loads` are the grid's other inputs."""
         power, allowed, wanted = (
@@ -153,7 +160,7 @@ class CorrectingOpf:
 
     def _set_power_limits(self, power: Floats) -> None:
         """Move the bounds that the forecast set; a formulation's narrower ones stay."""
-        program, t = self._vpp.program, self._period
+        program, t = self._vpp.program, self._model.period
         columns = self._vpp.set_points.indices[: self._phases.sum()]
         forecast = np.array([limits[:, t] for limits in self._plant.power_limits])
         was, now = (np.repeat(p / self._phases, self._phases, axis=1) for p in (forecast, power))
