@@ -1,6 +1,8 @@
 """A site with PV, load and a battery, and a plain rule that operates it apart from the package."""
 
 import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
 
 import vppmodels as vm
 
@@ -57,3 +59,14 @@ def _drawn(p):
 
 def _output(drawn):
     return np.where(drawn > 0, drawn * EFFICIENCY, drawn / EFFICIENCY)
+
+
+def made_history(days, *, seed=0, persistence=0.9):
+    """Hours from 1 March 2022, with normal errors that persist: 0.03 of load, a fifth of PV."""
+    times = pd.date_range("2022-03-01", periods=24 * days, freq="h", tz="UTC")
+    noise = np.random.default_rng(seed).standard_normal((2, len(times)))
+    errors = lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise)
+    pv = 0.5 * np.maximum(np.cos((times.hour.to_numpy() - 12) * np.pi / 12), 0).round(6)
+    columns = {"pv_forecast": pv, "pv_actual": (pv * (1 + 0.2 * errors[0])).clip(0, 1)}
+    columns |= {"load_forecast": 0.6, "load_actual": 0.6 + 0.03 * errors[1]}
+    return pd.DataFrame(columns, times)

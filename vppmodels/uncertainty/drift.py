@@ -14,10 +14,10 @@ from vppmodels.uncertainty.analogues import Analogues
 FEWEST_DAYS = 10
 # A day with more gaps than this would lend its path mostly other days' values.
 _LEAST_COVERED = 0.7
-# A day's weight halves in this part of the days looked at. A bias changes faster than a spread.
-_BIAS_HALF_LIFE, _SPREAD_HALF_LIFE = 1 / 20, 1 / 3
+# A day's weight halves in this part of the days looked at. A bias has a fast and a slow part.
+_FAST_HALF_LIFE, _SLOW_HALF_LIFE = 1 / 20, 1 / 3
 # Days' worth of weight that says "no drift", so that a few odd days do not move the fit far.
-_BIAS_PRIOR, _SPREAD_PRIOR = 3.0, 6.0
+_FAST_PRIOR, _SLOW_PRIOR = 3.0, 6.0
 # Periods this many hours apart share their drift.
 _POOLED_HOURS = 2.0
 # An outage of the meter is no forecast error; it counts as this many deviations.
@@ -52,9 +52,10 @@ class RecentDays:
         ages = (chosen[-1] - chosen) / days
         hours = np.asarray((times - times[0]) / pd.Timedelta(hours=1))
         tame = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
-        bias = _recent_mean(tame, 0.5 ** (ages / _BIAS_HALF_LIFE), hours, 0.0, _BIAS_PRIOR)
-        weights = 0.5 ** (ages / _SPREAD_HALF_LIFE)
-        variance = _recent_mean((tame - bias) ** 2, weights, hours, 1.0, _SPREAD_PRIOR)
+        slow, fast = (0.5 ** (ages / half_life) for half_life in (_SLOW_HALF_LIFE, _FAST_HALF_LIFE))
+        bias = _recent_mean(tame, slow, hours, 0.0, _SLOW_PRIOR)
+        bias += _recent_mean(tame - bias, fast, hours, 0.0, _FAST_PRIOR)
+        variance = _recent_mean((tame - bias) ** 2, slow, hours, 1.0, _SLOW_PRIOR)
         return cls(scores, bias, np.sqrt(variance))
 
     def corrected(self, period: int, sample: Floats) -> Floats:

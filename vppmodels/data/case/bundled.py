@@ -13,6 +13,7 @@ from vppmodels.errors import InputError
 BUNDLED = Path(str(files("vppmodels.case_studies"))) / "bundled"
 BUNDLED_CASES = {
     "cigre15": BUNDLED / "cigre15" / "case.toml",
+    "cigre15-paper": BUNDLED / "cigre15" / "case-paper.toml",
     "cigre15-15min": BUNDLED / "cigre15" / "case-15min.toml",
 }
 

@@ -1,0 +1,120 @@
+import re
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.stats import norm
+
+import vppmodels as vm
+from support.single_bus import normal_errors, plant_of
+from support.site import plain_rule, site
+from vppmodels.data.ders.coupling import Store
+from vppmodels.solvers.backends import solve
+
+Z90 = norm.ppf(0.9)
+LOAD = vm.Load(name="site", p_mw=1, profile="load")
+BATTERY = vm.Storage(name="battery", p_max_mw=2, e_max_mwh=4, e_initial_mwh=2)
+
+
+class Cistern(vm.Der):
+    kind: str = "cistern"
+
+
+@vm.register_der(Cistern)
+class CisternBlockData(vm.DerData):
+    @classmethod
+    def energy_store(cls, der, horizon):
+        return Store(2.0, np.zeros(len(horizon)), np.full(len(horizon), 4.0))
+
+
+def joint(*ders, confidence=0.9, periods=4, deviation=0.1, **keys):
+    keys = {"scope": "period", "persistence": 1.0} | keys
+    errors = normal_errors(confidence, load=deviation).model_copy(update=keys)
+    return plant_of(*ders, profiles={"load": [1.0] * periods}, loads=[LOAD], uncertainty=errors)
+
+
+@pytest.mark.parametrize(
+    ("keys", "hours"),
+    [({}, [1, 2, 3, 4]), ({"hold_hours": 2}, [1, 2, 2, 2]), ({"hold_hours": 0.5}, [1, 1, 1, 1])],
+)
+def test_a_lasting_error_takes_its_quantile_for_each_hour_that_it_is_held(keys, hours):
+    (limits,) = joint(BATTERY, **keys).reserves.limits
+    margin = 0.1 * Z90 * np.array(hours)
+    assert limits.store.floor == pytest.approx(margin, rel=0.08)
+    assert 4 - limits.store.ceiling == pytest.approx(margin, rel=0.08)
+    assert 2 - limits.most == pytest.approx(np.full(4, 0.1 * Z90), rel=0.08)
+
+
+def test_a_whole_day_of_separate_errors_shares_its_risk_among_periods_and_sides():
+    engine = vm.Chp(name="engine", p_max_mw=2)
+    (limits,) = joint(engine, scope="day", persistence=0.0, confidence=0.8).reserves.limits
+    margin = 0.1 * norm.ppf((1 + 0.8 ** (1 / 4)) / 2)
+    assert np.mean([limits.least, 2 - limits.most]) == pytest.approx(margin, rel=0.05)
+
+
+def test_a_ramp_keeps_room_for_the_change_of_the_error():
+    engine = vm.Chp(name="engine", p_max_mw=3, ramp_mw_per_hour=1.0)
+    (limits,) = joint(engine, persistence=0.0).reserves.limits
+    # Power and ramp share the risk, so each is between the quantiles at 0.9 and 0.95.
+    taken = (1 - limits.ramp.up[1:].mean()) / (0.1 * np.sqrt(2))
+    assert Z90 < taken < norm.ppf(0.95)
+
+
+@pytest.mark.parametrize("store", [BATTERY, Cistern(name="own", p_min_mw=-2, p_max_mw=2)])
+@pytest.mark.parametrize("model", ["offer", "paper", "detailed"])
+def test_every_model_leaves_the_energy_margin_in_a_store(store, model):
+    plant = joint(store)
+    block = pyo.ConcreteModel()
+    block.vpp = vm.plant_block(plant, model)
+    block.sold = pyo.Objective(expr=sum(block.vpp.p[t] for t in range(4)), sense=pyo.maximize)
+    left = 2 - (solve(block, "highs").objective + 4)
+    assert left >= 0.4 * Z90 * 0.92
+    assert model == "paper" or left == pytest.approx(0.4 * Z90, rel=0.08)
+    assert not vm.disaggregate(plant, [-0.5] * 4).met
+
+
+def test_dear_ders_hold_no_margin_while_cheap_ones_suffice():
+    diesel = vm.Chp(name="diesel", p_max_mw=1, cost_per_mwh=500)
+    assert joint(BATTERY, diesel).reserves.shares.tolist() == [1, 0]
+    assert joint(BATTERY, diesel, periods=24).reserves.shares[1] > 0
+
+
+def test_a_confidence_out_of_reach_is_refused_with_one_that_can_be_had():
+    with pytest.raises(vm.InfeasibleError, match="highest confidence") as refusal:
+        vm.self_schedule(joint(BATTERY, periods=12, deviation=0.2), [1] * 12)
+    can = float(re.search(r"hold is (0\.\d+)", str(refusal.value))[1])
+    # The battery's 2 MWh either way, against 12 h of an error that never changes. A plan that moves
+    # does a little better, as a path that has missed starts afresh.
+    assert 0 <= can - (2 * norm.cdf(2 / 2.4) - 1) < 0.1
+    assert joint(BATTERY, periods=12, deviation=0.2, confidence=can).reserves.have(can)
+    with pytest.raises(vm.InfeasibleError, match="hold none"):
+        vm.compute_pfr(joint())
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"scope": "day", "risk": {"power": 0.1}}, "share one risk"),
+        ({"scope": "period", "margins": "moment"}, "one limit alone"),
+        ({"drift_days": 30}, "needs a history"),
+        ({"hold_hours": 0}, "hold_hours"),
+    ],
+)
+def test_keys_that_contradict_are_refused(keys, words):
+    with pytest.raises((vm.InputError, ValueError), match=words):
+        vm.Uncertainty(gmm=normal_errors(0.9, load=0.1).gmm, **keys)
+
+
+@pytest.mark.parametrize(("scope", "holds"), [("limit", False), ("period", True), ("day", True)])
+def test_a_plain_rule_holds_the_schedule_as_often_as_promised(scope, holds):
+    errors = normal_errors(0.9, pv=0.04, load=0.02)
+    pv = [0] * 7 + [0.4] * 10 + [0] * 7
+    case = site(errors.model_copy(update={"scope": scope, "persistence": 0.9}), pv=pv)
+    prices = 100 + 60 * np.cos((np.arange(24) - 7) * np.pi / 6)
+    plan = vm.self_schedule(case, prices, model="detailed").dispatch
+    lags = 0.9 ** np.abs(np.subtract.outer(range(24), range(24)))
+    sun, load = np.random.default_rng(5).multivariate_normal(np.zeros(24), lags, (2, 5000))
+    actual = ((pv + 0.04 * sun) * np.sign(pv)).T, (0.6 + 0.02 * load).T
+    missed = plain_rule(plan.asked[:, 0], plan.set_points[:, 1], *actual, 1.5)[0]
+    worst = missed.any(axis=0).mean() if scope == "day" else missed.mean(axis=1).max()
+    assert 0.02 < worst < 0.12 if holds else worst > 0.3
