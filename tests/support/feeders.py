@@ -97,6 +97,7 @@ def feeder_case(
             v_max_pu=v_max,
             current_limits=limited,
             load_profile="load",
+            controls="held",
         ),
         profiles=Profiles(values=daily_profiles(periods)),
         uncertainty=confidence and Uncertainty(confidence=confidence, gmm=errors),
