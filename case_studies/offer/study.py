@@ -40,8 +40,6 @@ __all__ = ["OfferResult", "allowed_limits", "compute_offer"]
 _FEWEST_DAYS, _MOST_DAYS, _MOST_NUMBERS, _MOST_LPS = 36, 280, 3e7, 1e4
 # On a feeder each trajectory has a coefficient in every constraint, so there is room for fewer.
 _FEEDER_DAYS = 96
-# Days for which the whole plant is solved, so that some trajectories suit its shared limits.
-_PLANT_DAYS = 8
 # An offer that keeps less than this is tried again with the phases of its DERs apart.
 _POOR = 0.5
 
@@ -145,7 +143,8 @@ class OfferStudy:
                 _MOST_LPS / max(sum(map(needs_lp, ders)), 1),
             )
             count = max(int(allowed), count)
-        planned = (1 + _PLANT_DAYS * (len(ders) > units)) * self._optimum.whole
+        # Some days are solved for the whole plant, so that they suit its shared limits.
+        planned = (1 + 2 * self._optimum.days // 3 * (len(ders) > units)) * self._optimum.whole
         checks = min(count // 4, 32)
         typical = [
             typical_days(tuning[checks:], n)

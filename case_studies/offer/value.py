@@ -24,6 +24,8 @@ from vppmodels.errors import InfeasibleError
 _WHOLE_PLANT = 20_000
 # Test days for such a plant. The figure then varies by about a point with the choice of days.
 _WHOLE_PLANT_DAYS = 12
+# From this size on, half as many days are solved, as each takes a second.
+_LARGE_PLANT = 2000
 # DERs that answer the test days at one time, which bounds the memory.
 _BATCH = 1000
 
@@ -62,6 +64,8 @@ class Optimum:
         size = len(plant.der_phases) * len(limits)
         #: Whether it is solved as one LP, and not DER by DER.
         self.whole = self.coupled and 0 < size <= _WHOLE_PLANT
+        #: On how many days it is worth solving under shared limits.
+        self.days = _WHOLE_PLANT_DAYS // (2 if size >= _LARGE_PLANT else 1)
 
     def plant_days(self, prices: Floats) -> PlantDays:
         """The set-points and the DERs' costs on each day. It needs `whole`."""
@@ -118,7 +122,7 @@ def measure(
     offer: Offer, exact: PriceTaker, optimum: Optimum, days: PriceDays, solver: str
 ) -> Value:
     """`exact` schedules the offer with its binaries."""
-    tests = days.test[:_WHOLE_PLANT_DAYS] if optimum.coupled else days.test
+    tests = days.test[: optimum.days] if optimum.coupled else days.test
     # Of plans that are equal at the flat price, the baseline takes its energy first.
     flat, hours = days.flat + 1e-3 * np.linspace(-1, 1, offer.periods), offer.hours
     p, cost = optimum.schedules(np.vstack([flat, days.tuning.mean(axis=0), tests]))
