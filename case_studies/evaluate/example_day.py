@@ -35,7 +35,7 @@ def example_day(result: OfferResult, solver: str) -> ExampleDay | None:
     prices = result.usual_prices if plant.market.prices is None else plant.market.prices
     block = OfferBlock(offer=result.offer, concrete=True)
     inputs = [value for t in block.periods for value in block.outputs(t)]
-    taker = PriceTaker(block, horizon.hours, solver, watch=inputs)
+    taker = PriceTaker(block, horizon.hours, solver, search=False, watch=inputs)
     if (best := taker.best(prices)) is None:
         return None
     totals = plant.totals(result.rule(taker.watched.reshape(len(horizon), -1)))

@@ -39,7 +39,7 @@ def feeder_map(plant: Plant, binding: Sequence[Collection[str]]) -> Chart:
     assert feeder is not None
     layout = Layout.of(feeder)
     ends = np.pad(layout.xy[layout.branches], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-    wires = {"line": {"color": "#9A9A9A", "width": 1.2}, "hoverinfo": "skip"}
+    wires: dict[str, Any] = {"line": {"color": "#9A9A9A", "width": 1.2}, "hoverinfo": "skip"}
     fixed = [trace("Branches", *ends.reshape(-1, 2).T, **wires)]
     if len(buses := [bus for bus in feeder.bus_table if bus.connections]) <= _HOVERED_BUSES:
         spots = [(layout.of_bus(feeder, bus.name), f"bus {bus.name}") for bus in buses]
@@ -131,5 +131,10 @@ def _markers(name: str, spots: Sequence[tuple[Floats, str]], **marker: Any) -> T
         "<br>".join(own[:_HOVERED_NAMES] + ["..."] * (len(own) > _HOVERED_NAMES))
         for own in texts.values()
     ]
-    style = {"mode": "markers", "marker": marker, "hovertext": hover, "hoverinfo": "text"}
+    style: dict[str, Any] = {
+        "mode": "markers",
+        "marker": marker,
+        "hovertext": hover,
+        "hoverinfo": "text",
+    }
     return trace(name, *np.array(list(texts)).T, **style)
