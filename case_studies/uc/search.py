@@ -51,7 +51,10 @@ class Search:
         clock: Clock,
         listener: Callable[[float, float], None] | None = None,
     ) -> None:
+        before = clock.used
         self.lp = Relaxation(model)
+        # Reading, checking and writing a schedule take about as long as compiling its model did.
+        clock = clock.shifted(before - clock.used)
         self._solver, self._gap, self._clock, self._listener = solver, gap, clock, listener
         self._pricing_seconds = 0.0
         self.best: Point | None = None

@@ -115,7 +115,7 @@ class Progress:
         self._said, self._said_at = "", 0.0
 
     def __call__(self, cost: float, bound: float) -> None:
-        news = f"no schedule yet, bound {bound:,.0f}"
+        news = "no schedule yet" + (f", bound {bound:,.0f}" if math.isfinite(bound) else "")
         if math.isfinite(cost):
             news = f"best cost {cost:,.0f}, gap {max(relative_gap(cost, bound), 0.0):.2%}"
         first = math.isfinite(cost) and not self._said.startswith("best")

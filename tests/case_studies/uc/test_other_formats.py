@@ -150,6 +150,9 @@ def test_pypsa_s_ramp_down_sets_a_floor_at_a_start(tmp_path):
         "slow,0,100,10,True,0,0.3\ndear,0,100,50,False,1,\n"
     )
     assert cost(tmp_path) == pytest.approx(50 * 50 + 80 * 10)
+    (tmp_path / "loads-q_set.csv").write_text(",0\n")
+    assert "does not list the rows of snapshots.csv" in refusal(tmp_path)
+    (tmp_path / "loads-q_set.csv").unlink()
     (tmp_path / "global_constraints.csv").write_text("name,constant\nco2,5\n")
     assert "global_constraints: not supported" in refusal(tmp_path)
 

@@ -29,8 +29,8 @@ from vppmodels import (
     read_uc,
     solve_uc,
 )
-from vppmodels.case_studies.uc.solve import solve_by
-from vppmodels.runtime.clock import Clock
+from vppmodels.case_studies.uc.search import Search
+from vppmodels.solvers.errors import TimeLimitError
 
 
 def peaky(*, tariff=20.0, **vpp):
@@ -136,16 +136,15 @@ def test_other_solvers_agree(solver):
     assert result.prices["price_per_mwh"].tolist() == pytest.approx([10, 10, 50, 50])
 
 
-def test_at_the_time_limit_there_is_a_valid_schedule_and_a_true_gap():
+def test_at_the_time_limit_there_is_a_valid_schedule_and_a_true_gap(monkeypatch):
     best = solved(triangle_with_vpp(), "detailed").solution.objective
     model = build_uc(triangle_with_vpp(), "detailed", lazy_lines=True)
-    clock = Clock(600)
 
-    def end_at_the_first_schedule(cost, _):
-        if cost < np.inf:
-            vars(clock).update(vars(Clock(0)))
+    def out_of_time(*_):
+        raise TimeLimitError
 
-    solution = solve_by(model, "highs", 0, clock, end_at_the_first_schedule)
+    monkeypatch.setattr(Search, "_search_nearby", out_of_time)
+    solution = solve_uc(model, gap=0)
     assert solution.status == "time_limit"
     assert solution.bound < best <= solution.objective + 1e-6
     assert solution.gap == pytest.approx(1 - solution.bound / solution.objective)

@@ -51,7 +51,7 @@ def read_folder(folder: Path) -> Network:
         )
     network, labels = Network(), [["0"], ["now"]]
     for stem, path in files.items():
-        if "-" in stem or len(read_bytes(path).split()) < 2:
+        if "-" in stem:
             continue
         table = _table(path)
         columns = {name: _values(table, at) for at, name in enumerate(table.names)}
@@ -63,13 +63,14 @@ def read_folder(folder: Path) -> Network:
         elif stem == "network":
             network.attributes = {key: values[0] for key, values in columns.items() if values}
         else:
-            columns.pop(table.names[0])
-            network.components[stem] = _elements(str(path), list(table.columns[0]), columns)
+            at = table.names.index("name") if "name" in columns else 0
+            columns.pop(table.names[at])
+            network.components[stem] = _elements(str(path), list(table.columns[at]), columns)
     for stem, path in files.items():
         kind, _, key = stem.partition("-")
         if "-" in key or "piecewise" in key or key.endswith("_pw"):
             network.others.append(stem)
-        elif key and len(read_bytes(path).split()) > 1:
+        elif key:
             network.add_series(str(path), kind, key, _series(path, network, labels))
     return network
 
@@ -80,19 +81,21 @@ def _table(path: Path) -> Table:
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(row)]
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}: line {reader.line_num}: {error}") from None
-    if not (found := dict(rows)):
+    if not (found := {line: row for line, row in rows if any(row)}):
         raise InputError(f"{path}: no header")
-    names = found.pop(min(found))
+    header = found.pop(min(found))
     for line, row in found.items():
-        if len(row) != len(names):
-            raise InputError(f"{path}: line {line}: {len(row)} cells for {len(names)} columns")
+        if len(row) != len(header):
+            raise InputError(f"{path}: line {line}: {len(row)} cells for {len(header)} columns")
+    cells = [[row[at] for row in found.values()] for at in range(len(header))]
+    used = [at for at, name in enumerate(header) if name or any(cells[at])]
+    names, columns = tuple(header[at] for at in used), tuple(cells[at] for at in used)
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{path}: two columns are named {twice[0]!r}")
-    columns = tuple([row[at] for row in found.values()] for at in range(len(names)))
-    return Table(str(path), tuple(names), ("",) * len(names), columns, list(found), delimiter)
+    return Table(str(path), names, ("",) * len(names), columns, list(found), delimiter)
 
 
 def _series(path: Path, network: Network, labels: list[list[str]]) -> dict[str, Any]:
