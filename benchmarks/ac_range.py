@@ -19,7 +19,7 @@ from vppmodels import as_plant, compute_pfr
 
 def main() -> None:
     data = Path(os.environ["VPPMODELS_TEST_DATA"])
-    cases = {"cigre15": "cigre15"} | {
+    cases = {"cigre15": "cigre15-paper"} | {
         name: feeder_case(data, name, ders=count, periods=4, confidence=0.9, share=1.2)
         for name, count in (("ieee13", 8), ("ieee37", 12), ("ieee123", 30))
     }

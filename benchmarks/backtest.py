@@ -42,7 +42,7 @@ def days_of(plant: str, history: str) -> PastDays:
     uncertainty = vm.Uncertainty(history=data / "forecasts" / file)
     case = site(uncertainty, start=f"{year}-06-01", pv=(0.0,) * 24)
     if plant == "feeder":
-        feeder = vm.load_case(BUNDLED_CASES["cigre15"])
+        feeder = vm.load_case(BUNDLED_CASES["cigre15-paper"])
         profiles = vm.Profiles(values={**case.profiles.values, "wind": (0.3,) * 24})
         shared = {"time": case.time, "profiles": profiles, "uncertainty": uncertainty}
         case = feeder.model_copy(update=shared)

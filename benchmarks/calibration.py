@@ -26,10 +26,10 @@ MODELS = {"GMM": 4, "Gaussian": 1}
 BELGIUM = "forecasts/belgium_2022_15min.csv"
 # The case, its history in the test data if not its own, and how days are held out.
 STUDIES = {
-    "belgium": ("cigre15", BELGIUM, "folds"),
-    "belgium-ahead": ("cigre15", BELGIUM, "ahead"),
-    "belgium-last": ("cigre15", BELGIUM, "last"),
-    "bundled": ("cigre15", None, "folds"),
+    "belgium": ("cigre15-paper", BELGIUM, "folds"),
+    "belgium-ahead": ("cigre15-paper", BELGIUM, "ahead"),
+    "belgium-last": ("cigre15-paper", BELGIUM, "last"),
+    "bundled": ("cigre15-paper", None, "folds"),
 }
 
 

@@ -24,7 +24,7 @@ def least_ms(job: Callable, prepare: Callable = lambda: None, repeats: int = 5) 
 
 
 def compilers() -> None:
-    plant = vm.as_plant("cigre15")
+    plant = vm.as_plant("cigre15-paper")
     linear = vm.linear_models(plant)
 
     def built() -> pyo.ConcreteModel:

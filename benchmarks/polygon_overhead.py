@@ -17,7 +17,7 @@ from vppmodels import as_plant, compute_pfr
 REPEATS = 3
 
 
-def main(case: str = "cigre15") -> None:
+def main(case: str = "cigre15-paper") -> None:
     plant, inside, solve = as_plant(case), [], highspy.Highs.run
 
     def clocked(highs: highspy.Highs) -> highspy.HighsStatus:

@@ -45,7 +45,7 @@ def traced(exact: Polygon, rays: np.ndarray) -> Polygon:
     return Polygon.hull(exact.centre + rays * reach[:, None])
 
 
-def main(case: str = "cigre15", stride: str = "1") -> None:
+def main(case: str = "cigre15-paper", stride: str = "1") -> None:
     plant = as_plant(case)
     ours = timed(lambda: compute_surface(plant))
     period, surface = ours.result.period, ours.result.surface

@@ -78,7 +78,7 @@ def cigre15_window(periods: int) -> Plant:
     """The hours of `cigre15` about noon; 96 periods are the whole of `cigre15-15min`."""
     if periods == 96:
         return as_plant("cigre15-15min")
-    case = as_case("cigre15")
+    case = as_case("cigre15-paper")
     start = case.time.start + timedelta(hours=12 - periods // 2)
     time = case.time.model_copy(update={"start": start, "periods": periods})
     return as_plant(case.model_copy(update={"time": time}))

@@ -28,7 +28,7 @@ def cigre15():
 
 
 def test_the_two_resolutions_describe_one_plant():
-    hourly, fine = (load_case(BUNDLED_CASES[name]) for name in ("cigre15", "cigre15-15min"))
+    hourly, fine = (load_case(BUNDLED_CASES[name]) for name in ("cigre15-paper", "cigre15-15min"))
     assert (fine.time.periods, fine.time.step_minutes, hourly.time.periods) == (96, 15, 24)
     assert fine.model_copy(update={"name": hourly.name, "time": hourly.time}) == hourly
     assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 1_000_000
@@ -59,8 +59,15 @@ def test_the_profiles_are_what_the_script_writes(tmp_path):
         assert (tmp_path / name).read_text() == (FOLDER / name).read_text()
 
 
-def test_every_period_is_feasible_at_high_confidence(cigre15):
-    result = compute_pfr(cigre15, confidences=[0.99], model="linear")
+def test_the_demo_is_the_papers_case_with_a_joint_confidence_and_a_real_mixture(cigre15):
+    demo, paper = (load_case(BUNDLED_CASES[name]) for name in ("cigre15", "cigre15-paper"))
+    assert demo.model_copy(update={"uncertainty": paper.uncertainty}) == paper
+    assert len(cigre15.mixtures[12].weights) > 1
+    assert cigre15.reserves.have(0.8)
+
+
+def test_every_period_is_feasible_at_high_confidence():
+    result = compute_pfr("cigre15-paper", confidences=[0.99], model="linear")
     assert not result.faults
     assert result.table["period"].nunique() == 24
 

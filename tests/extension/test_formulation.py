@@ -185,7 +185,7 @@ def test_an_edit_to_the_built_in_chance_block_moves_the_studies(feeder, monkeypa
 
 def test_a_limit_on_the_pcc_holds_in_ac_on_a_real_feeder():
     limit = vm.Limit(name="contract", p={"pcc": 1}, q={"pcc": 0.5}, min=-1.0, max=1.5)
-    result = vm.compute_pfr(replace(vm.as_plant("cigre15"), limits=(limit,)), periods=[12])
+    result = vm.compute_pfr(replace(vm.as_plant("cigre15-paper"), limits=(limit,)), periods=[12])
     values = result.polygon(12).vertices @ [1, 0.5]
     assert -1 - 3e-5 < values.min() < -0.995
     assert 1.495 < values.max() < 1.5 + 3e-5

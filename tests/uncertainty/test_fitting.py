@@ -96,7 +96,7 @@ def test_constraints_are_calibrated_on_held_out_belgian_days(test_data):
     """A year's days at one hour each. benchmarks/calibration.py has the full sample."""
     file = test_data / "forecasts" / "belgium_2022_15min.csv"
     update = {"uncertainty": Uncertainty(history=file)}
-    plant = as_plant(load_case(BUNDLED_CASES["cigre15"]).model_copy(update=update))
+    plant = as_plant(load_case(BUNDLED_CASES["cigre15-paper"]).model_copy(update=update))
     splits = folds(plant.uncertainty.history, 5, hours_apart=24)
     broken = np.concatenate([breaches(plant, *split)[0] for split in splits])
     excess = broken.mean(axis=0) - (1 - CONFIDENCES)[:, None]

@@ -124,7 +124,7 @@ def test_a_network_limit_is_found_with_its_margin(tmp_path, network, p_mw, limit
 
 
 def test_the_validator_accepts_and_prices_an_optimum_of_the_blocks():
-    plant, model = as_plant("cigre15"), pyo.ConcreteModel()
+    plant, model = as_plant("cigre15-paper"), pyo.ConcreteModel()
     vpp = model.vpp = DetailedVpp(plant=plant, models=linear_models(plant), chords=24)
     prices = np.random.default_rng(0).uniform(-20, 120, (24, 2)) * [1, 0.1]
     model.loss = pyo.Objective(

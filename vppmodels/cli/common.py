@@ -24,7 +24,8 @@ class Solver(StrEnum):
 
 
 CaseArgument = Annotated[
-    str, typer.Argument(metavar="CASE", help="A case file, or cigre15 or cigre15-15min.")
+    str,
+    typer.Argument(metavar="CASE", help="A case file, or cigre15, cigre15-paper or cigre15-15min."),
 ]
 FeederArgument = Annotated[
     Path, typer.Argument(metavar="FEEDER", help="OpenDSS .dss, pandapower .json or MATPOWER .m.")

@@ -9,7 +9,7 @@ from vppmodels.cli import common
 
 
 def example(
-    name: Annotated[str, typer.Argument(help="cigre15, cigre15-15min or ieee24.")],
+    name: Annotated[str, typer.Argument(help="cigre15, cigre15-paper, cigre15-15min or ieee24.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Folder for the copy.")],
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
 ) -> None:

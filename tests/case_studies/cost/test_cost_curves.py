@@ -81,7 +81,7 @@ def test_the_cost_opf_can_be_changed_and_solved_again(solver):
 
 
 def test_samples_on_the_feeder_agree_with_the_quadratic_program():
-    plant = as_plant("cigre15")
+    plant = as_plant("cigre15-paper")
     result = compute_cost(plant, periods=[12])
     for p, cost in result.samples[["p_mw", "cost_per_hour"]].to_numpy()[5::15]:
         exact = solve(build_cost_opf(plant, 12, p), "gurobi").objective

@@ -117,7 +117,7 @@ def test_margins_give_the_risk_asked_for_in_ac(two_buses):
 
 
 def test_ranges_are_nested_and_keep_the_order_asked_for():
-    result = compute_pfr("cigre15", periods=[12], confidences=[0.8, 0.95, 0.6])
+    result = compute_pfr("cigre15-paper", periods=[12], confidences=[0.8, 0.95, 0.6])
     assert [found.confidence for found in result.ranges] == [0.8, 0.95, 0.6]
     for safe, bold in ((0.95, 0.8), (0.8, 0.6)):
         inner, outer = result.polygon(12, safe), result.polygon(12, bold)
@@ -144,7 +144,7 @@ def test_opendss_confirms_the_set_points(test_data, name, options):
 
 
 def test_the_linear_model_reports_the_error_that_opendss_finds():
-    result = compute_pfr("cigre15", periods=[12], model="linear")
+    result = compute_pfr("cigre15-paper", periods=[12], model="linear")
     replay, vertices = Replay(result.plant), result.polygon(12).vertices @ [1, 1j]
     states = [replay(12, rows) for _, rows in result.dispatch.groupby("vertex")]
     reported = result.summary()["pfr"]["ac_error"]

@@ -37,7 +37,7 @@ SKEWED = Gmm(
 
 @pytest.fixture(scope="module")
 def cigre15():
-    return as_plant("cigre15")
+    return as_plant("cigre15-paper")
 
 
 def linear_range(plant, period=0, **options):
