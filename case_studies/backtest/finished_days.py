@@ -30,7 +30,7 @@ class FinishedDays:
         if out is not None:
             days, plant = operator.days, operator.days.plant
             parts = ("ders", "loads", "limits", "network", "uncertainty")
-            case = Case.model_construct(time=None, **{key: getattr(plant, key) for key in parts})
+            case = Case.model_construct(**{key: getattr(plant, key) for key in parts})
             options = (operator.standing, operator.model, operator.units, operator.solver)
             series = (plant.horizon, days.prices, days.price_history, plant.state)
             self._input = input_fingerprint(

@@ -122,7 +122,7 @@ def past_days_of(
         isinstance(source, pd.Series) and source.index.dtype.kind not in "iu"
     )
     with keys_given(place):
-        read = (reader.by_time if timed else reader.by_period)(source, plant.horizon)  # type: ignore[arg-type]
+        read = (reader.by_time if timed else reader.by_period)(source, plant.horizon)
         history = None
         if market.history is not None:
             same = source is market.history

@@ -61,10 +61,10 @@ class Holders:
         ample[POWER], ample[ample == 0] = self.power_room, np.inf
         ample[RAMP] = np.minimum(ample[RAMP], both[:, RAMP].clip(max=2 * both[:, POWER]).sum(0))
         needs = needed(Room(np.stack([ample, ample], axis=1), ample)).sum(axis=1)
-        multiples = np.zeros(len(self._able))
+        multiples = np.zeros(len(self._own))
         multiples[self._able] = (both / np.maximum(needs, 1e-9)).min(axis=(1, 2))
         order = np.argsort(self._prices, kind="stable")
-        last = min(np.cumsum(multiples[order]).searchsorted(_ENOUGH), len(order) - 1)
+        last = min(int(np.cumsum(multiples[order]).searchsorted(_ENOUGH)), len(order) - 1)
         multiples[self._prices > self._prices[order[last]] + 1e-9] = 0.0
         return np.asarray(multiples / multiples.sum())
 

@@ -188,7 +188,7 @@ class Plant:
 
     def load_inputs(self, period: int, measured: Mapping[str, float]) -> Floats:
         """The grid's inputs from all but the DERs, with some profiles as they were measured."""
-        inputs = self._forecast_inputs[period].copy()
+        inputs: Floats = self._forecast_inputs[period].copy()
         for name in measured.keys() & self._load_inputs.keys():
             inputs += (measured[name] - self.horizon.profile(name)[period]) * self._load_inputs[
                 name
