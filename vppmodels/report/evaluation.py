@@ -43,11 +43,14 @@ def evaluation_page(result: Any) -> Page:
 def _facts(result: Any) -> dict[str, str]:
     plant, table = result.plant, result.pfr.table
     levels = sorted(set(plant.confidences().values()))
+    confidence = ", ".join(f"{x:g}" for x in levels)
+    if plant.is_joint:
+        confidence += f" for all limits, each {plant.uncertainty.scope}"
     facts = {
         "DERs": str(len(plant.ders)),
         "Network": f"{len(plant.feeder.buses)} buses" if plant.feeder else "one bus",
         "Periods": f"{len(plant.horizon)} of {60 * plant.horizon.hours:g} min",
-        "Confidence": ", ".join(f"{x:g}" for x in levels) if plant.mixtures else "deterministic",
+        "Confidence": confidence if plant.mixtures else "deterministic",
     }
     if len(table):
         facts["Export, widest"] = f"{table['p_mw'].min():.3g} to {table['p_mw'].max():.3g} MW"

@@ -94,6 +94,10 @@ def _overview(plant: Plant) -> list[str]:
     counts = sorted({len(mixture.weights) for mixture in plant.mixtures})
     components = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
     confidences = ", ".join(f"{kind} {value:g}" for kind, value in plant.confidences().items())
+    if plant.is_joint and plant.uncertainty:
+        confidences = (
+            f"{plant.confidence:g} for all limits together, each {plant.uncertainty.scope}"
+        )
     return [*lines, f"Uncertainty: {components} Gaussian(s) a period; confidence {confidences}"]
 
 
