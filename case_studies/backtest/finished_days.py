@@ -11,7 +11,7 @@ import pandas as pd
 from vppmodels.case_studies.backtest.operating import Operator
 from vppmodels.case_studies.backtest.result import OperatedDay
 from vppmodels.data.case.fingerprint import code_fingerprint, input_fingerprint
-from vppmodels.data.case.schema import Case
+from vppmodels.data.case.schema import Case, Time
 from vppmodels.data.ders.limits import PlantState
 from vppmodels.io.atomic import write_together
 
@@ -30,7 +30,8 @@ class FinishedDays:
         if out is not None:
             days, plant = operator.days, operator.days.plant
             parts = ("ders", "loads", "limits", "network", "uncertainty")
-            case = Case.model_construct(**{key: getattr(plant, key) for key in parts})
+            time = Time(start=plant.horizon.times[0].to_pydatetime(), periods=len(plant.horizon))
+            case = Case.model_construct(time=time, **{key: getattr(plant, key) for key in parts})
             options = (operator.standing, operator.model, operator.units, operator.solver)
             series = (plant.horizon, days.prices, days.price_history, plant.state)
             self._input = input_fingerprint(
