@@ -8,6 +8,7 @@ from scipy.stats import norm
 import vppmodels as vm
 from support.single_bus import normal_errors, plant_of
 from support.site import plain_rule, site
+from support.systems import one_bus, unit
 from vppmodels.data.ders.coupling import Store
 from vppmodels.solvers.backends import solve
 
@@ -118,3 +119,15 @@ def test_a_plain_rule_holds_the_schedule_as_often_as_promised(scope, holds):
     missed = plain_rule(plan.asked[:, 0], plan.set_points[:, 1], *actual, 1.5)[0]
     worst = missed.any(axis=0).mean() if scope == "day" else missed.mean(axis=1).max()
     assert 0.02 < worst < 0.12 if holds else worst > 0.3
+
+
+def test_unit_commitment_leaves_the_energy_margin_in_a_vpps_battery():
+    system = one_bus((10,) * 4, unit("coal", 20, 100))
+    errors = normal_errors(0.9, load=0.1).model_copy(update={"scope": "period", "persistence": 1})
+    profiles = vm.Profiles(values={"load": [1.0] * 4})
+    case = vm.Case(
+        time=system.time, ders=[BATTERY], loads=[LOAD], profiles=profiles, uncertainty=errors
+    )
+    system = system.model_copy(update={"vpps": (vm.Vpp(name="site", case=case),)})
+    for one in vm.compute_uc(system, scenarios=["offer", "detailed"]).summary()["uc"]:
+        assert one["true_cost"] / 100 - (44 - 2) == pytest.approx(0.4 * Z90, rel=0.08)
