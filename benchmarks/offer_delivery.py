@@ -2,21 +2,32 @@
 
 python benchmarks/offer_delivery.py CASE [POINTS] [IN_OPENDSS]
 
-CASE is one of offer_value.py. For OpenDSS, `disaggregate` gets only the schedule of P and Q; half
+CASE is cigre15 or ieee123. For OpenDSS, `disaggregate` gets only the schedule of P and Q; half
 of those schedules are extreme points, and half follow prices.
 """
 
+import os
 import sys
+from pathlib import Path
 
 import numpy as np
 from measuring import print_load
-from offer_value import case_named  # also puts tests/ on the path
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.feeders import feeder_case
 from support.offers import extreme_points, price_days
 from support.opendss import Replay
-from vppmodels import OfferBlock, as_plant, compute_offer, compute_pfr, disaggregate
-from vppmodels.case_studies.dispatch.schedule import PriceTaker
+from vppmodels import Case, OfferBlock, as_plant, compute_offer, compute_pfr, disaggregate
+from vppmodels.case_studies.common.price_taker import PriceTaker
 from vppmodels.validators.dispatch import DispatchValidator
+
+
+def case_named(name: str) -> Case | str:
+    if name != "ieee123":
+        return name
+    # The file rates no line, and OpenDSS's 400 A is too little for its own load.
+    data = Path(os.environ["VPPMODELS_TEST_DATA"])
+    return feeder_case(data, name, ders=100, periods=24, confidence=0.8, current_limits=False)
 
 
 def main(name: str, count: str = "1000", in_opendss: str = "12") -> None:

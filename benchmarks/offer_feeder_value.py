@@ -38,6 +38,7 @@ class Textbook:
         self.hours, self.fixed, self.count = hours, 0.0, 0
         self.columns: list[Any] = []
         self.rows: list[Any] = []
+        self.used: Any = None
         eye, x = sparse.eye_array(periods), [[], []]
         for der in plant.ders:
             device, phases = (
@@ -109,11 +110,22 @@ class Textbook:
         equal, objective = low == high, cost.copy()
         above, below = ~equal & np.isfinite(high), ~equal & np.isfinite(low)
         objective[self.p] -= self.hours * prices
-        sides = sparse.vstack([matrix[above], -matrix[below]]), np.append(high[above], -low[below])
-        result = linprog(
-            objective, *sides, matrix[equal], low[equal], np.column_stack([lower, upper])
+        limits, levels = (
+            sparse.vstack([matrix[above], -matrix[below]], format="csr"),
+            np.append(high[above], -low[below]),
         )
-        assert result.success, result.message
+        # The network's dense constraints join as they are broken, and stay for the next day.
+        if self.used is None:
+            self.used = np.diff(limits.indptr) < 100
+        while True:
+            sides = (limits[self.used], levels[self.used], matrix[equal], low[equal])
+            result = linprog(objective, *sides, np.column_stack([lower, upper]))
+            assert result.success, result.message
+            excess = np.where(self.used, 0.0, limits @ result.x - levels)
+            if excess.max() < 1e-6:
+                break
+            worst = np.argsort(-excess)[:300]
+            self.used[worst[excess[worst] > 0]] = True
         return result.x[self.p], cost @ result.x + self.fixed
 
 

@@ -81,6 +81,10 @@ class BatteryPool:
         self._value_candidates(prices[:_VALUED_DAYS])
         self._chosen: list[int] = []
 
+    def can_use(self, count: int) -> bool:
+        """Whether so many units earn more than one fewer."""
+        return len(self._choose(count)) == count
+
     def envelope(self, count: int, effect: Floats, discharging: Bools) -> Envelope:
         """At most `count` units, whose output is at the PCC."""
         chosen, everyone = self._choose(count), np.arange(len(self._ders))

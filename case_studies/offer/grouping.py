@@ -84,18 +84,26 @@ class Grouping:
         pool = self._pooled(pooled, 1) if len(pooled) > 1 else None
         while len(found) + pool_units < units:
             best = max(found, key=lambda cluster: cluster.gain, default=None)
-            # A pool's loss falls about as fast as its units grow in number.
-            gain = -1.0 if pool is None or pool_units == len(pooled) else pool.gain
-            if pool_units + 1 < len(pooled):
-                gain /= pool_units + 1
-            if best is None or gain / max(pool_units, 1) > max(best.gain, 0.0) or best.gain < 0:
+            gain = self._pool_gain(pool, pool_units, units - len(found))
+            if best is not None and best.gain >= max(gain, 0.0):
+                found = [cluster for cluster in found if cluster is not best]
+                found += map(self._levelled, self._halves(best.numbers))
+            elif gain >= 0:
                 pool_units += 1
             else:
-                found.remove(best)
-                found += map(self._levelled, self._halves(best.numbers))
+                break
         if pool is None or pool_units >= len(pooled):
             return found + [self._single(number) for number in pooled.tolist()]
         return [*found, pool if pool_units == 1 else self._pooled(pooled, pool_units)]
+
+    def _pool_gain(self, pool: Cluster | None, count: int, room: int) -> float:
+        """What one more unit gains a pool of `count`; negative if it has no use for one."""
+        if pool is None or count == len(pool.numbers):
+            return -1.0
+        if not self._pool.can_use(count + 1):
+            return 0.0 if room >= len(pool.numbers) else -1.0
+        # Its loss falls about as fast as its units grow in number, and ends with one for each.
+        return pool.gain / count / (count + 1 if count + 1 < len(pool.numbers) else 1)
 
     def _single(self, number: int) -> Cluster:
         own = self._responses[number]

@@ -27,27 +27,6 @@ def price_days(count, periods, seed=0):
     return np.array(days)
 
 
-def mixed_batteries(count, seed=0, *, lossy=True):
-    """Batteries of 1 to 6 hours, 20 to 80 % full, that end no emptier than they began."""
-    rng = np.random.default_rng(seed)
-    batteries = []
-    for number in range(count):
-        power = rng.uniform(0.05, 0.5)
-        energy, efficiency = power * rng.uniform(1, 6), rng.uniform(0.9, 0.98)
-        stored, leak, wear = energy * rng.uniform(0.2, 0.8), rng.uniform(0, 1e-3), rng.uniform(0, 5)
-        losses = {
-            "charge_efficiency": efficiency,
-            "discharge_efficiency": efficiency,
-            "self_discharge_per_hour": leak,
-            "discharge_cost_per_mwh": wear,
-        }
-        energies = {"e_max_mwh": energy, "e_initial_mwh": stored, "e_final_mwh": stored}
-        batteries.append(
-            Storage(name=f"b{number}", p_max_mw=power, **energies, **(losses if lossy else {}))
-        )
-    return batteries
-
-
 def awkward_ders(count, seed):
     """DERs with every option: initial ramps, final floors, one-sided charts, heavy leakage."""
     rng = np.random.default_rng(seed)

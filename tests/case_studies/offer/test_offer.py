@@ -4,11 +4,11 @@ import highspy
 import numpy as np
 import pytest
 
+from support.fleets import batteries
 from support.offers import (
     awkward_ders,
     exact_points,
     extreme_points,
-    mixed_batteries,
     price_days,
     single_bus_day,
 )
@@ -120,7 +120,7 @@ def test_a_plant_without_ders_offers_its_load():
 
 def test_a_battery_that_cannot_reach_its_final_energy_is_named():
     slow = Storage(name="slow", p_max_mw=0.1, e_max_mwh=1, e_initial_mwh=0, e_final_mwh=1)
-    others = mixed_batteries(4)
+    others = batteries(4)
     with pytest.raises(InfeasibleError, match="der 'slow' is infeasible"):
         compute_offer(plant_of(slow, *others, periods=3), units=2)
 
