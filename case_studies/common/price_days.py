@@ -74,7 +74,7 @@ def typical_days(days: Floats, count: int) -> Floats:
     for one, other in ward(features)[:, :2].astype(int).tolist():
         sums.append(sums[one] + sums[other])
         members.append(members[one] + members[other])
-    return np.array(sums[: -count - 1 : -1]) / np.array(members[: -count - 1 : -1])[:, None]
+    return np.asarray((np.array(sums) / np.array(members)[:, None])[: -count - 1 : -1])
 
 
 def usual_days(horizon: Horizon, count: int, level: float, rng: np.random.Generator) -> Floats:
@@ -88,8 +88,13 @@ def usual_days(horizon: Horizon, count: int, level: float, rng: np.random.Genera
     # A clock in UTC may be an hour or two off the market's.
     hours = hour + (0.0 if horizon.timezone else rng.uniform(-0.5, 2.0, (count, 1)))
     days = np.ones((count, len(horizon)))
-    seasons = (1.3 - summer, 1.0, 0.1 + summer**2 * rng.lognormal(0, 0.5, shape)[:, day], 1.0)
-    delays = (0.0, -summer, 0.0, 3 * summer - 1.2)
+    seasons: tuple[Floats | float, ...] = (
+        1.3 - summer,
+        1.0,
+        0.1 + summer**2 * rng.lognormal(0, 0.5, shape)[:, day],
+        1.0,
+    )
+    delays: tuple[Floats | float, ...] = (0.0, -summer, 0.0, 3 * summer - 1.2)
     for (at, height, width), season, delay in zip(
         (_NIGHT, _MORNING, _NOON, _EVENING), seasons, delays, strict=True
     ):

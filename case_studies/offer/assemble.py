@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, hstack
@@ -30,7 +31,7 @@ def assemble(
     merge: bool,
 ) -> Offer:
     """The offer of the rule's units. To `merge` near constraints gives up a little room."""
-    options = {"most": _MOST_ROWS, "tolerance": _MERGE_TOLERANCE} if merge else {}
+    options: dict[str, Any] = {"most": _MOST_ROWS, "tolerance": _MERGE_TOLERANCE} if merge else {}
     mixes = [
         further[-len(unit.trajectories.p_mw) :]
         for unit, further in zip(rule.units, rule.further, strict=True)

@@ -94,7 +94,7 @@ class BatteryPool:
         sizes *= self._power[:, None]
         used = sizes.any(axis=0)
         sizes, shapes = sizes[:, used], self._candidates[chosen][used]
-        origin = np.where(sizes.any(axis=1)[:, None], self._rest, self._baseline)
+        origin = np.where(sizes.any(axis=1, keepdims=True), self._rest, self._baseline)
         # What a battery has left over goes to its parts in proportion to their size.
         planned = np.zeros((4, *shapes.shape[:1], origin.shape[1])) + shapes.T[:4, :, None]
         planned[2:, :, -1] = shapes.T[4:]
@@ -230,7 +230,7 @@ class BatteryPool:
         none = np.zeros(matrix.shape[1])
         program = LinearProgram(matrix, np.full(len(limits), -np.inf), limits, none, none + np.inf)
         penalty = np.full((count, unmet.shape[1]), self._need_price)
-        cost = np.column_stack([-self._earned[np.ix_(rows, chosen)], penalty])
+        cost = np.column_stack([-self._earned[rows][:, chosen], penalty])
         result = WarmSolver(program, self._solver).minimise(cost.ravel())
         if not result.has_solution:
             raise SolverError(f"{self._solver} could not share the batteries: {result.status}")

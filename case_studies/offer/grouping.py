@@ -227,7 +227,7 @@ def _pool_signs(responses: Sequence[Responses], hours: float) -> Bools:
 
     Of a pool with losses only the baseline may be mixable, which this marks.
     """
-    signs = sum(own.p[1:].sum(axis=0) for own in responses) > 0
+    signs = np.sum([own.p[1:].sum(axis=0) for own in responses], axis=0) > 0
     if not any(own.der.lossy for own in responses):
         return np.asarray(signs)
     baselines = [Responses(own.der, own.p[:1], own.mixable[:1], signs) for own in responses]

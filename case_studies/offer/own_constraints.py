@@ -150,10 +150,10 @@ class _Bounds:
         self, matrix: Floats, below: Floats, above: Floats, down: Floats, up: Floats
     ) -> None:
         self.matrix, self.below, self.above, self.down, self.up = matrix, below, above, down, up
-        self._keep(np.isfinite([below, above]).any(axis=0))
+        self._keep(np.isfinite(below) | np.isfinite(above))
         self._narrow(np.count_nonzero(self.matrix, axis=1) == 1)
         self.matrix[:, self.up <= self.down] = 0.0
-        self._keep(self.matrix.any(axis=1))
+        self._keep(np.count_nonzero(self.matrix, axis=1) > 0)
 
     def take_store(self, p: Floats, hours: float) -> tuple[Store | None, Floats | None]:
         """The store, with its rates, that stands for the most constraints about the output `p`."""

@@ -45,9 +45,9 @@ def spliced(days: Trajectories, responses: Sequence[Responses], hours: float) ->
     states = dict(zip(cuts, _states(responses, outputs, cut_up, hours), strict=True))
     nothing, parts = np.zeros((len(cut_up.rows), 0)), []
     for start, stop in pairwise([0, *cuts, periods]):
-        own = outputs[..., start:stop].transpose(1, 0, 2).reshape(len(nothing), -1)
+        powers = outputs[..., start:stop].transpose(1, 0, 2).reshape(len(nothing), -1)
         keys = [
-            own,
+            powers,
             cut_up.cost[:, start:stop],
             states.get(start, nothing),
             states.get(stop, nothing),

@@ -130,7 +130,7 @@ class OfferStudy:
             own = [responses[number] for number in cluster.numbers]
             places = range(len(plant.der_phases))
             phases = [places[plant.der_slices[number]] for number in cluster.numbers]
-            days = cluster.appraisal and next(chosen)
+            days = next(chosen) if cluster.appraisal else None
             groups.append(Group.of(cluster.envelope, own, phases, days))
         return Rule(groups, len(plant.der_phases))
 

@@ -95,7 +95,7 @@ class Appraisal:
 
     def _earned(self, prices: Floats) -> Floats:
         days = self._days
-        return self._plan.hours * (days.p @ prices.T - days.cost.sum(axis=1, keepdims=True))
+        return np.asarray(self._plan.hours * (days.p @ prices.T - days.cost.sum(axis=1)[:, None]))
 
 
 def _greedy(

@@ -140,5 +140,5 @@ def measure(
     # Below this part of the turnover, differences are the solver's rounding.
     worthless = value <= 1e-7 * (hours * np.abs(tests * p[2:]).sum(axis=1).mean() + 1)
     parts = (mip - own, np.where(np.isfinite(lp), lp - own, 0.0), fixed - baseline)
-    shares = [1.0 if worthless else float(part.mean() / value) for part in parts]
-    return Value(*shares, max(value, 0.0), len(tests), days.from_history, not apart)
+    kept, by_lp, by_plan = [1.0 if worthless else float(part.mean() / value) for part in parts]
+    return Value(kept, by_lp, by_plan, max(value, 0.0), len(tests), days.from_history, not apart)

@@ -72,6 +72,13 @@ def test_random_points_are_delivered_with_exact_losses_at_no_more_than_their_cos
     assert_wide_and_deliverable(offered(name))
 
 
+def test_stores_share_a_unit_in_a_single_period():
+    result = vm.compute_offer(single_bus_day(cars(3), 1), units=1)
+    validator = DispatchValidator(result.plant)
+    for schedule, set_points, _ in extreme_points(result, 12):
+        assert validator.violations(set_points, schedule) == []
+
+
 def test_one_unit_holds_every_kind():
     result = offered("mix", 1)
     assert (len(result.offer.units), result.held) == (1, ())
