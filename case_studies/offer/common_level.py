@@ -100,7 +100,9 @@ def level_envelope(paths: Paths, effect: Floats, hours: float) -> Envelope:
     coupled = bool(paths.before.any() or (bottom > 0).any() or (top < 1).any())
     quadratic, linear, fixed = paths.quadratic, paths.linear, paths.fixed
     down, up = paths.down, paths.up
-    spans = np.allclose([paths.origin, paths.origin + paths.now], [paths.least, paths.most], 0, _STILL)
+    spans = np.allclose(
+        [paths.origin, paths.origin + paths.now], [paths.least, paths.most], 0, _STILL
+    )
     if paths.before.any() or not spans:
         # A DER's output no longer follows from the unit's alone, so both must hold for any.
         linear = linear + quadratic * (paths.least + paths.most)

@@ -39,6 +39,12 @@ def test_a_stored_offer_is_still_delivered_by_its_case():
     assert dispatch.cost <= claimed
 
 
+def test_a_stored_offer_has_the_optimum_that_its_release_found():
+    taker = PriceTaker(OfferBlock(offer=load_offer(STORED / "offer.json")), 1.0)
+    profits = [taker.profit(np.array(prices)) for prices in ([10.0, 30, 90], [-20.0, 70, 5])]
+    assert profits == pytest.approx([-23.9941594, 5.3962336], abs=1e-6)
+
+
 def test_a_stored_system_still_runs_with_its_offer():
     result = compute_uc(STORED / "system.toml", scenarios=["passive", "offer"])
     passive, offer = result.summary()["uc"]

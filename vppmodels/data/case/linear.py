@@ -36,17 +36,25 @@ def linearise(plant: Plant, period: int, point: Floats, flow: Flow | None = None
     renewables, loads = plant.error_inputs(period)
     method = "tangent" if plant.network is None else plant.network.linearisation
     sensitivity = plant.grid_at(period).linearise(flow, method=method)
-    voltage, loading, pcc = sensitivity.along(np.hstack([plant.input_matrix, renewables + loads]))
+    if plant.feeder is None:
+        # One bus has next to no outputs, and may have tens of thousands of set-points.
+        rows = sensitivity.rows(np.arange(len(flow.voltage)), np.arange(len(flow.loading)))
+        voltage, loading, pcc = (
+            np.hstack([row @ plant.sparse_inputs, row @ (renewables + loads)]) for row in rows
+        )
+    else:
+        voltage, loading, pcc = sensitivity.along(
+            np.hstack([plant.input_matrix, renewables + loads])
+        )
     return LinearNetwork(period, point, flow.voltage, voltage, flow.loading, loading, flow.pcc, pcc)
 
 
 def set_point_box(plant: Plant, period: int) -> tuple[Floats, Floats]:
     """Least and greatest value of each set-point."""
     counts = [len(der.connections) for der in plant.ders]
-    q_ranges = np.array([der.capability().q_range for der in plant.ders]).reshape(-1, 2)
     low, high = (
         np.concatenate([np.repeat(total / counts, counts) for total in (p[:, period], q)])
-        for p, q in zip(plant.power_limits, q_ranges.T, strict=True)
+        for p, q in zip(plant.power_limits, plant.reactive_limits, strict=True)
     )
     return low, high
 

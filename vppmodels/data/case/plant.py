@@ -9,8 +9,9 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from vppmodels.arrays import Floats
+from vppmodels.arrays import Floats, Ints
 from vppmodels.data.case.disturbances import disturbances
 from vppmodels.data.case.error_models import given_models, named_models
 from vppmodels.data.case.feeder_day import FeederDay
@@ -119,7 +120,7 @@ class Plant:
         """The feeder's controls and limits in each period; None on a single bus."""
         if self.feeder is None or (profiles := self._feeder_profiles) is None:
             return None
-        idle = self._forecast_inputs + self._idle_set_points() @ self.input_matrix.T
+        idle = self._forecast_inputs + self._idle_set_points() @ self.sparse_inputs.T
         reach = np.zeros(len(self._ports))
         for der, phases in zip(self.ders, self.der_slices, strict=True):
             reach[phases] = der.rating_mva / len(der.connections)
@@ -150,10 +151,20 @@ class Plant:
     @cached_property
     def input_matrix(self) -> Floats:
         """How the grid's inputs change with the set-points."""
+        return np.asarray(self.sparse_inputs.toarray())
+
+    @cached_property
+    def sparse_inputs(self) -> csr_array:
+        """`input_matrix` in a form that grows with the DERs, and not with their square."""
         count, ports = len(self.der_phases), len(self._ports)
-        matrix = np.zeros((2 * ports + len(self._scale_profiles), 2 * count))
-        matrix[:count, :count] = matrix[ports : ports + count, count:] = np.eye(count)
-        return matrix
+        rows = np.append(np.arange(count), ports + np.arange(count))
+        shape = (2 * ports + len(self._scale_profiles), 2 * count)
+        return csr_array((np.ones(2 * count), (rows, np.arange(2 * count))), shape=shape)
+
+    @cached_property
+    def reactive_limits(self) -> Floats:
+        """Least and greatest total reactive power, with a column for each DER, Mvar."""
+        return np.array([der.capability().q_range for der in self.ders]).reshape(-1, 2).T
 
     @property
     def confidence(self) -> float:
@@ -184,7 +195,9 @@ class Plant:
 
     def inputs(self, period: int, set_points: Floats) -> Floats:
         """The grid's inputs at forecast load; the last axis of `set_points` is `x`."""
-        return np.asarray(self._forecast_inputs[period] + set_points @ self.input_matrix.T)
+        inputs = np.tile(self._forecast_inputs[period], (*np.shape(set_points)[:-1], 1))
+        inputs[..., self._moved_inputs] += set_points
+        return inputs
 
     def load_inputs(self, period: int, measured: Mapping[str, float]) -> Floats:
         """The grid's inputs from all but the DERs, with some profiles as they were measured."""
@@ -218,7 +231,7 @@ class Plant:
         error, a DER's takes it as it is, and a load's in proportion to the two forecasts.
         """
         names = self.mixtures[period].profiles if self.mixtures else ()
-        renewables, loads = np.zeros((2, len(self.input_matrix), len(names)))
+        renewables, loads = np.zeros((2, self.sparse_inputs.shape[0], len(names)))
         generation = self._feeder_profiles.generation if self._feeder_profiles else ()
         for name, inputs in self._load_inputs.items():
             if (series := self._error_series.get(name, name)) in names:
@@ -239,7 +252,7 @@ class Plant:
 
     def error_power(self, period: int) -> tuple[Floats, Floats]:
         """MW injected by a per-unit error of each profile: by renewables, and by loads."""
-        weights, ports = np.zeros(len(self.input_matrix)), len(self._ports)
+        weights, ports = np.zeros(self.sparse_inputs.shape[0]), len(self._ports)
         weights[:ports] = 1.0
         if self._feeder_profiles is not None:
             weights[2 * ports :] = self._feeder_profiles.injected_mw
@@ -273,13 +286,17 @@ class Plant:
 
     def _idle_set_points(self) -> Floats:
         """By period, each DER as near to no output as its own limits let it be."""
-        x, count = np.zeros((len(self.horizon), self.input_matrix.shape[1])), len(self.der_phases)
+        x, count = np.zeros((len(self.horizon), self.sparse_inputs.shape[1])), len(self.der_phases)
         outputs = np.clip(0.0, *self.power_limits)
         for der, phases, p in zip(self.ders, self.der_slices, outputs, strict=True):
             q = np.clip(0.0, *der.capability().q_range)
             x[:, phases] = p[:, None] / len(der.connections)
             x[:, count:][:, phases] = q / len(der.connections)
         return x
+
+    @cached_property
+    def _moved_inputs(self) -> Ints:
+        return np.flatnonzero(np.diff(self.sparse_inputs.indptr))
 
     @cached_property
     def _forecast_inputs(self) -> Floats:
@@ -291,7 +308,7 @@ class Plant:
         """By profile, the grid's inputs from what follows it and is not a DER, at 1 per unit."""
         ports, first = len(self._ports), len(self.der_phases)
         names = dict.fromkeys([*self._scale_profiles, *(load.profile for load in self.loads)])
-        inputs = {name: np.zeros(len(self.input_matrix)) for name in names}
+        inputs = {name: np.zeros(self.sparse_inputs.shape[0]) for name in names}
         for load, phases in zip(self.loads, _slices(self.loads), strict=True):
             at, own = np.arange(phases.start, phases.stop) + first, inputs[load.profile]
             own[at], own[at + ports] = -load.p_mw / len(at), -load.q_mvar / len(at)
