@@ -199,7 +199,7 @@ class Search:
             milp,
             self._solver,
             time_limit=self._clock.shifted(-self._pricing_seconds).limit(1.0 if proving else 0.5),
-            listener=lambda cost, bound: self._tell(cost, bound if proving else -math.inf),
+            listener=self._tell if proving else None,
         )
 
     def _price(self, x: Floats) -> None:

@@ -1,5 +1,6 @@
 """`vppmodels uc`."""
 
+import time
 from typing import Annotated
 
 import typer
@@ -13,6 +14,7 @@ _SYSTEM_HELP = (
     "an RTS-GMLC folder, or a MATPOWER .m."
 )
 _WINDOW_HELP = "Roll over the horizon, and keep so many hours of each solve. With --days: 24."
+_IMPORT_SECONDS = 2.0  # are not counted, or no system could be solved within a second or two
 _COLUMNS = ["scenario", "status", "objective", "true_cost", "gap", "violations"]
 
 SystemArgument = Annotated[str, typer.Argument(metavar="SYSTEM", help=_SYSTEM_HELP)]
@@ -45,15 +47,15 @@ def uc(
     scheduler: common.SchedulerOption = None,
 ) -> None:
     """Stochastic unit commitment, with each way of modelling the system's VPPs."""
-    from vppmodels.runtime.clock import Clock
-
-    clock = Clock(time_limit)  # before the imports, which take seconds
+    started = time.perf_counter()
 
     from vppmodels.case_studies.uc.rolling import roll_uc
     from vppmodels.case_studies.uc.solve import check_limits
     from vppmodels.case_studies.uc.study import compute_uc, read_within
+    from vppmodels.runtime.clock import Clock
 
-    check_limits(gap, time_limit, solver.value)
+    clock = Clock(time_limit, used=max(time.perf_counter() - started - _IMPORT_SECONDS, 0.0))
+    check_limits(gap, clock, solver.value)
     rolls = window_hours is not None or look_ahead_hours is not None or (days or 1) > 1
     if rolls and scenario not in (None, [], ["base"]):
         raise InputError("--scenario: a rolling horizon has the one scenario 'base'")

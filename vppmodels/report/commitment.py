@@ -164,7 +164,7 @@ def _stack(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
     if rest:
         layers.append((f"{len(rest)} other units", output[rest].sum(axis=1), GREY, ""))
     for name, key, colour in (
-        ("Wind and other sources", "wind", "#BBBBBB"),
+        ("Wind, others", "wind", "#BBBBBB"),
         ("Storage", "storage", "#333333"),
         ("VPPs", "vpps", ORANGE),
     ):
