@@ -165,17 +165,15 @@ class _Reader:
         held, output = record.number("Initial status (h)"), record.number("Initial power (MW)")
         if not held:
             raise record.fault("Initial status (h)", "must not be 0")
+        if first < least.max():
+            logger.warning("%s: Startup limit (MW): raised to the least output", record.place)
+            first = least.max()
         # Where the least output stays the same, the ramps also hold across a start and a stop.
         steady = np.diff(least, prepend=np.nan) == 0
         starting = np.minimum(first, np.where(steady, least + rise, np.inf))
         stopping = np.where(np.append(steady[1:], True), least + fall, last)
         widest = max(most.max(), output)
-        delays, costs = (
-            record.items("Startup delays (h)", [1]),
-            record.items("Startup costs ($)", [0]),
-        )
-        if len(delays) != len(costs):
-            raise record.fault("Startup costs ($)", f"{len(costs)} values for {len(delays)} delays")
+        down = record.number("Minimum downtime (h)", 1)
         return curve_keys(curves) | table(
             p_min_mw=least.tolist() if held > 0 and output < least[0] else least,
             p_max_mw=most.tolist() if output > most[0] else most,
@@ -186,14 +184,24 @@ class _Reader:
             shutdown_limit_mw=np.minimum(stopping, last).clip(max=widest),
             shutdown_reserve_limit_mw=stopping.clip(max=widest),
             min_up_hours=record.number("Minimum uptime (h)", 1),
-            min_down_hours=record.number("Minimum downtime (h)", 1),
+            min_down_hours=down,
             status=self._status(record),
             on_initial=held > 0,
             hours_initial=abs(held),
             p_initial_mw=output if held > 0 or output > 1e-3 else 0.0,
-            startup_costs=list(zip(delays, costs, strict=True)),
+            startup_costs=self._startup_costs(record, down),
             reserve_up_max_mw=None if self._enrol(name, record) else 0.0,
         )
+
+    def _startup_costs(self, record: Record, down: float) -> list[tuple[float, float]]:
+        keys = {"Startup delays (h)": [1], "Startup costs ($)": [0]}
+        delays, costs = ([record.as_number(k, v) for v in record.items(k, keys[k])] for k in keys)
+        if len(delays) != len(costs) or not costs:
+            raise record.fault("Startup costs ($)", f"{len(costs)} values for {len(delays)} delays")
+        if len(set(costs)) > 1 and delays[0] > max(down, self._hours):
+            # The package would charge a shorter stop the coldest start.
+            raise record.lacking("Startup delays (h)", "a first delay above the minimum downtime")
+        return list(zip(delays, costs, strict=True))
 
     def _curves(self, record: Record) -> list[Points]:
         keys = "Production cost curve (MW)", "Production cost curve ($)"
