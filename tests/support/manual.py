@@ -2,21 +2,48 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
+TUTORIALS = sorted((DOCS / "tutorials").glob("*.md"))
 
-_FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+#: Commands too slow to run twice, with the file that runs each and the words by which it does.
+RUN_ELSEWHERE = {
+    "make demo": (".ci/run", "make demo "),
+    "make test": (".ci/run", "make test "),
+    "pip install .": ("tests/test_packaging.py", "(from_wheel, from_git, from_folder)"),
+    "vppmodels evaluate cigre15 --out out": ("tests/test_packaging.py", '"evaluate", "cigre15"'),
+}
+
+_FENCE = re.compile(r'^( *)```(\w*)(?: title="([^"]*)")?\n(.*?)^\1```', re.MULTILINE | re.DOTALL)
+
+
+class Fence(NamedTuple):
+    line: int  # the lines of the page before its text
+    language: str
+    title: str | None
+    text: str
+
+
+def all_fences(page):
+    text = page.read_text(encoding="utf-8")
+    return [
+        Fence(text.count("\n", 0, f.start(4)), f[2], f[3], re.sub(f"(?m)^{f[1]}", "", f[4]))
+        for f in _FENCE.finditer(text)
+    ]
 
 
 def fences(page, language):
     """The line before each fence of a language, and the fence's text."""
-    text = page.read_text(encoding="utf-8")
-    return [
-        (text.count("\n", 0, found.start(3)), re.sub(f"(?m)^{found[1]}", "", found[3]))
-        for found in _FENCE.finditer(text)
-        if found[2] == language
-    ]
+    return [(fence.line, fence.text) for fence in all_fences(page) if fence.language == language]
+
+
+def commands_of(text):
+    """The commands of a shell fence, without comments."""
+    lines = (line.partition("#")[0].strip() for line in text.replace("\\\n", "").splitlines())
+    return [line for line in lines if line]
 
 
 def python_of(page):
