@@ -10,42 +10,52 @@ extra_css:
   - assets/manual.css
 
 nav:
-  - index.md
-  - Use:
+  - Start here: index.md
+  - Tutorials:
+      - tutorials/modeler.md
+      - tutorials/commitment.md
+      - tutorials/benchmark.md
+  - "Reference: input":
+      - case-file.md
+      - loads.md
       - feeders.md
       - opendss.md
       - pandapower.md
-      - commands.md
-      - case-file.md
-      - loads.md
       - tables.md
+      - system-file.md
+      - other-formats.md
+  - "Reference: running":
+      - commands.md
       - results.md
-      - guarantees.md
+      - unit-commitment.md
+      - bench.md
+      - solvers.md
+      - scaling.md
       - glossary.md
-  - Studies:
+  - "Reference: extending":
+      - writing-a-block.md
+      - constraints.md
+      - architecture.md
+      - api.md
+  - Methods:
+      - guarantees.md
       - network.md
       - uncertainty.md
       - time-coupling.md
       - offer.md
-      - unit-commitment.md
-      - system-file.md
-      - other-formats.md
       - commitment-model.md
-  - Model:
+      - performance.md
+  - Equations:
+      - Notation: equations/index.md
+      - DERs: equations/ders.md
+      - The plant: equations/plant.md
+      - The offer: equations/offer.md
+      - The transmission system: equations/transmission.md
+  - The paper:
       - formulation.md
       - departures.md
       - reproducing.md
-  - Extend:
-      - writing-a-block.md
-      - constraints.md
-      - solvers.md
-      - bench.md
-      - architecture.md
-      - api.md
-  - Measure:
-      - scaling.md
-      - performance.md
-  - credits.md
+      - credits.md
 
 validation:
   omitted_files: warn
@@ -54,6 +64,8 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true # tools/manual_hooks.py renders what this marks
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:

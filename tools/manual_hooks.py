@@ -1,5 +1,7 @@
-"""MkDocs hooks that fill the reference pages from the code, so that they cannot fall behind."""
+"""MkDocs hooks that fill the reference pages from the code, and render the equations."""
 
+import html
+import re
 import shutil
 from collections.abc import Iterator
 from importlib import import_module
@@ -8,6 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from latex2mathml.converter import convert
+from mkdocs.exceptions import PluginError
 from mkdocs.plugins import event_priority
 from pyomo.core.base.block import BlockData, CustomBlock
 from typer.testing import CliRunner
@@ -20,6 +24,8 @@ ROOT = Path(__file__).parents[1]
 SUBPACKAGES = ("testing", "network", "uncertainty", "io")
 
 _SOURCES = TemporaryDirectory()
+# How pymdownx.arithmatex leaves `$...$` and `$$...$$`.
+_MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 @event_priority(100)
@@ -40,8 +46,21 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     return markdown
 
 
+def on_page_content(content: str, **_: Any) -> str:
+    """Turn LaTeX into MathML, which browsers draw without a script."""
+    return _MATH.sub(_mathml, content)
+
+
 def on_shutdown() -> None:
     _SOURCES.cleanup()
+
+
+def _mathml(found: re.Match[str]) -> str:
+    latex = html.unescape(found[2])
+    mathml: str = convert(latex, display="block" if found[1] == "div" else "inline")
+    if "\\" in mathml:  # the converter passes on a command that it does not know
+        raise PluginError(f"cannot render {latex}")
+    return mathml
 
 
 def _options() -> Iterator[str]:

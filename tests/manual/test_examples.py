@@ -1,5 +1,6 @@
 """Every example runs, in a process and a folder of its own."""
 
+import json
 import os
 import re
 import shlex
@@ -8,22 +9,76 @@ import sys
 import tomllib
 from contextlib import chdir
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 
-from support.manual import PAGES, ROOT, fences, python_of
+from support.manual import (
+    DOCS,
+    PAGES,
+    ROOT,
+    RUN_ELSEWHERE,
+    TUTORIALS,
+    all_fences,
+    commands_of,
+    fences,
+    python_of,
+)
 from vppmodels.cli import app, main
 
+README = ROOT / "README.md"
 
-def run(script, folder):
-    environment = os.environ | {"MPLBACKEND": "Agg"}
-    line = [sys.executable, str(script)]
+
+def run(script, folder, *arguments):
+    path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT / "tests")]))
+    environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": path}
+    line = [sys.executable, *map(str, (script, *arguments))]
     done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if python_of(p)], ids=lambda page: page.name)
+def follow(page, folder):
+    run("-m", folder, "support.follow_page", page)
+
+
+def test_the_readme_can_be_followed(tmp_path):
+    (script,) = (
+        f.text for f in all_fences(DOCS / "tutorials/modeler.md") if f.title == "feeder.dss"
+    )
+    (tmp_path / "Master.dss").write_text(script, encoding="utf-8")
+    follow(README, tmp_path)
+    assert "P-Q range" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_the_slow_commands_are_run_elsewhere():
+    shown = {
+        line
+        for page in (README, DOCS / "index.md")
+        for _, text in fences(page, "sh")
+        for line in commands_of(text)
+    }
+    assert set(RUN_ELSEWHERE) <= shown
+    for command, (file, words) in RUN_ELSEWHERE.items():
+        assert words in (ROOT / file).read_text(encoding="utf-8"), command
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_can_be_followed(page, tmp_path):
+    follow(page, tmp_path)
+    for name in re.findall(r"`(\w+/\w+\.\w+)`", page.read_text(encoding="utf-8")):
+        assert (tmp_path / name).is_file(), name
+    if page.stem == "modeler":
+        assert pd.read_csv(tmp_path / "plan/states.csv").value.diff().idxmax() == 1
+        rates = json.loads((tmp_path / "plan/summary.json").read_text())["verify"]["gmm"]
+        assert rates["single_limit"]["max"] < 0.12 < rates["any_limit"]["max"]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if python_of(page) and page not in (README, *TUTORIALS)],
+    ids=lambda page: page.name,
+)
 def test_the_python_of_a_page_runs(page, tmp_path):
     script = tmp_path / f"{page.stem}-page.py"
     script.write_text(python_of(page), encoding="utf-8")

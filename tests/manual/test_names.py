@@ -14,7 +14,7 @@ import pytest
 from pyomo.core.base.block import BlockData, CustomBlock
 
 import vppmodels as vm
-from support.manual import ROOT, python_of
+from support.manual import DOCS, ROOT, python_of
 from support.single_bus import normal_errors, plant_of
 from support.spur import spur
 from support.systems import one_bus, unit
@@ -26,7 +26,6 @@ from vppmodels.cli import COMMANDS
 from vppmodels.data.ders import kinds
 from vppmodels.data.ders.controllable import ControllableLoad
 
-DOCS = ROOT / "docs"
 _NAME = r"`?[a-z_][\w.]*(?:\[[^]]*\][\w.]*)*`?"
 # A docstring names components at the start of a line, before a colon.
 _LABEL = re.compile(rf"^\s*(?:- )?((?:{_NAME}, )*{_NAME}):\s", re.MULTILINE)
@@ -147,6 +146,43 @@ def test_the_components_that_a_docstring_names_exist(cls, built_blocks):
     for label in _LABEL.findall(cls.__doc__):
         for name in re.sub(r"\[[^]]*\][\w.]*|`", "", label).split(", "):
             assert any(has(block, name) for block in built_blocks[cls]), name
+
+
+def equation_sections():
+    """The text under each second-level heading of the equations, by its title."""
+    text = "".join(page.read_text("utf-8") for page in sorted(DOCS.glob("equations/*.md")))
+    return dict(re.findall(r"(?ms)^## (\w+)\n(.*?)(?=^##? |\Z)", text))
+
+
+def listed_components(section):
+    tables = re.findall(r"(?m)^\| component \|.*\n((?:\|.*\n)+)", section)
+    return {name for line in "".join(tables).splitlines() for name in quoted(line.split("|")[1])}
+
+
+def block_name(cls):
+    return cls.__name__.removesuffix("Data")
+
+
+def test_the_equations_have_no_block_that_is_gone():
+    assert set(equation_sections()) <= set(map(block_name, block_classes()))
+
+
+@pytest.mark.parametrize("cls", block_classes(), ids=lambda cls: cls.__name__)
+def test_the_equations_give_a_blocks_variables_and_constraints(cls, built_blocks):
+    sections = equation_sections()
+    if block_name(cls) not in sections:
+        assert f"`{block_name(cls)}` is another name" in sections[block_name(cls.__base__)]
+        return
+    for name in listed_components(sections[block_name(cls)]):
+        assert any(has(block, name) for block in built_blocks[cls]), name
+    inherited = "".join(sections.get(block_name(parent), "") for parent in cls.__mro__)
+    built = {
+        component.local_name
+        for block in built_blocks[cls]
+        if type(block) is cls
+        for component in block.component_objects((pyo.Var, pyo.Constraint), descend_into=False)
+    }
+    assert built <= listed_components(inherited)
 
 
 def test_every_command_is_listed_with_its_public_function():

@@ -6,7 +6,7 @@ line of an `sh` fence. A fence titled "Output" must be part of what the one befo
 
 import shlex
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
 
@@ -16,12 +16,12 @@ from support.manual import RUN_ELSEWHERE, all_fences, commands_of
 from vppmodels.cli import main
 
 
-def run_command(line):
+def run_command(line, output):
     program, *arguments = shlex.split(line)
     assert program == "vppmodels", f"no test runs {line!r}"
     with pytest.raises(SystemExit) as stopped:
         main(arguments)
-    assert stopped.value.code == 0, line
+    assert stopped.value.code == 0, f"{line}\n{output.getvalue()}"
 
 
 def follow(page):
@@ -33,14 +33,14 @@ def follow(page):
         elif fence.title:
             Path(fence.title).write_text(fence.text, encoding="utf-8")
         else:
-            with redirect_stdout(StringIO()) as output:
+            with redirect_stdout(StringIO()) as output, redirect_stderr(output):
                 if fence.language == "python":
                     exec(compile("\n" * fence.line + fence.text, str(page), "exec"), names)
                 else:
                     assert fence.language == "sh", f"{place}: nothing tests this fence"
                     for line in commands_of(fence.text):
                         if line not in RUN_ELSEWHERE:
-                            run_command(line)
+                            run_command(line, output)
             printed = output.getvalue()
 
 

@@ -10,10 +10,12 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"
 TUTORIALS = sorted((DOCS / "tutorials").glob("*.md"))
 
 #: Commands too slow to run twice, with the file that runs each and the words by which it does.
+#: CI calls the Makefile, whose `lowest` installs a folder, and whose `dev` extra includes `test`.
 RUN_ELSEWHERE = {
     "make demo": (".ci/run", "make demo "),
     "make test": (".ci/run", "make test "),
-    "pip install .": ("tests/test_packaging.py", "(from_wheel, from_git, from_folder)"),
+    "pip install .": ("Makefile", '"$$low/source" pytest'),
+    'pip install -e ".[test]" && pytest': ("Makefile", '--editable ".[dev]"'),
     "vppmodels evaluate cigre15 --out out": ("tests/test_packaging.py", '"evaluate", "cigre15"'),
 }
 
