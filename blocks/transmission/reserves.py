@@ -22,7 +22,7 @@ class ReservesData(BlockData):
     part[r, i, t]:            what plant i holds for product r
     product[r, t]:            sum_i part[r, i, t] + shortfall[r, t] >= its requirement
     response[r, i, t]:        the parts of r and of faster products <= on * ramp * r's response time
-    spare[way][i][t]:         the plant's reserve less its parts; `within` keeps it above 0
+    `spare[way][i][t]`:       the plant's reserve less its parts; `within` keeps it above 0
     requirement[way, t]:      sum_i spare + shortfall[way, t] >= the fixed requirement + for_errors
 
     What interruptible loads take counts as up reserve. `balancing` sets `for_errors[way, t]`.

@@ -211,7 +211,8 @@ def test_every_key_of_the_loads_is_documented():
         if issubclass(kind, ControllableLoad)
         for key in kind.model_fields
     }
-    assert keys - set(vm.Der.model_fields) <= listed <= keys
+    assert keys - set(vm.Der.model_fields) <= listed <= keys | set(vm.Ev.model_fields)
+    assert set(vm.Ev.model_fields) - set(vm.Storage.model_fields) <= listed
 
 
 def test_the_citation_has_the_packages_version():
