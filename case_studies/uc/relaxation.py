@@ -10,7 +10,7 @@ from pyomo.common.gc_manager import PauseGC
 from scipy.sparse import csr_array, diags_array, vstack
 
 from vppmodels.arrays import Bools, Floats, Ints
-from vppmodels.blocks.network.allowance import AllowedNetworkData
+from vppmodels.blocks.network.allowance import LossAwareNetworkData
 from vppmodels.blocks.transmission.cuts import Cuts
 from vppmodels.blocks.transmission.lines import TransmissionData
 from vppmodels.blocks.transmission.thermal import ThermalData
@@ -178,7 +178,7 @@ def _may_wait(blocks: list[Any], compiled: Compiled) -> Bools:
     secondary = set()
     for vpp in (block for block in blocks if isinstance(block, VppPlantData)):
         for part in vpp.block_data_objects():
-            names = ["square"] if isinstance(part, AllowedNetworkData) else _REACTIVE
+            names = ["square"] if isinstance(part, LossAwareNetworkData) else _REACTIVE
             secondary |= {id(part.component(name)) for name in names}
     marked = [id(v.parent_component()) in secondary for v in compiled.columns]
     program = compiled.program
