@@ -41,6 +41,7 @@ nav:
       - guarantees.md
       - network.md
       - uncertainty.md
+      - backtest.md
       - time-coupling.md
       - offer.md
       - commitment-model.md
