@@ -163,6 +163,15 @@ def block_name(cls):
     return cls.__name__.removesuffix("Data")
 
 
+def test_the_parts_of_a_commitment_model_are_the_blocks_listed():
+    model = vm.build_uc(one_bus((5, 5), unit("coal", 9, 10)))
+    rows = [row for row in table_rows("equations/transmission.md") if row[1][:2] == "[`"]
+    assert len(rows) > 5
+    for parts, classes in rows:
+        for part, name in zip(quoted(parts), quoted(classes), strict=True):
+            assert name in type(attrgetter(part.removesuffix("[name]"))(model)).__name__
+
+
 def test_the_equations_have_no_block_that_is_gone():
     assert set(equation_sections()) <= set(map(block_name, block_classes()))
 
