@@ -35,7 +35,7 @@ def voltage_errors(plant: Plant, method: str) -> tuple[float, float]:
 def main(*names: str) -> None:
     data = Path(os.environ["VPPMODELS_TEST_DATA"])
     print("| feeder | model | 80-120 % | 0-150 % | PCC, of width | voltage, p.u. | current |")
-    for name in names or ("cigre15", *MASTERS):
+    for name in names or ("cigre15-paper", *MASTERS):
         plant = as_plant(feeder_case(data, name, ders=12) if name in MASTERS else name)
         period = len(plant.horizon) // 2
         for method in ("fixed_point", "tangent"):
