@@ -13,8 +13,8 @@ from vppmodels.solvers.errors import unknown_status, wrong_solution
 from vppmodels.solvers.kept_program import KeptProgram
 from vppmodels.solvers.program import LinearProgram, Vector
 
-#: Takes the best objective and the bound so far.
-Listener = Callable[[float, float], None]
+#: Takes the best objective and the bound so far, and says whether that is enough.
+Listener = Callable[[float, float], bool]
 _SUB_MIPS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 
 
@@ -65,13 +65,10 @@ def solve_milp(
         return MilpResult(Status.TIME_LIMIT, np.empty(0), -math.inf)
     if solver != "highs":
         return _through_pyomo(milp, solver, time_limit)
-    return run_highs(milp, time_limit, lambda cost, bound, _: listener and listener(cost, bound))
+    return _run_highs(milp, time_limit, listener)
 
 
-def run_highs(
-    milp: Milp, time_limit: float | None, tell: Callable[[float, float, Vector | None], object]
-) -> MilpResult:
-    """Solve in this process. `tell` gets the objective, the bound, and each better point."""
+def _run_highs(milp: Milp, time_limit: float | None, listener: Listener | None) -> MilpResult:
     import highspy
 
     from vppmodels.solvers.engines.highs import load_highs
@@ -98,11 +95,11 @@ def run_highs(
     if milp.start is not None:
         highs.setSolution(len(columns), columns, milp.start)
 
-    def report(event: Any, point: Vector | None = None) -> None:
-        tell(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound, point)
+    def report(event: Any) -> None:
+        if listener and listener(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound):
+            event.interrupt()
 
     highs.cbMipInterrupt.subscribe(report)
-    highs.cbMipImprovingSolution.subscribe(lambda e: report(e, np.array(e.data_out.mip_solution)))
     highs.run()
     statuses = {
         model.kOptimal: Status.OPTIMAL,
@@ -111,6 +108,7 @@ def run_highs(
         model.kUnboundedOrInfeasible: Status.INFEASIBLE,
         model.kObjectiveBound: Status.INFEASIBLE,
         model.kObjectiveTarget: Status.TARGET_REACHED,
+        model.kInterrupt: Status.TARGET_REACHED,
         model.kTimeLimit: Status.TIME_LIMIT,
         model.kSolutionLimit: Status.TIME_LIMIT,
     }

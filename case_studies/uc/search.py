@@ -199,7 +199,7 @@ class Search:
             milp,
             self._solver,
             time_limit=self._clock.shifted(-self._pricing_seconds).limit(1.0 if proving else 0.5),
-            listener=self._tell if proving else None,
+            listener=self._hear if proving else None,
         )
 
     def _price(self, x: Floats) -> None:
@@ -216,6 +216,12 @@ class Search:
                 self.best = point
         self._tell()
 
-    def _tell(self, cost: float = math.inf, bound: float = -math.inf) -> None:
+    def _hear(self, cost: float, bound: float) -> bool:
+        """News from the whole MILP. Its bound may be enough for a schedule that is priced."""
+        self.bound = max(self.bound, bound)
+        self._tell(cost)
+        return self._reached
+
+    def _tell(self, cost: float = math.inf) -> None:
         if self._listener is not None:
-            self._listener(min(cost, self._cost), max(bound, self.bound))
+            self._listener(min(cost, self._cost), self.bound)
