@@ -69,7 +69,7 @@ class Textbook:
             losses = period.losses
             modes, squares = (
                 self.add(len(losses.modes), losses.mode_min, losses.mode_max),
-                self.add(len(losses.modes), 0),
+                self.add(len(losses.modes), 0, np.maximum(losses.mode_min**2, losses.mode_max**2)),
             )
             one = np.eye(len(modes))
             self.limit([(-losses.modes, z), (one, modes)], losses.mode_offset, losses.mode_offset)
@@ -77,6 +77,10 @@ class Textbook:
                 self.limit([(one * (u + v), modes), (-one, squares)], -np.inf, u * v)
             self.limit(
                 [(period.matrix, z), (losses.row_curvature, squares)], -np.inf, period.bounds
+            )
+            # At a negative price it would plan on more losses than the feeder can have.
+            self.limit(
+                [(losses.curvature[:1], squares)], -np.inf, losses.cap[0] - losses.constant[0]
             )
             level = period.pcc_offset[0] - losses.constant[0]
             lost = [(-period.pcc[:1], z), (losses.curvature[:1], squares), (np.eye(1), self.p[[t]])]
