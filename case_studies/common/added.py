@@ -37,7 +37,8 @@ class AddedConstraints:
 
 def limits_in_set_points(plant: Plant, model: NetworkConstraints) -> NetworkConstraints:
     """The model with its bounds as the blocks leave them; `added_constraints` has the rest."""
-    if not plant.formulation.changes_blocks:
+    # One bus has only the power margins, and compiling each period of a large fleet is slow.
+    if plant.feeder is None and not plant.formulation.changes_blocks:
         return model
     return replace(model, bounds=compile_vpp(plant, [model], coupled=False).limits[0].upper)
 

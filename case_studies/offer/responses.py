@@ -167,7 +167,8 @@ def _by_block(
     """By its block: exact, or within the linear estimate that has the given signs."""
     own, horizon = plant.ders[der.number], plant.horizon
     around = None if discharging is None else np.where(discharging, der.most, der.least)
-    limits = (der.least, der.most)
+    # Limits that cross leave the DER's own block without a solution, which is reported below.
+    limits = (np.minimum(der.least, der.most), der.most)
     block = LoneDer(plant=plant, number=der.number, limits=limits, around=around, concrete=True)
     if discharging is None:
         with_exact_losses(block)

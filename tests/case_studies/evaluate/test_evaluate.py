@@ -28,7 +28,8 @@ def test_a_single_bus_gets_its_hand_computed_results(tmp_path):
     np.testing.assert_allclose(bounds, limits, atol=1e-5)
     assert pd.read_csv(out / "cost.csv")["cost_per_hour"].max() == pytest.approx(50)
 
-    manual = (Path(__file__).parents[3] / "docs" / "results.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[3] / "docs"
+    manual = "".join((docs / page).read_text("utf-8") for page in ("results.md", "offer.md"))
     tables = {path.name: path.read_text().partition("\n")[0] for path in out.glob("*.csv")}
     steps = ("evaluate", "pfr", "surface", "tcf", "cost", "offer")
     names = [*tables, *tables.values(), *summary, *(k for step in steps for k in summary[step])]

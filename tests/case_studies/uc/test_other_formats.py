@@ -232,7 +232,9 @@ def test_a_day_of_rts_gmlc_has_the_published_totals(test_data):
     for unit in data.units:
         twin = theirs[unit.name]
         assert unit.no_load_cost_per_hour == pytest.approx(twin.no_load_cost_per_hour, rel=2e-3)
-        assert unit.fuel_points[-1] == pytest.approx(twin.fuel_points[-1], rel=5e-3, abs=0.1)
+        # The nuclear unit's incremental heat rates are 0 in gen.csv; pglib-uc has its average one.
+        last = (400, 0) if "NUCLEAR" in unit.name else twin.fuel_points[-1]
+        assert unit.fuel_points[-1] == pytest.approx(last, rel=5e-3, abs=0.1)
         assert unit.startup_tiers[-1][1] == pytest.approx(twin.startup_tiers[-1][1], rel=1e-3)
     assert "--day" in refusal(test_data / "rts_gmlc")
 
