@@ -22,6 +22,8 @@ _WHOLE = 1e-6
 _AIM = 0.8
 # With so few the tree is small, and searching it is quicker than the heuristics at its root.
 _FEW_INTEGERS = 2000
+# With so few units and periods, a search near the LP's solution costs more than the whole MILP.
+_FEW_STATES = 500
 # A search near the LP's solution finds its best early; what follows is proof that nobody needs.
 _NEARBY_NODES = 50
 # An LP that only guides the search needs no limit that is worth less than this part of the gap.
@@ -73,7 +75,7 @@ class Search:
                 self._tell()
                 self.lp.watch_near(root.x)
                 self._round_up(root)
-            if not self._reached:
+            if not self._reached and self.lp.states.sum() > _FEW_STATES:
                 self._search_nearby(relaxed)
             return self._prove()
         return Status.OPTIMAL if self._reached else Status.TIME_LIMIT
