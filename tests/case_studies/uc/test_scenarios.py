@@ -143,7 +143,7 @@ def test_at_the_time_limit_there_is_a_valid_schedule_and_a_true_gap(monkeypatch)
     def out_of_time(*_):
         raise TimeLimitError
 
-    monkeypatch.setattr(Search, "_search_nearby", out_of_time)
+    monkeypatch.setattr(Search, "_prove", out_of_time)
     solution = solve_uc(model, gap=0)
     assert solution.status == "time_limit"
     assert solution.bound < best <= solution.objective + 1e-6
