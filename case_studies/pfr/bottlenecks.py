@@ -21,6 +21,7 @@ from vppmodels.solvers.lazy import LazySolver
 
 #: Steps that a planner would consider: p.u., parts of a rating, and a user's own unit.
 VOLTAGE_STEP, RATING_STEP, OWN_STEP = 0.01, 0.1, 0.1
+_RATING_WORDS = f"{RATING_STEP:.0%}"
 ALL_RATINGS = "all ratings together"
 GAINS = {"export_mw": (1, 0), "import_mw": (-1, 0), "supply_mvar": (0, 1), "absorb_mvar": (0, -1)}
 _CHORDS = 8  # of a quadratic cost; its error mostly cancels in a difference of two profits
@@ -52,10 +53,10 @@ class _Relaxable:
         )
         for period, row, price in lp.prices(base):
             if price > _BINDS and (kind := vpp.models[period].kinds[row]) != POWER:
-                step = f"{RATING_STEP:.0%}" if kind == CURRENT else f"{VOLTAGE_STEP:g} p.u."
+                step = _RATING_WORDS if kind == CURRENT else f"{VOLTAGE_STEP:g} p.u."
                 binding[self._groups[period][row]] = step
-        if ratings := [group for group, step in binding.items() if step.endswith("%")]:
-            binding[ALL_RATINGS] = binding[ratings[0]]  # branches in series gain only together
+        if _RATING_WORDS in binding.values():
+            binding[ALL_RATINGS] = _RATING_WORDS  # branches in series gain only together
         for group, step in binding.items():
             self._relax(group)
             if (relaxed := lp.minimise(cost)).has_solution:

@@ -9,6 +9,7 @@ from vppmodels.data.case.feeder_day import FeederDay
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import LoadFlowError
 from vppmodels.network import Flow, Grid
+from vppmodels.network.readers.supply import listed
 
 _SHOWN, _LISTED = 3, 10
 _ROUNDING = 5e-5  # an excess that four decimals would not show
@@ -40,8 +41,9 @@ def _unused_notes(day: FeederDay) -> Iterator[str]:
     defaults = list({own.element: None for own in day.stated.ratings if not own.stated})
     if defaults and network.current_limits:
         yield (
-            f"The file states no rating for {_few(defaults)}, so its program's default is the "
-            "limit; give theirs in [[network.rating]], or set default_ratings = false."
+            f"The file states no rating for {listed(defaults, _SHOWN)}, so its program's "
+            "default is the limit; give theirs in [[network.rating]], or set "
+            "default_ratings = false."
         )
 
 
@@ -50,21 +52,22 @@ def _control_notes(day: FeederDay) -> Iterator[str]:
     if table.empty:
         return
     spans = table.groupby("control", sort=False)["position"].agg(["min", "max"])
-    listed = [
+    ranges = [
         f"{name} at {low:g}" if low == high else f"{name} from {low:g} to {high:g}"
         for name, low, high in spans.itertuples()
     ]
     how = "are held as in the file" if day.network.controls == "held" else "settle in each period"
-    yield f"Taps and switched capacitors {how}: {_few(listed, _LISTED)}."
+    yield f"Taps and switched capacitors {how}: {listed(ranges, _LISTED)}."
     if hunting := [str(t) for t, own in enumerate(day.settings) if own and not own.settled]:
-        yield f"The controls were still moving when they were stopped in periods {_few(hunting)}."
+        periods = listed(hunting, _SHOWN)
+        yield f"The controls were still moving when they were stopped in periods {periods}."
 
 
 def relaxation_warning(plant: Plant) -> list[str]:
     """One sentence on the limits that gave way, if any did."""
     names = plant.feeder_day.relaxed_limits()["limit"].unique() if plant.feeder_day else []
     opening = "Broken with the DERs idle, and so relaxed (relaxed_limits.csv): the"
-    return [f"{opening} {_few(list(names))}."] if len(names) else []
+    return [f"{opening} {listed(list(names), _SHOWN)}."] if len(names) else []
 
 
 def _relaxed_notes(day: FeederDay) -> Iterator[str]:
@@ -124,7 +127,7 @@ def describe_moves(
 ) -> str:
     """The controls whose positions differ."""
     moved = [name for name in after if after[name] != before[name]]
-    return _few([f"{name} from {before[name]:g} to {after[name]:g}" for name in moved], shown)
+    return listed([f"{name} from {before[name]:g} to {after[name]:g}" for name in moved], shown)
 
 
 def _broken(day: FeederDay, period: int) -> list[str]:
@@ -157,9 +160,4 @@ def _overloads(day: FeederDay, loading: Floats, ratings: Floats | float) -> list
 def _worst(names: Sequence[str], excess: Floats, values: Floats, what: str, form: str) -> list[str]:
     worst = np.argsort(-excess, kind="stable")[: int((excess > _ROUNDING).sum())]
     places = [f"{names[at]} at {form.format(values[at])}" for at in worst]
-    return [f"{what}: {_few(places)}"] if places else []
-
-
-def _few(items: Sequence[str], shown: int = _SHOWN) -> str:
-    more = f" and {len(items) - shown} more" if len(items) > shown else ""
-    return ", ".join(items[:shown]) + more
+    return [f"{what}: {listed(places, _SHOWN)}"] if places else []

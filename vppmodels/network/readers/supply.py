@@ -34,10 +34,10 @@ def components(pairs: Iterable[tuple[int, int]] | Ints, size: int) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1], np.intp)
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], shown: int = _NAMES_SHOWN) -> str:
     """The first few names, and how many more there are."""
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    more = len(names) - shown
+    return ", ".join(names[:shown]) + (f" and {more} more" if more > 0 else "")
 
 
 def choose_pcc(file: str, source_buses: Mapping[str, str], pcc: str | None) -> str:
