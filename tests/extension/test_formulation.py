@@ -170,6 +170,17 @@ def test_a_subclassed_block_moves_every_study(feeder, parts, most):
     result = vm.evaluate(feeder, report=False, formulation=formulation)
     assert (result.pfr.model, result.faults) == ("ac", ())
     assert result.surface.surface.contours[0].p_range[1] == pytest.approx(most, abs=0.08)
+    # The engine is free, so the system buys from coal only what the feeder cannot export.
+    case = vm.Case(
+        time=one_bus((10, 10)).time,
+        network=feeder.network,
+        profiles=vm.Profiles(values={"load": [1.0, 1.0]}),
+        ders=feeder.ders,
+    )
+    system = one_bus((10, 10), unit("coal", 20, 100), vpps=[vm.Vpp(name="site", case=case)])
+    committed = vm.compute_uc(system, scenarios=["offer", "detailed"], formulation=formulation)
+    taken = {one["name"]: 10 - one["true_cost"] / 200 for one in committed.summary()["uc"]}
+    assert_all(taken, most, 0.08)
 
 
 def test_an_edit_to_the_built_in_chance_block_moves_the_studies(feeder, monkeypatch):
