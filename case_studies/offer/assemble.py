@@ -39,11 +39,14 @@ def assemble(
     ]
     reduce = partial(reduce_rows, solver=solver, mixes=mixes, **options)
     low, high = _input_ranges(rule, len(limits))
+    joint = plant.uncertainty if plant.is_joint else None
     return Offer(
         format=OFFER_FORMAT,
         start=plant.horizon.times[0].to_pydatetime(),
         step_minutes=60 * plant.horizon.hours,
         confidence=plant.confidence,
+        scope=joint.scope if joint else "limit",
+        hold_hours=joint.hold_hours if joint else None,
         fixed_cost_per_hour=np.zeros(len(limits)),
         units=tuple(rule.units),
         limits=tuple(

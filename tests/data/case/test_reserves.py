@@ -131,3 +131,9 @@ def test_unit_commitment_leaves_the_energy_margin_in_a_vpps_battery():
     system = system.model_copy(update={"vpps": (vm.Vpp(name="site", case=case),)})
     for one in vm.compute_uc(system, scenarios=["offer", "detailed"]).summary()["uc"]:
         assert one["true_cost"] / 100 - (44 - 2) == pytest.approx(0.4 * Z90, rel=0.08)
+
+
+def test_an_offer_records_what_its_confidence_holds_for(tmp_path):
+    vm.compute_offer(joint(BATTERY, scope="day", hold_hours=2)).save(tmp_path)
+    offer = vm.load_offer(tmp_path / "offer.json")
+    assert (offer.confidence, offer.scope, offer.hold_hours) == (0.9, "day", 2)

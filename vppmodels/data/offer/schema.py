@@ -230,12 +230,17 @@ class Offer(InputModel):
     The inputs of both are every unit's p, every unit's q, and then each unit's further inputs.
     `fixed_cost_per_hour` is the cost, in each period, of whatever no unit moves. Format 1 has no
     level, trajectories, pool, rates or added constraints.
+
+    `confidence`, `scope` and `hold_hours` are the case's. An offer that states no scope promises
+    each limit alone; a joint one without `hold_hours` holds for its whole horizon.
     """
 
     format: Literal[1, 2] = 1
     start: datetime
     step_minutes: float = Field(gt=0)
     confidence: float = Field(gt=0, le=1)
+    scope: Literal["limit", "period", "day"] = "limit"
+    hold_hours: float | None = Field(default=None, gt=0)
     fixed_cost_per_hour: Vector
     units: tuple[VirtualUnit, ...]
     limits: tuple[PeriodNetwork, ...] = Field(min_length=1)
