@@ -52,6 +52,19 @@ class WarmSolver:
             return self._solve(np.zeros(1), time_limit)._replace(x=vector)
         return self._solve(vector, time_limit)
 
+    def stop_above(self, objective: float) -> None:
+        """Allow later solves to end as infeasible once their minimum is known to lie above this."""
+        self._engine.stop_above(objective)
+
+    def basis(self) -> Any:
+        """Where the next solve would start, or None."""
+        return self._engine.basis()
+
+    def set_basis(self, basis: Any) -> None:
+        """Start the next solve from an earlier `basis`. With HiGHS, rows may have been added."""
+        if basis is not None:
+            self._engine.set_basis(basis)
+
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of `rows`."""
         change = _indexed_bounds(rows, lower, upper)

@@ -21,6 +21,9 @@ class Engine(Protocol):
     def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
         """Solve from the last basis; raise `UnknownStatusError` on numerical trouble."""
 
+    def stop_above(self, objective: float) -> None:
+        """Allow a solve to end as infeasible once its minimum is known to lie above this."""
+
     def restart(self) -> None:
         """Forget the basis."""
 

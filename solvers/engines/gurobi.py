@@ -61,6 +61,9 @@ class LpEngine:
             return LpResult.without_solution(_STATUSES[model.Status])
         raise unknown_status("gurobi", model.Status)
 
+    def stop_above(self, objective: float) -> None:
+        """It solves to the end all the same."""
+
     def restart(self) -> None:
         self._model.reset()
         self._model.Params.NumericFocus = 2

@@ -16,6 +16,7 @@ from vppmodels.solvers.program import LinearProgram, LpResult, Vector
 _MODEL = highspy.HighsModelStatus
 _STATUSES = {
     _MODEL.kInfeasible: Status.INFEASIBLE,
+    _MODEL.kObjectiveBound: Status.INFEASIBLE,
     _MODEL.kUnbounded: Status.UNBOUNDED,
     _MODEL.kTimeLimit: Status.TIME_LIMIT,
 }
@@ -76,6 +77,9 @@ class LpEngine:
             return LpResult.without_solution(_STATUSES[status])
         raise unknown_status("highs", highs.modelStatusToString(status))
 
+    def stop_above(self, objective: float) -> None:
+        self._highs.setOptionValue("objective_bound", float(objective))
+
     def restart(self) -> None:
         self._highs.clearSolver()
         self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
@@ -95,8 +99,13 @@ class LpEngine:
 
     def basis(self) -> Any:
         basis = self._highs.getBasis()
-        return basis if basis.valid else None
+        return (basis, self._highs.getNumRow()) if basis.valid else None
 
     def set_basis(self, basis: Any) -> None:
-        if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
+        statuses, rows = basis
+        if (added := self._highs.getNumRow() - rows) > 0:
+            kept, statuses = statuses, highspy.HighsBasis()
+            statuses.col_status, statuses.alien = kept.col_status, False
+            statuses.row_status = kept.row_status + [highspy.HighsBasisStatus.kBasic] * added
+        if self._highs.setBasis(statuses) == highspy.HighsStatus.kError:
             self._highs.clearSolver()  # which only costs a cold start

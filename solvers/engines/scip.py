@@ -54,6 +54,9 @@ class LpEngine:
             return LpResult.without_solution(Status.TIME_LIMIT)
         raise unknown_status("scip", "not solved")
 
+    def stop_above(self, objective: float) -> None:
+        """It solves to the end all the same."""
+
     def restart(self) -> None:
         self._lp.setIntParam(SCIP_LPPARAM.FROMSCRATCH, 1)
 

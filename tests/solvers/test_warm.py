@@ -27,6 +27,19 @@ def reference(cost, matrix, lower, upper, bounds):
     return linprog(cost, np.vstack([matrix, -matrix])[finite], sides[finite], bounds=bounds).fun
 
 
+def test_a_solve_stops_above_a_level_and_resumes_from_a_basis_with_fewer_rows():
+    rng = np.random.default_rng(0)
+    matrix, cost, free = rng.normal(size=(30, 20)), rng.normal(size=20), np.full(30, -np.inf)
+    warm = WarmSolver(program(matrix, free, np.ones(30)))
+    least, basis = warm.minimise(cost).objective, warm.basis()
+    warm.add_rows(np.eye(20), -0.01, 0.01)
+    warm.stop_above(0.9 * least)
+    assert not warm.minimise(cost).has_solution
+    warm.set_row_bounds(range(30, 50), -np.inf, np.inf)
+    warm.set_basis(basis)
+    assert warm.minimise(cost).objective == pytest.approx(least)
+
+
 @every_solver
 def test_every_edit_gives_the_optimum_of_a_fresh_solve(solver, capfd):
     rng = np.random.default_rng(0)
