@@ -91,7 +91,7 @@ class TransmissionData(BlockData):
         self.injection = pyo.Var(buses, self._periods)
         penalties, hours = system.data.penalties, system.horizon.hours
         for name, part, most in zip(
-            ("unserved", "surplus"), ("shedding", "surplus"), _slack_limits(system), strict=True
+            ("unserved", "surplus"), ("shedding", "surplus"), slack_limits(system), strict=True
         ):
             slack = pyo.Var(buses, self._periods)
             self.add_component(name, slack)
@@ -158,7 +158,7 @@ class TransmissionData(BlockData):
                 self.written.margin.add(weighted_sum(weights, terms) <= upper)
 
 
-def _slack_limits(system: PowerSystem) -> tuple[Floats, Floats]:
+def slack_limits(system: PowerSystem) -> tuple[Floats, Floats]:
     """By bus and period, the most that can be shed, and the most that can be in surplus."""
     data = system.data
     taken, given = system.demand.clip(0.0), (-system.demand).clip(0.0)

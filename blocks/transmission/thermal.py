@@ -123,8 +123,13 @@ class ThermalData(BlockData):
         units: Mapping[str, ThermalUnit],
         horizon: Horizon,
         downward: bool = True,
+        leaders: Mapping[str, ThermalData] | None = None,
     ) -> None:
-        """`downward=False` leaves out down reserve, for systems that ask for none."""
+        """`downward=False` leaves out down reserve, for systems that ask for none.
+
+        With `leaders`, it is another dispatch of the same unit, under the leader's commitment.
+        """
+        leader = None if leaders is None else leaders[name]
         self.unit = unit = units[name]
         self._hours = horizon.hours
         self._periods = periods = range(len(horizon))
@@ -132,13 +137,19 @@ class ThermalData(BlockData):
             self._steps = [_Steps.of(unit, horizon.hours, t, steady=False) for t in periods]
         else:
             self._steps = [_Steps.of(unit, horizon.hours, 0, steady=True)] * len(periods)
-        self.on, self.start, self.stop = (pyo.Var(periods, domain=pyo.Binary) for _ in range(3))
+        self.on, self.start, self.stop = (
+            pyo.Var(periods, domain=pyo.Binary)
+            if leader is None
+            else pyo.Reference(leader.component(key))
+            for key in ("on", "start", "stop")
+        )
         self._states = [list(var.values()) for var in (self.on, self.start, self.stop)]
         self.above = pyo.Var(periods, bounds={t: (0, self._steps[t].span) for t in periods})
         self.p = pyo.Expression(periods)
         for t, steps in enumerate(self._steps):
             self.p[t] = steps.least * self.on[t] + self.above[t]
-        self._add_commitment()
+        if leader is None:
+            self._add_commitment()
         self._bind_initial_state()
         self._add_reserves(downward)
         self._add_ramps()
@@ -147,7 +158,7 @@ class ThermalData(BlockData):
         self.costs = {
             "fuel": self._add_fuel_cost(),
             "no_load": horizon.hours * priced(unit.no_load_cost_per_hour, self.on),
-            "startup": self._add_startup_cost(),
+            "startup": self._add_startup_cost() if leader is None else leader.costs["startup"],
             "shutdown": priced(unit.shutdown_cost, self.stop),
             "reserve": priced(prices[0] * horizon.hours, self.reserve_up)
             + priced(prices[1] * horizon.hours, self.reserve_down),

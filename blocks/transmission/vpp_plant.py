@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
+from vppmodels.blocks.transmission.pricing import priced
 from vppmodels.blocks.transmission.vpp_reserve import Moves, VppReserve
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import VppSchedule
@@ -22,6 +23,8 @@ class VppPlantData(BlockData):
     p[t], cost[t]:                   count times those of the feeder
     reserve_up[t], reserve_down[t]:  count times held[way, t], within their stated limits
     reserve_sum[way, t]:             held[way, t] is that of `reserve`, a `VppReserve`
+
+    Called energy costs its price times the mean part of the reserve that the errors call.
     """
 
     def build(
@@ -40,7 +43,7 @@ class VppPlantData(BlockData):
             one = [field.tolist() for field in fields]
         else:
             self.feeder = model
-            one = [model.p, model.cost, *self._add_reserve(vpp, periods, moves.get(name))]
+            one = [model.p, model.cost, *self._add_reserve(vpp, system, moves.get(name))]
         self.p, self.cost, self.reserve_up, self.reserve_down = (
             pyo.Expression(periods, rule={t: vpp.count * part[t] for t in periods}) for part in one
         )
@@ -48,12 +51,18 @@ class VppPlantData(BlockData):
         held = vpp.reserve_up_cost_per_mwh * up + vpp.reserve_down_cost_per_mwh * down
         hours = system.horizon.hours
         self.costs = {"vpp": hours * sum(self.cost.values()), "reserve": hours * held}
+        self.costs["called_energy"] = hours * sum(
+            priced(price * system.called_part(vpp, way), getattr(self, f"reserve_{way}"))
+            for way in ("up", "down")
+            if (price := vpp.called_price(way))
+        )
 
-    def _add_reserve(self, vpp: Vpp, periods: range, moves: Moves | None) -> list[Any]:
+    def _add_reserve(self, vpp: Vpp, system: PowerSystem, moves: Moves | None) -> list[Any]:
+        periods = range(len(system.horizon))
         if moves is None:
             return [[0.0] * len(periods)] * 2
         limits = {"up": vpp.reserve_up_max_mw, "down": vpp.reserve_down_max_mw}
-        self.reserve = VppReserve(moves=moves, periods=periods)
+        self.reserve = VppReserve(moves=moves, periods=periods, sustained=system.sustained_periods)
         self.held = pyo.Var(list(limits), periods, bounds=(0, None))
         self.reserve_sum = pyo.Constraint(list(limits), periods)
         for (way, t), held in self.held.items():

@@ -1,4 +1,4 @@
-"""Reserve that a VPP can deliver under any pattern of calls."""
+"""Reserve that a VPP can deliver, whenever it is called."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,6 +11,9 @@ from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats, Ints
 from vppmodels.blocks.common.component import weighted_sum
+
+#: A store's `usual` and, by the moves of a period, their first strain and its `above_usual`.
+_Store = tuple[Any, dict[tuple[int, ...], tuple[Floats, Any]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +51,18 @@ class VppReserveData(BlockData):
 
     The last holds a ramp when an up call follows a down call, and an energy limit when every
     call goes the same way. Rows of the block that these imply are deactivated.
+
+    With `sustained`, the calls of each way add up to at most so many periods of the whole reserve.
+    The strain s[t] of the periods on a limit that spans more of them then counts less, as in
+    Bertsimas and Sim, "The price of robustness". The limits of one store share these variables:
+
+    split[t]:  s[t] <= usual + above_usual[t]
+    robust:    a @ x + sustained * usual + sum(above_usual[t]) <= b
+
+    Where a strain fades, each period counts by the part that is left of it.
     """
 
-    def build(self, *_: object, moves: Moves, periods: range) -> None:
+    def build(self, *_: object, moves: Moves, periods: range, sustained: int | None = None) -> None:
         self.amount = pyo.Var(range(len(moves.effects)), bounds=(0, None))
         amounts = list(self.amount.values())
         self.up, self.down = pyo.Expression(periods), pyo.Expression(periods)
@@ -58,17 +70,52 @@ class VppReserveData(BlockData):
             for t in periods:
                 chosen = np.flatnonzero((moves.ways == way) & (moves.periods == t))
                 total[t] = weighted_sum(way * moves.effects[chosen], [amounts[m] for m in chosen])
-        self.robust = pyo.ConstraintList()
+        self.robust, self.split = pyo.ConstraintList(), pyo.ConstraintList()
+        self.usual, self.above_usual = (pyo.VarList(bounds=(0, None)) for _ in range(2))
+        stores: dict[tuple[int, ...], _Store] = {}
         implied = np.zeros(len(moves.levels), dtype=bool)
-        for row, chosen, weights in _worst_calls(moves):
+        for row, chosen, weights in sorted(_worst_calls(moves), key=lambda call: len(call[1])):
             span = slice(*moves.limits.indptr[row : row + 2])
             terms = [moves.columns[j] for j in moves.limits.indices[span]]
-            terms += [amounts[m] for m in chosen]
-            body = weighted_sum(np.concatenate([moves.limits.data[span], weights]), terms)
+            factors = moves.limits.data[span].tolist()
+            for way in (1, -1):
+                own = moves.ways[chosen] == way
+                strain = zip(weights[own].tolist(), [amounts[m] for m in chosen[own]], strict=True)
+                parts = list(strain)
+                if sustained and len(set(moves.periods[chosen[own]].tolist())) > sustained:
+                    parts = self._worst_part(moves, chosen[own], weights[own], sustained, stores)
+                factors, terms = factors + [f for f, _ in parts], terms + [v for _, v in parts]
+            body = weighted_sum(factors, terms)
             self.robust.add(body <= float(moves.levels[row]))
             implied[row] |= (weights > 0).all()
         for source in set(moves.sources[implied]) - set(moves.sources[~implied]) - {-1}:
             moves.rows[source].deactivate()
+
+    def _worst_part(
+        self,
+        moves: Moves,
+        chosen: Ints,
+        weights: Floats,
+        sustained: int,
+        stores: dict[tuple[int, ...], _Store],
+    ) -> list[tuple[float, Any]]:
+        """Factors and variables of a bound on the strain of the worst `sustained` periods."""
+        periods = moves.periods[chosen]
+        pieces = [
+            (tuple(chosen[periods == t].tolist()), weights[periods == t])
+            for t in np.unique(periods)
+        ]
+        if pieces[0][0] not in stores:
+            stores[pieces[0][0]] = self.usual.add(), {}
+        (usual, known), parts = stores[pieces[0][0]], []
+        for made, strain in pieces:
+            if made not in known:
+                known[made] = strain, (above := self.above_usual.add())
+                self.split.add(
+                    weighted_sum(strain, [self.amount[m] for m in made]) <= usual + above
+                )
+            parts.append((float((strain / known[made][0]).max()), known[made][1]))
+        return [(sum(sorted(left for left, _ in parts)[-sustained:]), usual), *parts]
 
 
 def _worst_calls(moves: Moves) -> Iterator[tuple[int, Ints, Floats]]:

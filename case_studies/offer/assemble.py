@@ -10,6 +10,7 @@ from scipy.sparse import coo_array, csr_array, hstack
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.offer.allowance import with_fewer_rows
 from vppmodels.case_studies.offer.groups import Rule
+from vppmodels.data.case.misses import miss_levels
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.offer.network import AddedLimits, PeriodNetwork
 from vppmodels.data.offer.schema import OFFER_FORMAT, Offer
@@ -53,6 +54,7 @@ def assemble(
             with_fewer_rows(_rewritten(period, rule, t), (low[t], high[t]), reduce)
             for t, period in enumerate(limits)
         ),
+        misses_mw=miss_levels(plant),
         added=added and _rewritten_added(added, rule, len(limits)),
     )
 

@@ -60,14 +60,16 @@ def own_schedule(
     return claimed, read_delivery(vpp, block, none, none)
 
 
-def deliver(vpp: PreparedVpp, asked: VppSchedule, solver: str) -> Delivery:
+def deliver(
+    vpp: PreparedVpp, asked: VppSchedule, solver: str, sustained: int | None = None
+) -> Delivery:
     """The least-cost dispatch that gives the output and holds the reserves, or comes nearest."""
     if vpp.plant is None:
         return Delivery(asked, None)
     model = pyo.ConcreteModel()
     block = model.vpp = vpp.block("detailed", solver)
     periods = range(len(asked.p_mw))
-    model.reserve = VppReserve(moves=find_moves(block), periods=periods)
+    model.reserve = VppReserve(moves=find_moves(block), periods=periods, sustained=sustained)
     demands = {
         "above": (block.p, 1.0, asked.p_mw),
         "below": (block.p, -1.0, -asked.p_mw),

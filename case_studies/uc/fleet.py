@@ -8,18 +8,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from vppmodels.blocks.transmission.vpp_reserve import Moves
 from vppmodels.blocks.vpp.offer import OfferBlock
 from vppmodels.case_studies.evaluate.model import plant_block
 from vppmodels.case_studies.offer.model import detailed_block
 from vppmodels.case_studies.offer.study import allowed_limits, compute_offer
-from vppmodels.case_studies.uc.moves import find_moves
 from vppmodels.case_studies.uc.solve import out_of_time
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.offer.network import PeriodNetwork
 from vppmodels.data.offer.schema import Offer
 from vppmodels.data.system.power_system import PowerSystem
-from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.io.names import suggestion
 from vppmodels.runtime.clock import Clock
@@ -51,19 +48,6 @@ class PreparedVpp:
             block = plant_block(self.plant, model, solver=solver)
         block.construct()
         return block
-
-
-def reserve_moves(system: PowerSystem, models: Mapping[str, Any]) -> dict[str, Moves]:
-    """How each VPP that may hold reserve answers a call."""
-    return {
-        vpp.name: find_moves(models[vpp.name])
-        for vpp in system.data.vpps
-        if not isinstance(models[vpp.name], VppSchedule)
-        and any(
-            system.asks_for_reserve(way) and getattr(vpp, f"reserve_{way}_max_mw") != 0
-            for way in ("up", "down")
-        )
-    }
 
 
 def choose_scenarios(system: PowerSystem, asked: Sequence[str] | None) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
+from vppmodels.case_studies.uc.model import stages
 from vppmodels.case_studies.uc.search import Search
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
@@ -35,11 +36,13 @@ def explain_infeasibility(model: Any, solver: str, clock: Clock) -> str:
         return "no schedule exists, and time ran out before the shortfall was found"
     search.lp.compiled.load(search.best.x)
     amounts = {id(slack): slack.value for slack in freed if slack.value > _NEGLIGIBLE_MW}
-    horizon, flows = model.system.horizon, model.network.flows()
+    labels = [f"path {course.name}, " for course in model.courses] or [""]
+    horizon = model.system.horizon
     found = [
-        f"{horizon.label(t)}: {text}"
-        for t in range(len(horizon))
-        for text in _short(model, t, amounts, flows[:, t])
+        f"{label}{horizon.label(t)}: {text}"
+        for label, block in zip(labels, stages(model), strict=True)
+        for t, flows in enumerate(block.network.flows().T)
+        for text in _short(block, t, amounts, flows)
     ]
     for slack in freed:
         slack.set_value(0.0)
@@ -47,21 +50,24 @@ def explain_infeasibility(model: Any, solver: str, clock: Clock) -> str:
     return "\n  ".join(["no schedule meets all limits; the nearest has:", *found[:_SHOWN], *more])
 
 
-@contextmanager
-def _elastic(model: Any) -> Iterator[list[Any]]:
-    """The model with its hard limits soft, and their slacks."""
-    network, balancing = model.network, model.reserves.balancing
+def _slacks(block: Any) -> list[tuple[Any, float]]:
+    network, balancing = block.network, block.reserves.balancing
     needs = {g: max(balancing.need[way, g] for way in ("up", "down")) for g in balancing.unshared}
-    weights = [
-        *((slack, 1.0) for slack in model.reserves.shortfall.values()),
+    return [
+        *((slack, 1.0) for slack in block.reserves.shortfall.values()),
         *((slack, 1.0 + needs[g]) for g, slack in balancing.unshared.items()),
         *((s, _LOAD_WEIGHT) for s in (*network.unserved.values(), *network.surplus.values())),
         *(
             (s, _LINE_WEIGHT)
-            for s in (*network.overload.values(), *model.interfaces.overload.values())
+            for s in (*network.overload.values(), *block.interfaces.overload.values())
         ),
     ]
-    weights = [(slack, weight) for slack, weight in weights if slack.fixed]
+
+
+@contextmanager
+def _elastic(model: Any) -> Iterator[list[Any]]:
+    """The model with its hard limits soft, and their slacks."""
+    weights = [pair for block in stages(model) for pair in _slacks(block) if pair[0].fixed]
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     for objective in objectives:
         objective.deactivate()

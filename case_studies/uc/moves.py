@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from vppmodels.arrays import Bools, Floats, Ints
 from vppmodels.blocks.network.allowance import LossAwareNetworkData
 from vppmodels.blocks.transmission.vpp_reserve import Moves
 from vppmodels.blocks.vpp.virtual_unit import VirtualUnitBlockData
+from vppmodels.data.system.power_system import PowerSystem
+from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.solvers.matrix import Compiled, compile_block
 
 _ZERO = 1e-10
@@ -22,6 +25,21 @@ _LEAST_EFFECT = 0.25
 #: A free variable, the sign of its change, and the period and way of the call that it answers.
 _Move = tuple[int, int, int, int]
 _Row = dict[int, float]
+
+
+def reserve_moves(
+    system: PowerSystem, models: Mapping[str, Any], *, called: bool
+) -> dict[str, Moves]:
+    """How each VPP answers a call, if the system asks for reserve or it may be `called` anyway."""
+    return {
+        vpp.name: find_moves(models[vpp.name])
+        for vpp in system.data.vpps
+        if not isinstance(models[vpp.name], VppSchedule)
+        and any(
+            (called or system.asks_for_reserve(way)) and getattr(vpp, f"reserve_{way}_max_mw") != 0
+            for way in ("up", "down")
+        )
+    }
 
 
 def find_moves(block: Any) -> Moves:

@@ -54,7 +54,7 @@ class Relaxation:
     def __init__(self, model: Any) -> None:
         blocks = list(model.block_data_objects(active=True))
         cuts: list[Cuts] = [block.cuts() for block in blocks if hasattr(type(block), "cuts")]
-        self.compiled = compiled = _compile(model, blocks, cuts)
+        self.compiled = compiled = compile_with_cuts(model, blocks, cuts)
         self.cost = compiled.output_matrix[[0]].toarray()[0]
         self.offset = float(compiled.output_offset[0])
         self.integers = np.flatnonzero([column.is_integer() for column in compiled.columns])
@@ -62,7 +62,9 @@ class Relaxation:
         states = {id(block.on) for block in units}
         kinds = (id(compiled.columns[j].parent_component()) for j in self.integers)
         self.states = np.array([kind in states for kind in kinds], dtype=bool)
-        number = {id(unit): n for n, unit in enumerate(units)}
+        # The paths of a second stage share a unit's commitment, and so its number.
+        firsts = {id(unit.on[0]): n for n, unit in enumerate(units)}
+        number = {id(unit): firsts[id(unit.on[0])] for unit in units}
         owners = [number.get(id(column.parent_block()), -1) for column in compiled.columns]
         self.units: Ints = np.unique([*owners, -1], return_inverse=True)[1][:-1] - 1
         self.owners = self.units[self.integers]
@@ -75,7 +77,7 @@ class Relaxation:
         self._held_back = _HeldBack(whole, waits, self)
         ends = np.cumsum([1, *(len(found.expressions) for found in cuts)])
         self._cuts = [
-            _Compiled(found, compiled, slice(start, end))
+            CompiledCuts(found, compiled, slice(start, end))
             for found, start, end in zip(cuts, ends, ends[1:], strict=False)
         ]
         self._warm: WarmSolver | None = None
@@ -156,7 +158,8 @@ class Relaxation:
             self._warm.add_rows(matrix, lower, upper)
 
 
-def _compile(model: Any, blocks: list[Any], cuts: list[Cuts]) -> Compiled:
+def compile_with_cuts(model: Any, blocks: list[Any], cuts: list[Cuts]) -> Compiled:
+    """The model's matrices. The outputs are its objective, and then what the cuts watch."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1 or not objectives[0].is_minimizing():
         raise InputError("the model must have one active objective, and minimise it")
@@ -186,7 +189,7 @@ def _may_wait(blocks: list[Any], compiled: Compiled) -> Bools:
     return np.asarray(involved & (program.row_lower < program.row_upper) | compiled.lazy)
 
 
-class _Compiled:
+class CompiledCuts:
     """A block's `Cuts` in the columns of the compiled model."""
 
     def __init__(self, cuts: Cuts, compiled: Compiled, outputs: slice) -> None:

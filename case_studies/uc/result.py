@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.uc.solve import UcSolution
+from vppmodels.data.system.methods import CHANCE, Course, seen_by
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.result import StudyResult
@@ -32,6 +33,13 @@ _RELAXED = {
 _NEGLIGIBLE_MW = 1e-6
 
 
+class PathResult(NamedTuple):
+    """One path of the second stage, and its dispatch."""
+
+    course: Course
+    schedule: SystemSchedule
+
+
 @dataclass(frozen=True, eq=False)
 class ScenarioResult:
     """One scenario, as it was planned and as it is delivered.
@@ -45,6 +53,8 @@ class ScenarioResult:
         der_dispatch: The set-points of one feeder of each VPP that has a case.
         violations: What the validators found; empty if all is well.
         tariff_per_mwh: The price of `flat_tariff`; None in the other scenarios.
+        method: How it faces the errors. In `two-stage`, schedules, costs and prices are means.
+        paths: The second stage of `two-stage`.
     """
 
     name: str
@@ -55,6 +65,8 @@ class ScenarioResult:
     der_dispatch: pd.DataFrame
     violations: pd.DataFrame
     tariff_per_mwh: float | None
+    method: str = CHANCE
+    paths: tuple[PathResult, ...] = ()
 
     @property
     def true_cost(self) -> float:
@@ -74,6 +86,7 @@ class ScenarioResult:
             "true_cost": self.true_cost,
             "undelivered_mwh": self.undelivered_mwh,
             "violations": len(self.violations),
+            "method": self.method,
             "seconds": solution.seconds,
             "costs": dict(self.delivered.costs),
             **tariff,
@@ -148,8 +161,9 @@ class UcResult(StudyResult):
         """Demand, and the reserve required and held, in each period: `reserves.csv`."""
 
         def totals(scenario: ScenarioResult) -> pd.DataFrame:
+            seen = seen_by(self.system, scenario.method)
             required = {
-                way: required_reserve(self.system, scenario.planned, way) for way in ("up", "down")
+                way: required_reserve(seen, scenario.planned, way) for way in ("up", "down")
             }
             columns = {
                 "demand_mw": self.system.demand.sum(axis=0)

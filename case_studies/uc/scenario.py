@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,18 +19,18 @@ from vppmodels.case_studies.uc.delivery import (
     read_delivery,
 )
 from vppmodels.case_studies.uc.fleet import PreparedVpp
-from vppmodels.case_studies.uc.model import assemble
+from vppmodels.case_studies.uc.model import assemble, stages
+from vppmodels.case_studies.uc.plan import Plan, read_plan
 from vppmodels.case_studies.uc.result import DISPATCH_COLUMNS, ScenarioResult
 from vppmodels.case_studies.uc.solve import UcSolution, solve_by
-from vppmodels.case_studies.uc.tables import read_schedule
+from vppmodels.data.system.methods import Course
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule, VppSchedule
 from vppmodels.errors import InfeasibleError
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.threads import one_thread
 from vppmodels.solvers.errors import TimeLimitError
-from vppmodels.validators.commitment import VIOLATION_COLUMNS, validate_commitment
-from vppmodels.validators.commitment_costs import schedule_costs
+from vppmodels.validators.commitment import VIOLATION_COLUMNS
 from vppmodels.validators.dispatch import DispatchValidator
 
 _DER_TOLERANCE = 1e-5
@@ -58,8 +58,9 @@ def build_scenario(
     tariff: float | None,
     solver: str,
     lazy_lines: bool,
+    courses: Sequence[Course] = (),
 ) -> Any:
-    """The model of a scenario; `tariff` is that of `flat_tariff`."""
+    """The model of a scenario, in two stages with `courses`; `tariff` is that of `flat_tariff`."""
     models: dict[str, Any] = {}
     own: dict[str, Delivery] = {}
     tariff = tariff if name == "flat_tariff" else None
@@ -68,7 +69,7 @@ def build_scenario(
             models[key], own[key] = own_schedule(vpp, tariff, solver)
         else:
             models[key] = vpp.block(name, solver)
-    model = assemble(system, models, lazy_lines=lazy_lines)
+    model = assemble(system, models, lazy_lines=lazy_lines, courses=courses)
     model.scenario = Scenario(name, vpps, own, tariff)
     return model
 
@@ -92,13 +93,13 @@ def read_uc(model: Any, solution: UcSolution, *, solver: str = "highs") -> Scena
 @one_thread()
 def settle(model: Any, solution: UcSolution, solver: str, clock: Clock) -> ScenarioResult:
     """`read_uc`. If time runs out, the plan stands, with a violation that says so."""
-    system, planned = model.system, read_schedule(model)
-    found = validate_commitment(system, planned)
+    system, plan = model.system, read_plan(model)
+    planned, found = plan.schedule, plan.violations
     # A schedule that has been found is worth a little of the time beyond the limit.
     clock = clock.shifted(0.5, 0.05) if system.data.vpps else Clock(None)
     try:
         with clock.enforced(TimeLimitError()):
-            return _settled(model, solution, planned, found, solver, clock)
+            return _settled(model, solution, plan, solver, clock)
     except TimeLimitError:
         found.loc[len(found)] = [
             "system",
@@ -108,19 +109,27 @@ def settle(model: Any, solution: UcSolution, solver: str, clock: Clock) -> Scena
         ]
         no_ders, scenario = pd.DataFrame(columns=DISPATCH_COLUMNS), model.scenario
         return ScenarioResult(
-            scenario.name, solution, planned, planned, np.nan, no_ders, found, scenario.tariff
+            scenario.name,
+            solution,
+            planned,
+            planned,
+            np.nan,
+            no_ders,
+            found,
+            scenario.tariff,
+            paths=plan.paths,
         )
 
 
 def _settled(
     model: Any,
     solution: UcSolution,
-    planned: SystemSchedule,
-    plan_violations: pd.DataFrame,
+    plan: Plan,
     solver: str,
     clock: Clock,
 ) -> ScenarioResult:
     system: PowerSystem = model.system
+    planned = plan.schedule
     counts = {vpp.name: vpp.count for vpp in system.data.vpps}
     asked = {name: _of_one(planned, name, count) for name, count in counts.items()}
     deliveries = {name: _delivery(model, name, asked[name], solver) for name in counts}
@@ -129,26 +138,28 @@ def _settled(
     missed = sum(counts[name] * miss[miss > MET_MW].sum() for name, miss in misses.items())
 
     costs = pd.DataFrame({name: counts[name] * given[name].cost_per_hour for name in counts})
-    delivered = replace(planned, vpp_cost_per_hour=costs.reindex(planned.on.index))
-    found = [plan_violations, *_der_violations(system, deliveries)]
+    true = {**plan.costs, "vpp": system.horizon.hours * float(costs.to_numpy().sum())}
+    delivered = replace(planned, vpp_cost_per_hour=costs.reindex(planned.on.index), costs=true)
+    found = [plan.violations, *_der_violations(system, deliveries)]
     if missed:
-        repaired = _repaired(system, planned, given, solver, solution, clock)
+        repaired = _repaired(model, planned, given, solver, solution, clock)
         if repaired is None:
             unmet = [("system", "no schedule with what the VPPs deliver", None, missed)]
             found.append(pd.DataFrame(unmet, columns=VIOLATION_COLUMNS))
         else:
-            delivered = repaired
-            found.append(validate_commitment(system, delivered))
+            delivered = replace(repaired.schedule, costs=repaired.costs)
+            found.append(repaired.violations)
     violations = pd.concat([found[0], *(f for f in found[1:] if len(f))], ignore_index=True)
     return ScenarioResult(
         name=model.scenario.name,
         solution=solution,
         planned=planned,
-        delivered=replace(delivered, costs=schedule_costs(system, delivered)),
+        delivered=delivered,
         undelivered_mwh=float(missed * system.horizon.hours),
         der_dispatch=_der_dispatch(system, deliveries),
         violations=violations,
         tariff_per_mwh=model.scenario.tariff,
+        paths=plan.paths,
     )
 
 
@@ -166,22 +177,21 @@ def _delivery(model: Any, name: str, asked: VppSchedule, solver: str) -> Deliver
     if scenario.name == "detailed":
         block = model.vpp[name].feeder
         return read_delivery(vpp, block, asked.reserve_up_mw, asked.reserve_down_mw)
-    return deliver(vpp, asked, solver)
+    return deliver(vpp, asked, solver, model.system.sustained_periods)
 
 
 def _repaired(
-    system: PowerSystem,
+    solved: Any,
     planned: SystemSchedule,
     given: Mapping[str, VppSchedule],
     solver: str,
     solution: UcSolution,
     clock: Clock,
-) -> SystemSchedule | None:
+) -> Plan | None:
     """Dispatch again with the planned commitment or, if that cannot be done, commit again."""
-    model = assemble(system, given, lazy_lines=True)
-    states = [
-        (on, planned.on.loc[t, name]) for name, u in model.unit.items() for t, on in u.on.items()
-    ]
+    model = assemble(solved.system, given, lazy_lines=True, courses=solved.courses)
+    units = stages(model)[0].unit.items()
+    states = [(on, planned.on.loc[t, name]) for name, u in units for t, on in u.on.items()]
     for keep_commitment in (True, False):
         for on, state in states:
             on.set_value(int(state))
@@ -191,7 +201,7 @@ def _repaired(
             solve_by(model, solver, max(solution.gap, 1e-4), Clock(seconds))
         except InfeasibleError:
             continue
-        return read_schedule(model)
+        return read_plan(model)
     return None
 
 

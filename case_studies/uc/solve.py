@@ -11,6 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from vppmodels.case_studies.uc.infeasible import explain_infeasibility
+from vppmodels.case_studies.uc.model import stages
 from vppmodels.case_studies.uc.search import Search, relative_gap
 from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.runtime.clock import Clock
@@ -100,9 +101,11 @@ def solve_by(
         suffix.clear_all_values()
         suffix.update_values(zip(compiled.rows, best.duals.tolist(), strict=True))
     duals = dict(zip(map(id, compiled.origins), best.duals, strict=True))
-    by_bus = [duals.get(id(balance), math.nan) for balance in model.network.bus_balance.values()]
-    values = np.reshape(by_bus, system.demand.shape).T / system.horizon.hours
-    prices = pd.DataFrame(values, columns=system.buses).rename_axis("period")
+    prices = pd.DataFrame(0.0, pd.RangeIndex(len(system.horizon), name="period"), system.buses)
+    for block in stages(model):  # a path's duals are weighted by its probability already
+        by_bus = [duals.get(id(row), math.nan) for row in block.network.bus_balance.values()]
+        values = np.reshape(by_bus, block.system.demand.shape).T / system.horizon.hours
+        prices += pd.DataFrame(values, columns=block.system.buses).reindex(columns=system.buses)
     seconds = time.perf_counter() - started
     return UcSolution(status, best.cost, min(search.bound, best.cost), seconds, prices)
 

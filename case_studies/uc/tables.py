@@ -9,10 +9,13 @@ import pyomo.environ as pyo
 
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
+from vppmodels.errors import InputError
 
 
 def read_schedule(model: Any) -> SystemSchedule:
     """The schedule that the model's variables hold."""
+    if model.component("path") is not None:
+        raise InputError("a model of two stages has a schedule for each of its blocks path[k]")
     system: PowerSystem = model.system
     periods = pd.RangeIndex(len(system.horizon), name="period")
     network, reserves, providers = model.network, model.reserves, {**model.unit, **model.vpp}
@@ -39,6 +42,7 @@ def read_schedule(model: Any) -> SystemSchedule:
     parts: dict[str, dict[tuple[str, int], float]] = {}
     for (product, name, t), part in reserves.part.items():
         parts.setdefault(product, {})[name, t] = part.value
+    operated = {name: vpp for name, vpp in model.vpp.items() if vpp.component("called_up")}
     return SystemSchedule(
         on=table(model.unit, "on").round().astype(int),
         p_mw=table({**model.unit, **model.wind, **model.storage, **model.vpp}, "p"),
@@ -60,6 +64,8 @@ def read_schedule(model: Any) -> SystemSchedule:
         overload_mw=slack(network.overload, lines),
         outage_overload_mw=slack(network.outage_overload, lines),
         interface_overload_mw=slack(model.interfaces.overload),
+        called_up_mw=table(operated, "called_up"),
+        called_down_mw=table(operated, "called_down"),
     )
 
 

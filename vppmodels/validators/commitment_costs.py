@@ -1,6 +1,7 @@
 """The cost of a unit commitment schedule, worked out from its tables."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,13 @@ def schedule_costs(system: PowerSystem, schedule: SystemSchedule) -> dict[str, f
         up = plant.reserve_up_cost_per_mwh * schedule.reserve_up_mw[plant.name].sum()
         down = plant.reserve_down_cost_per_mwh * schedule.reserve_down_mw[plant.name].sum()
         costs["reserve"] += hours * (up + down)
+    for vpp, way in product(data.vpps, ("up", "down")):
+        held, called = getattr(vpp, f"reserve_{way}_cost_per_mwh"), vpp.called_price(way)
+        costs["reserve"] += paid(held, f"called_{way}_mw", vpp.name)
+        costs["called_energy"] += paid(called, f"called_{way}_mw", vpp.name)
+        if called:
+            expected = called * system.called_part(vpp, way)
+            costs["called_energy"] += paid(expected, f"reserve_{way}_mw", vpp.name)
     for farm in data.wind:
         unused = system.available(farm) - schedule.p_mw[farm.name].to_numpy()
         costs["curtailment"] += hours * farm.curtailment_cost_per_mwh * unused.sum()
@@ -63,8 +71,8 @@ def priced_slacks(system: PowerSystem) -> Iterator[tuple[str, str, str, Any]]:
         yield "surplus", "surplus_mw", bus, penalties.surplus_per_mwh
     for way in ("up", "down"):
         yield "reserve_shortfall", "shortfall_mw", way, data.reserve.shortfall_cost_per_mwh
-    for product in data.reserve_products:
-        yield "reserve_shortfall", "shortfall_mw", product.name, product.shortfall_cost_per_mwh
+    for r in data.reserve_products:
+        yield "reserve_shortfall", "shortfall_mw", r.name, r.shortfall_cost_per_mwh
     for line in data.lines:
         yield "overload", "overload_mw", line.name, system.overload_price(line)
         yield "overload", "outage_overload_mw", line.name, penalties.outage_overload_per_mwh

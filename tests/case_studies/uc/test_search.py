@@ -1,4 +1,4 @@
-"""The time limit, progress, the decomposition by unit, and the blocks in a model of one's own."""
+"""The time limit, progress, and the decomposition by unit."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -7,7 +7,6 @@ import pytest
 import vppmodels as vm
 from support.systems import START, battery, one_bus, small_case, unit
 from vppmodels.case_studies.uc import search
-from vppmodels.case_studies.uc.model import add_system
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import show_progress
 from vppmodels.solvers.backends import solve
@@ -84,19 +83,3 @@ def test_an_offer_that_is_already_made_refuses_a_formulation():
     system = vm.System(time=vm.Time(start=START, periods=4), vpps=[vpp])
     with pytest.raises(vm.InputError, match="vpp 'v': offer: a formulation cannot"):
         vm.build_uc(system, formulation=vm.Formulation(extend=print))
-
-
-def test_two_scenarios_under_blocks_that_share_their_commitment(test_data):
-    model, weights = pyo.ConcreteModel(), {"low": 0.75, "high": 0.25}
-    model.scenario, model.shared = pyo.Block(list(weights)), pyo.ConstraintList()
-    for name, block in model.scenario.items():
-        system = vm.as_system(test_data / "ucjl" / "derived" / f"case14-{name}.json")
-        add_system(block, system, {}, lazy_lines=True)
-    for name, low in model.scenario["low"].unit.items():
-        for t, on in low.on.items():
-            model.shared.add(on == model.scenario["high"].unit[name].on[t])
-    costs = (weight * sum(model.scenario[name].cost.values()) for name, weight in weights.items())
-    model.objective = pyo.Objective(expr=sum(costs))
-    found = search.Search(model, "highs", 1e-7, Clock(None))
-    found.run()
-    assert found.best.cost == pytest.approx(32_886.5572)

@@ -6,13 +6,16 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
+from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError, LoadFlowError
+from vppmodels.uncertainty import ErrorModel, Mixture
 from vppmodels.uncertainty.analogues import Analogues
 from vppmodels.uncertainty.drift import FEWEST_DAYS, RecentDays
 from vppmodels.uncertainty.history import split_history
@@ -43,15 +46,30 @@ def error_paths(plant: Any, count: int, rng: np.random.Generator) -> Floats:
     uncertainty, horizon, mixtures = plant.uncertainty, plant.horizon, plant.mixtures
     if uncertainty is None or not mixtures:
         return np.zeros((count, len(horizon), 0))
-    models, persistence = plant.period_errors, uncertainty.persistence
-    if persistence is None and isinstance(uncertainty.history, pd.DataFrame):
+    fitted = None
+    if isinstance(uncertainty.history, pd.DataFrame):
         fitted, _ = split_history(uncertainty.history, uncertainty.holdout)
-        analogues = Analogues(fitted, mixtures[0].profiles)
+    models = plant.period_errors
+    return draw_paths(models, mixtures, horizon, fitted, uncertainty.persistence, count, rng)
+
+
+def draw_paths(
+    models: Sequence[ErrorModel],
+    mixtures: Sequence[Mixture],
+    horizon: Horizon,
+    history: pd.DataFrame | None,
+    persistence: float | None,
+    count: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """`error_paths` for each period's model, and the mixture that was fitted to `history`."""
+    if persistence is None and history is not None:
+        analogues = Analogues(history, mixtures[0].profiles)
         if recent := RecentDays.of(analogues, horizon.times, _TEMPLATE_DAYS):
             return joined(models, like_past_days(recent.scores, count, rng), rng)
     if persistence is None:
         persistence = USUAL_PERSISTENCE
-        why = "a gmm says nothing of it" if uncertainty.gmm else f"under {FEWEST_DAYS} whole days"
+        why = "a gmm says nothing of it" if history is None else f"under {FEWEST_DAYS} whole days"
         if len(horizon) > 1:
             logger.warning(
                 "[uncertainty]: errors an hour apart are taken to correlate by %g (%s); state "

@@ -20,7 +20,7 @@ from vppmodels.io.names import look_up, matches, suggestion
 from vppmodels.io.resampling import resample_whole
 from vppmodels.network.shapes import Shape
 from vppmodels.uncertainty import Mixture
-from vppmodels.uncertainty.history import history_columns, split_history
+from vppmodels.uncertainty.history import history_columns
 
 logger = logging.getLogger(__name__)
 
@@ -66,8 +66,8 @@ class Forecasts:
                 self._read_forecasts(self.profiles, faults)
             if self.uncertainty is not None and self.uncertainty.gmm is not None:
                 self._check_gmm(self.uncertainty.gmm, faults)
-            elif self.uncertainty is not None:
-                self._read_history(self.uncertainty)
+            elif (errors := self.uncertainty) and (errors.history is not None or errors.columns):
+                self._read_history(errors)
 
     @property
     def has_periods(self) -> bool:
@@ -217,7 +217,7 @@ class Forecasts:
         self.history, note = join(series, self._times[0], self._reader.step, place)
         self.notes.append(note)
         forecast = {name: kind for name, kind in self.uncertain.items() if name in self._forecast}
-        fitted, _ = split_history(self.history, errors.holdout)
+        fitted, _ = errors.split(self.history, self._times)
         for doubt in unlike_periods(fitted, self.horizon(), forecast):
             logger.warning("%s: %s", place, doubt)
             self.notes.append(f"Profile {doubt}.")

@@ -146,7 +146,7 @@ class ErrorSource(InputModel, Dialect):
         fitted = self.history is not None or bool(self.columns)
         if fitted and self.gmm:
             raise ValueError("gmm: give a history or a gmm, not both")
-        if not fitted and not self.gmm:
+        if not fitted and not self.gmm and not getattr(self, "paths", None):
             raise ValueError(
                 "history: give a history or a gmm; omit [uncertainty] for a deterministic study"
             )
@@ -161,10 +161,14 @@ class ErrorSource(InputModel, Dialect):
         """`drift_days`, or its default."""
         return self.drift_days or 0
 
+    def split(self, history: pd.DataFrame, times: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The rows of the history that are fitted for a study of `times`, and those to test on."""
+        return split_history(history, self.holdout)
+
     def fit(self, history: pd.DataFrame, forecast: pd.DataFrame) -> tuple[Mixture, ...]:
         """The mixture of each row of `forecast`, from the days that are not held out."""
         return fit_errors(
-            split_history(history, self.holdout)[0],
+            self.split(history, forecast.index)[0],
             forecast,
             seed=self.seed,
             max_components=self.max_components,

@@ -232,7 +232,8 @@ class Offer(InputModel):
     level, trajectories, pool, rates or added constraints.
 
     `confidence`, `scope` and `hold_hours` are the case's. An offer that states no scope promises
-    each limit alone; a joint one without `hold_hours` holds for its whole horizon.
+    each limit alone; a joint one without `hold_hours` holds for its whole horizon. `misses_mw` has
+    for each period equally likely amounts by which the plant gives more than its schedule.
     """
 
     format: Literal[1, 2] = 1
@@ -245,10 +246,13 @@ class Offer(InputModel):
     units: tuple[VirtualUnit, ...]
     limits: tuple[PeriodNetwork, ...] = Field(min_length=1)
     added: AddedLimits | None = None
+    misses_mw: Matrix | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_shapes(self, fixed_cost_per_hour=(self.periods,))
+        if self.misses_mw is not None:
+            require_shapes(self, misses_mw=(self.periods, max(self.misses_mw.shape[1], 1)))
         if any(len(unit.charts) != self.periods for unit in self.units):
             raise ValueError(f"units: each needs one chart for each of the {self.periods} periods")
         inputs = sum(2 + unit.further_inputs for unit in self.units)

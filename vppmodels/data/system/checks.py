@@ -7,6 +7,14 @@ from vppmodels.data.system.element import Placed, Timed
 from vppmodels.data.system.schema import ELEMENTS, System
 from vppmodels.io.names import suggestion
 
+_COMMITMENT_KEYS = (
+    "min_up_hours",
+    "min_down_hours",
+    "on_initial",
+    "hours_initial",
+    "startup_tiers",
+)
+
 
 def placed_elements(system: System) -> list[tuple[str, Placed]]:
     """Everything that stands at a bus, each with its name in messages."""
@@ -88,3 +96,23 @@ def _elements(system: System) -> list[tuple[str, Timed]]:
         for word, (field, _) in ELEMENTS.items()
         for element in getattr(system, field)
     ]
+
+
+def first_stage_faults(system: System, first: System) -> Iterator[str]:
+    """What keeps a system from being a path of the second stage after the `first`."""
+    if system.uncertainty is not None:
+        yield "[uncertainty]: several systems are the paths themselves, and have no errors"
+    if (system.time.periods, system.time.step_minutes) != (
+        first.time.periods,
+        first.time.step_minutes,
+    ):
+        yield f"[time]: its periods are not those of {first.name}"
+    if system.vpps != first.vpps:
+        yield f"its VPPs are not those of {first.name}"
+    own, others = ({unit.name: unit for unit in one.units} for one in (system, first))
+    for name in sorted(own.keys() ^ others.keys()):
+        yield f"unit {name!r}: it must be in every system, as their commitment is one"
+    for name in (name for name in own if name in others):
+        for key in _COMMITMENT_KEYS:
+            if getattr(own[name], key) != getattr(others[name], key):
+                yield f"unit {name!r}: {key}: differs from {first.name}, but the commitment is one"

@@ -48,6 +48,7 @@ class _Top(InputModel):
     name: str | None = None
     encoding: EncodingName | None = None
     check_units: bool = True
+    weight: float = Field(default=1.0, gt=0, allow_inf_nan=False)
     flat_tariff_per_mwh: float | None = None
     unit_file: TableFile | None = None
     line_file: TableFile | None = None
@@ -90,7 +91,12 @@ def read_system_draft(
     given, found = keys["source"], Faults()
     given = {**given, **choices} if isinstance(given, dict) else given
     errors = keys.get("uncertainty")
-    unsourced = isinstance(errors, dict) and not errors.keys() & {"history", "columns", "gmm"}
+    unsourced = isinstance(errors, dict) and not errors.keys() & {
+        "history",
+        "columns",
+        "gmm",
+        "paths",
+    }
     if unsourced and isinstance(given, dict) and source_folder(Path(str(given.get("file")))):
         given = {"errors": ["wind"]} | given
     source = validate(Source, given, f"{path}: [source]", found)
@@ -147,7 +153,7 @@ def _system_keys(path: Path) -> dict[str, Any]:
             keys[name] = {"file": keys[name]}
         resolve_paths(keys.get(name), path.parent)
     for name in ("profiles", "uncertainty"):
-        resolve_paths(keys.get(name), path.parent)
+        resolve_paths(keys.get(name), path.parent, ("file", "actual_file", "history", "paths"))
     for vpp in entries(keys, "vpp", path, Faults()):
         resolve_paths(vpp, path.parent, ("case", "offer"))
     return keys
@@ -174,7 +180,8 @@ def _validated(keys: dict[str, Any], path: Path, faults: Faults) -> tuple[System
         )
         fields[field] = tuple(element for element in elements if element is not None)
         broken |= {word} if len(faults.found) > before else set()
-    general = top.model_dump(include={"check_units", "flat_tariff_per_mwh", "buses", "base_mva"})
+    shared = {"check_units", "flat_tariff_per_mwh", "buses", "base_mva", "weight"}
+    general = top.model_dump(include=shared)
     name = top.name or path.resolve().stem.removesuffix(".json")
     return System.model_construct(name=name, **general, **fields), broken
 

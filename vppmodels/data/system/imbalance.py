@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vppmodels.arrays import Floats, Ints
-from vppmodels.data.system.schema import Demand, WindFarm
+from vppmodels.data.system.schema import Demand, Vpp, WindFarm
+from vppmodels.data.system.vpp_misses import Misses
 from vppmodels.uncertainty import Mixture
 
 # So many quasi-random draws place a 5 % tail to about 0.1 points.
@@ -28,17 +30,19 @@ class Imbalance:
 
     That is `scales` times the error of its profile, which is `columns` of the `mixture`, cut to lie
     between `lowest` and `highest`: a farm gives neither less than 0 nor more than its rating.
+    A VPP has the scale 0, and its `misses` by its place among the sources.
     """
 
     period: int
     island: int
-    sources: tuple[WindFarm | Demand, ...]
+    sources: tuple[WindFarm | Demand | Vpp, ...]
     buses: Ints
     mixture: Mixture
     columns: Ints
     scales: Floats
     lowest: Floats
     highest: Floats
+    misses: Mapping[int, Misses] = field(default_factory=dict)
 
     @cached_property
     def loading(self) -> Floats:
@@ -47,7 +51,9 @@ class Imbalance:
 
     @cached_property
     def is_cut(self) -> bool:
-        """Whether the bounds matter. If so, the distribution is that of `draws`."""
+        """Whether bounds or misses matter. If so, the distribution is that of `draws`."""
+        if self.misses:
+            return True
         bounded = np.isfinite(self.lowest)
         rows = self.loading[bounded]
         below = self.mixture.cdf(rows, self.lowest[bounded] - 1e-9) if len(rows) else 0.0
@@ -122,7 +128,19 @@ def _draws(imbalance: Imbalance) -> Floats:
         rows = chosen == component
         errors[rows] = mixture.means[component] + normals[rows] @ root.T
     uncut = imbalance.loading @ errors.T
-    return np.asarray(uncut.clip(imbalance.lowest[:, None], imbalance.highest[:, None]))
+    draws: Floats = uncut.clip(imbalance.lowest[:, None], imbalance.highest[:, None])
+    if imbalance.misses:
+        own, tie_breaks = np.random.default_rng(0).permuted(np.tile(_scores(), (2, 1)), axis=1)
+        system = _scores()[np.lexsort((tie_breaks, draws.sum(axis=0))).argsort()]
+        for j, misses in imbalance.misses.items():
+            draws[j] = misses.at(imbalance.period, system, own)
+    return draws
+
+
+@cache
+def _scores() -> Floats:
+    """The normal score of each rank among the draws."""
+    return np.asarray(ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS))
 
 
 @cache

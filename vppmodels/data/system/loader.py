@@ -1,7 +1,7 @@
 """From a system file, or a `System`, to a `PowerSystem`."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from os import PathLike
@@ -18,16 +18,19 @@ from vppmodels.data.case.schema import Case, Profiles
 from vppmodels.data.offer.schema import Offer, load_offer
 from vppmodels.data.system.branches import Security
 from vppmodels.data.system.checks import (
+    first_stage_faults,
     grid_faults,
     length_faults,
     name_faults,
     placed_elements,
     reference_faults,
 )
+from vppmodels.data.system.error_paths import ErrorPaths
 from vppmodels.data.system.file import read_system_draft
+from vppmodels.data.system.path_table import read_paths
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schema import Demand, System, WindFarm
-from vppmodels.errors import FormulationError
+from vppmodels.errors import FormulationError, InputError
 from vppmodels.io.faults import Faults
 from vppmodels.io.names import suggestion
 
@@ -82,14 +85,26 @@ def build_system(
             logger.warning(
                 "%s: it starts at %s, and the system at %s", place, start, horizon.times[0]
             )
-    built = with_formulation(
-        PowerSystem(system, horizon, forecasts.mixtures(), plants, offers), None
-    )
+    read = system, horizon, forecasts.mixtures(), plants, offers, forecasts.history
+    built = with_formulation(PowerSystem(*read, _given_paths(system, forecasts)), None)
     faults.add(*(f"{source}: {fault}" for fault in _topology_faults(built)))
     faults.raise_any()
-    for note in _grid_notes(built):
+    for note in (*_grid_notes(built), *_vpp_notes(built)):
         logger.warning("%s: %s", source, note)
     return built
+
+
+def join_systems(systems: Sequence[PowerSystem]) -> PowerSystem:
+    """Several systems as the paths of a second stage. They must agree on the first."""
+    if not systems:
+        raise InputError("give at least one system")
+    first, faults = systems[0], Faults()
+    for system in systems if len(systems) > 1 else ():
+        faults.add(
+            *(f"{system.data.name}: {f}" for f in first_stage_faults(system.data, first.data))
+        )
+    faults.raise_any()
+    return first if len(systems) == 1 else replace(first, alternatives=tuple(systems))
 
 
 def with_formulation(system: PowerSystem, formulation: Formulation | None) -> PowerSystem:
@@ -136,6 +151,25 @@ def _grid_notes(system: PowerSystem) -> Iterator[str]:
         meshed = set(system.grids[0].outage_factors(system.outages)[0].tolist())
         if radial := [line.name for k, line in enumerate(data.lines) if k not in meshed]:
             yield f"N-1 leaves out {_listed(radial)}, whose loss would split the grid"
+
+
+def _vpp_notes(system: PowerSystem) -> Iterator[str]:
+    counted = system.mixtures and system.data.uncertainty and system.data.uncertainty.vpp_misses
+    for name, offer in system.offers.items() if counted else ():
+        if name not in system.plants and offer.confidence < 1 and offer.misses_mw is None:
+            yield (
+                f"vpp {name!r}: its offer has the confidence {offer.confidence:g} but does not "
+                "state its misses, so no reserve is held for them; make the offer again"
+            )
+
+
+def _given_paths(system: System, forecasts: Forecasts) -> ErrorPaths | None:
+    if (errors := system.uncertainty) is None or errors.paths is None:
+        return None
+    profiles, periods = list(forecasts.users), system.time.periods
+    return read_paths(
+        errors.paths, errors.over(), profiles, periods, check_units=system.check_units
+    )
 
 
 def _listed(names: list[str]) -> str:

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from vppmodels.arrays import Floats, Ints
+from vppmodels.data.case.misses import miss_levels
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.horizon import Horizon
 from vppmodels.data.offer.schema import Offer
 from vppmodels.data.system.branches import Line
 from vppmodels.data.system.checks import bus_names
 from vppmodels.data.system.element import SINGLE_BUS, at
+from vppmodels.data.system.error_paths import ErrorPaths
 from vppmodels.data.system.imbalance import Imbalance
-from vppmodels.data.system.schema import ELEMENTS, Demand, System, WindFarm
+from vppmodels.data.system.schema import ELEMENTS, Demand, System, Vpp, WindFarm
+from vppmodels.data.system.vpp_misses import Misses, correlation_with, past_errors
 from vppmodels.network.ptdf import DcGrid
 from vppmodels.uncertainty import Mixture
 
@@ -30,7 +35,9 @@ class PowerSystem:
     """A checked `System`, ready to study.
 
     `mixtures` has one error mixture a period, or is empty in a deterministic study. `plants` and
-    `offers` hold what was read for each VPP, by its name.
+    `offers` hold what was read for each VPP, by its name. `history` has the past forecasts and
+    actual values, and `given_paths` the user's table. Of several systems that are the paths of a
+    second stage, the first has all as its `alternatives`.
     """
 
     data: System
@@ -38,6 +45,9 @@ class PowerSystem:
     mixtures: tuple[Mixture, ...] = ()
     plants: Mapping[str, Plant] = field(default_factory=dict)
     offers: Mapping[str, Offer] = field(default_factory=dict)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    given_paths: ErrorPaths | None = None
+    alternatives: tuple[PowerSystem, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached holds factorisations, which cannot be pickled.
@@ -151,11 +161,61 @@ class PowerSystem:
         products = any(product.direction == way for product in self.data.reserve_products)
         return products or bool(self.imbalances) or any(getattr(self.data.reserve, f"{way}_mw"))
 
+    @property
+    def sustained_periods(self) -> int | None:
+        """The whole periods for which a VPP's reserve must last; None for all."""
+        hours = self.data.reserve.sustain_hours
+        return None if hours is None else math.ceil(hours / self.horizon.hours - 1e-9)
+
+    def followers(self) -> Iterator[tuple[WindFarm | Demand, Floats]]:
+        """Each farm and load without a value, and the MW that it injects at 1 per unit."""
+        yield from ((farm, self.series(farm.p_max_mw)) for farm in self.data.wind)
+        yield from ((d, -self.series(d.p_mw)) for d in self.data.loads if d.value_per_mwh is None)
+
+    @cached_property
+    def error_weights(self) -> Floats:
+        """MW injected by a per-unit error, by profile of the mixtures and period."""
+        profiles = self.mixtures[0].profiles
+        weights = np.zeros((len(profiles), len(self.horizon)))
+        for element, size in self.followers():
+            if element.profile in profiles:
+                weights[profiles.index(element.profile)] += size
+        return weights
+
+    @cached_property
+    def misses(self) -> dict[str, Misses]:
+        """Those of each VPP that has errors of its own, from its case or else from its offer."""
+        uncertainty, found = self.data.uncertainty, dict[str, Misses]()
+        if not (self.mixtures and self.data.vpps and uncertainty and uncertainty.vpp_misses):
+            return found
+        total = pd.Series(dtype=float)
+        if not self.history.empty:
+            fitted, _ = uncertainty.split(self.history, self.horizon.times)
+            total = past_errors(fitted, self.mixtures[0].profiles) @ self.error_weights.mean(axis=1)
+        for vpp in self.data.vpps:
+            plant, stated = self.plants.get(vpp.name), vpp.error_correlation
+            levels = miss_levels(plant) if plant else self.offers[vpp.name].misses_mw
+            if levels is not None:
+                correlation = correlation_with(total, plant) if stated is None else stated
+                found[vpp.name] = Misses(vpp.count * np.sort(levels), correlation)
+        return found
+
+    def called_part(self, vpp: Vpp, way: str) -> Floats:
+        """By period, the mean part of a reserve for errors that is called, on a VPP's island."""
+        parts, bus = np.zeros(len(self.horizon)), self.bus_index(vpp.bus)
+        for group in self.imbalances:
+            if self.grids[group.period].islands[bus] == group.island:
+                calls = (-1 if way == "up" else 1) * group.draws.sum(axis=0)
+                if (need := np.quantile(calls, 1 - self.risk(f"reserve_{way}"))) > 0:
+                    parts[group.period] = calls.clip(0, need).mean() / need
+        return parts
+
     @cached_property
     def imbalances(self) -> list[Imbalance]:
         """The errors of each period and island that has any.
 
-        A farm whose forecast is 0 has none, and neither has a load with a value.
+        A farm whose forecast is 0 has none, and neither has a load with a value. A VPP has its
+        misses.
         """
         return [found for t in range(len(self.mixtures)) for found in self._imbalances(t)]
 
@@ -168,7 +228,7 @@ class PowerSystem:
         mixture = self.mixtures[t]
         varies = np.abs(mixture.mean) + mixture.covariance.diagonal() > 0
         column = {name: j for j, name in enumerate(mixture.profiles) if varies[j]}
-        found: list[tuple[WindFarm | Demand, float, float, float]] = []
+        found: list[tuple[WindFarm | Demand | Vpp, float, float, float]] = []
         for farm in self.data.wind:
             if farm.profile in column and (mw := self.available(farm)[t]) > _LEAST_FORECAST_MW:
                 rating = self.series(farm.p_max_mw)[t]
@@ -177,14 +237,22 @@ class PowerSystem:
             size = self.series(load.p_mw)[t]
             if load.profile in column and load.value_per_mwh is None and size:
                 found.append((load, -size, -np.inf, np.inf))
+        for vpp in self.data.vpps:
+            if vpp.name in self.misses and self.misses[vpp.name].levels[t].any():
+                found.append((vpp, 0.0, -np.inf, np.inf))
         buses = np.array([self.bus_index(source.bus) for source, *_ in found], dtype=np.intp)
         islands = self.grids[t].islands[buses]
         for island in np.unique(islands).tolist():
             here = np.flatnonzero(islands == island)
             sources = tuple(found[j][0] for j in here)
-            columns = np.array([column[str(source.profile)] for source in sources])
+            missing = {j: self.misses[s.name] for j, s in enumerate(sources) if isinstance(s, Vpp)}
+            columns = np.array(
+                [0 if isinstance(s, Vpp) else column[str(s.profile)] for s in sources]
+            )
             sizes = np.array([found[j][1:] for j in here]).T
-            yield Imbalance(t, island, sources, buses[here], mixture, columns, *sizes)
+            yield Imbalance(
+                t, island, sources, buses[here], mixture, columns, *sizes, misses=missing
+            )
 
     def _limits(self, given: list[Any]) -> Floats:
         limits = np.reshape([self.series(limit or 0.0) for limit in given], (-1, len(self.horizon)))

@@ -15,6 +15,7 @@ COST_PARTS = (
     "shutdown",
     "reserve",
     "vpp",
+    "called_energy",
     "curtailment",
     "expected_curtailment",
     "storage",
@@ -52,6 +53,8 @@ class SystemSchedule:
         overload_mw: By how much each line's limit gives way.
         outage_overload_mw: Each line's excess over its emergency limit, summed over the outages.
         interface_overload_mw: By how much each interface's limit gives way.
+        called_up_mw: Up reserve that each VPP is called for in real time. The reserve is the rest.
+        called_down_mw: The same for down reserve.
     """
 
     on: pd.DataFrame
@@ -74,6 +77,8 @@ class SystemSchedule:
     overload_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     outage_overload_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
     interface_overload_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    called_up_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    called_down_mw: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def column(self, table: str, name: str) -> Floats:
         """One column of a table; 0 throughout if the table lacks it."""

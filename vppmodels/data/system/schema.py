@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, InstanceOf
 
 from vppmodels.data.case.formulation import Formulation
@@ -25,6 +26,7 @@ from vppmodels.data.system.element import (
 )
 from vppmodels.data.system.storage import GridStorage
 from vppmodels.data.system.unit import ThermalUnit
+from vppmodels.errors import InputError
 
 SYSTEM_FORMAT = 1
 
@@ -73,7 +75,8 @@ class Vpp(ReserveProvider):
     """`count` identical virtual power plants at one bus, known by a case, an offer or both.
 
     The reserve limits are those of all `count` together. An offer that is made from the case has
-    at most `offer_units` virtual units. A `formulation` holds for its case.
+    at most `offer_units` virtual units. A `formulation` holds for its case. Each MWh of reserve
+    that is called has its price. `error_correlation` is that of its errors with the system's.
     """
 
     count: int = Field(default=1, ge=1)
@@ -81,6 +84,13 @@ class Vpp(ReserveProvider):
     offer: Path | Offer | None = None
     offer_units: int = Field(default=12, ge=1)
     formulation: InstanceOf[Formulation] | None = None
+    called_up_cost_per_mwh: NonNegative | None = None
+    called_down_cost_per_mwh: NonNegative | None = None
+    error_correlation: float | None = Field(default=None, ge=-1, le=1)
+
+    def called_price(self, way: str) -> float:
+        """The price of a MWh that is called `up` or `down`."""
+        return getattr(self, f"called_{way}_cost_per_mwh") or 0.0
 
     def faults(self) -> Iterator[str]:
         if self.case is None and self.offer is None:
@@ -90,13 +100,15 @@ class Vpp(ReserveProvider):
 class Reserve(Timed):
     """Reserve to hold on top of what the forecast errors call for.
 
-    With a shortfall cost, both may fall short.
+    With a shortfall cost, both may fall short. A VPP's reserve must last through calls that add
+    up to `sustain_hours` of all of it, each way; by default through the whole horizon.
     """
 
     SERIES = ("up_mw", "down_mw", "shortfall_cost_per_mwh")
 
     up_mw: NonNegativeSeries = (0.0,)
     down_mw: NonNegativeSeries = (0.0,)
+    sustain_hours: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     shortfall_cost_per_mwh: VaryingSize | None = None
 
 
@@ -142,21 +154,50 @@ class SystemRisk(InputModel):
     line: float | None = Field(default=None, gt=0, lt=1)
 
 
+class FixedReserve(InputModel):
+    """Up reserve as parts of the load and of the uncertain renewables' forecast.
+
+    The defaults are the "3 + 5" rule of NREL's Western Wind and Solar Integration Study, 2010.
+    """
+
+    load: NonNegative = 0.03
+    renewables: NonNegative = 0.05
+
+
 class SystemUncertainty(ErrorSource):
     """Forecast errors, and the confidence with which reserves and lines must hold under them.
 
-    The profiles named in `certain` are not looked for in the history.
+    The profiles named in `certain` are not looked for in the history. The study's own periods are
+    never fitted, and with `earlier_days_only` no later ones. `vpp_misses` counts the VPPs' own
+    errors. Two stages take the table `paths`, or draw paths with a `persistence` as for a case.
+    The deterministic method holds `fixed_reserve`.
     """
 
     confidence: float = Field(default=0.95, gt=0, lt=1)
     risk: SystemRisk = SystemRisk()
     certain: tuple[str, ...] = ()
+    earlier_days_only: bool = False
+    vpp_misses: bool = True
+    paths: Path | None = None
+    persistence: float | None = Field(default=None, ge=0, le=1)
+    fixed_reserve: FixedReserve | None = None
+
+    def split(self, history: pd.DataFrame, times: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+        started = history.index >= times[0]
+        own = started & (history.index <= times[-1])
+        known = history[~(started if self.earlier_days_only else own)]
+        if known.empty:
+            days = "before the study" if self.earlier_days_only else "but the study's own"
+            raise InputError(f"[uncertainty]: the history has no periods {days}")
+        fitted, held_out = super().split(known, times)
+        return fitted, pd.concat([held_out, history[own]]).sort_index()
 
 
 class System(InputModel):
     """Units, loads and VPPs over a horizon.
 
     The buses are the ends of lines and links, and those in `buses`. Without any, there is one.
+    Among several systems that are the paths of a second stage, each has its `weight`.
     """
 
     format: Literal[1] = 1
@@ -170,6 +211,7 @@ class System(InputModel):
     buses: tuple[str, ...] = ()
     base_mva: float = Field(default=100.0, gt=0)
     check_units: bool = True
+    weight: float = Field(default=1.0, gt=0, allow_inf_nan=False)
     flat_tariff_per_mwh: float | None = None
     units: tuple[ThermalUnit, ...] = Field(default=(), validation_alias="unit")
     lines: tuple[Line, ...] = Field(default=(), validation_alias="line")

@@ -65,14 +65,14 @@ class TimeSeries:
         return float(self._column(("DAY_AHEAD", "Generator", plant, "PMax MW"), plant).max())
 
     def history(self, sizes: Mapping[str, float]) -> pd.DataFrame:
-        """Forecast and actual output in per unit, on all days but those of the study."""
+        """Forecast and actual output in per unit."""
         columns = {}
         for name, size in sizes.items():
             for simulation, part in (("DAY_AHEAD", "forecast"), ("REAL_TIME", "actual")):
                 if (key := (simulation, "Generator", name, "PMax MW")) not in self._pointers:
                     raise InputError(f"{self.folder}: there is no {simulation} series of {name}")
                 columns[f"{name}_{part}"] = self._column(key, name) / size
-        return pd.DataFrame(columns).drop(self._times, errors="ignore")
+        return pd.DataFrame(columns)
 
     def _column(self, key: tuple[str, ...], name: str) -> pd.Series:
         if (path := self._path(key)) not in self._files:

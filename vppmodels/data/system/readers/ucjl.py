@@ -34,7 +34,6 @@ _HARMLESS = (
     "SOURCE",
     "LICENSE",
     "Scenario name",
-    "Scenario weight",
     "Reactance (ohms)",
     "Latitude",
     "Longitude",
@@ -70,6 +69,7 @@ class _Reader:
         self._tables: Tables = {word: [] for word in words}
         self._tables["time"] = {"start": UNDATED, "periods": self._periods, "step_minutes": minutes}
         self._tables["security"] = {"outages": []}
+        self._tables["weight"] = given.number("Scenario weight", 1.0)
         self._providers: dict[str, list[str]] = {}
 
     def read(self) -> Tables:
