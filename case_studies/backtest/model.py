@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -143,7 +144,13 @@ class PastDays:
         return self.plant.horizon.times + (day - self.plant.horizon.times[0])
 
     def _rows(self, day: pd.Timestamp) -> pd.DataFrame:
-        return resample(self.history, self._times(day), self.step)
+        if day not in self._resampled:
+            self._resampled[day] = resample(self.history, self._times(day), self.step)
+        return self._resampled[day]
+
+    @cached_property
+    def _resampled(self) -> dict[pd.Timestamp, pd.DataFrame]:
+        return {}
 
     def _prices(self, day: pd.Timestamp) -> Floats:
         if not isinstance(self.prices, pd.Series):

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.case_studies.backtest.model import PastDays
+from vppmodels.case_studies.backtest.planning import best_plan, can_plan
 from vppmodels.case_studies.backtest.result import OperatedDay
-from vppmodels.case_studies.common.price_taker import PriceTaker
 from vppmodels.case_studies.dispatch.controller import Controller
 from vppmodels.case_studies.dispatch.result import DispatchResult
 from vppmodels.case_studies.dispatch.schedule import self_schedule
-from vppmodels.case_studies.evaluate.model import plant_block
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.ders.limits import DerLimits, PlantState
 from vppmodels.errors import InfeasibleError, LoadFlowError
@@ -76,25 +75,10 @@ class Operator:
         return self._plan(last), [0.0] * len(plant.horizon)
 
     def _plan(self, plant: Plant) -> DispatchResult:
-        if self.model == "detailed":
-            return _detailed_plan(plant, self.solver)
+        if self.model == "detailed" and can_plan(plant):
+            return best_plan(plant, self.solver)
         plan = self_schedule(plant, model=self.model, units=self.units, solver=self.solver).dispatch
         return replace(plan, asked=plan.delivered[:, :1])
-
-
-def _detailed_plan(plant: Plant, solver: str) -> DispatchResult:
-    """The detailed model has the set-points, so a load flow is all that its schedule needs."""
-    block = plant_block(plant, "detailed", solver=solver, exact=True)
-    watch = [point for t in block.periods for point in block.fleet.set_points(t)]
-    # The signs of the relaxed optimum give a feasible day. A search for better ones gains little
-    # and, as it may be cut off, would make the decisions depend on the machine.
-    taker = PriceTaker(block, plant.horizon.hours, solver, search=False, watch=watch)
-    if (best := taker.best(np.asarray(plant.market.prices))) is None:
-        raise InfeasibleError("the DERs cannot keep the limits through the day")
-    x = taker.watched.reshape(len(plant.horizon), -1)
-    pcc = np.array([plant.grid_at(t).solve(plant.inputs(t, row)).pcc for t, row in enumerate(x)])
-    delivered = np.column_stack([pcc.real, pcc.imag])
-    return DispatchResult(plant, "ac", x, delivered[:, :1], delivered, best[1], ())
 
 
 def _with_less_caution(plant: Plant) -> Iterator[Plant]:

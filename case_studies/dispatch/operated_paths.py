@@ -63,7 +63,7 @@ def _held_out_days(plant: Plant) -> Floats:
     if uncertainty is not None and isinstance(uncertainty.history, pd.DataFrame):
         _, held_out = split_history(uncertainty.history, uncertainty.holdout)
         if len(held_out):
-            days = Analogues(held_out, names)
+            days = Analogues.of(held_out, names)
             rows, _ = days.rows_by_day(plant.horizon.times)
             return days.errors_of(rows[(rows >= 0).all(axis=1)])
     return np.zeros((0, len(plant.horizon), len(names)))

@@ -1,5 +1,9 @@
 """Samples of the error that resemble a given time of day and forecast."""
 
+from __future__ import annotations
+
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 
@@ -29,8 +33,21 @@ class Analogues:
     are paired (the Schaake shuffle).
     """
 
-    def __init__(self, history: pd.DataFrame, profiles: tuple[str, ...]) -> None:
-        times, forecast, actual = paired_values(history, profiles)
+    _last: ClassVar[Analogues | None] = None
+
+    @classmethod
+    def of(cls, history: pd.DataFrame, profiles: tuple[str, ...]) -> Analogues:
+        """Those of a history. The last are kept, as a study's fit and its paths share scores."""
+        given, last = paired_values(history, profiles), cls._last
+        if last is None or not (
+            last._times.equals(given[0]) and all(map(np.array_equal, last._values, given[1:]))
+        ):
+            last = cls._last = cls(*given)
+        return last
+
+    def __init__(self, times: pd.DatetimeIndex, forecast: Floats, actual: Floats) -> None:
+        self._values = forecast, actual
+        self._scores, self._scored = np.empty(actual.shape), np.zeros(len(times), dtype=bool)
         self._times, self._step = times, usual_step(times, _DAY)
         self._errors = (actual - forecast).T
         self._floor = np.where(actual.min(axis=0) >= 0, 0.0, -np.inf)
@@ -47,11 +64,12 @@ class Analogues:
         """
         hours, days = _clock(times)
         middle = len(times) // 2
-        apart = self._time_distance(hours[middle], days[middle])
-        ranks = self._ranks(apart + self._level_distance(forecasts[middle]).mean(axis=0))
+        apart = list(map(self._time_distance, hours, days))
+        levels = list(map(self._level_distance, forecasts))
+        ranks = self._ranks(apart[middle] + levels[middle].mean(axis=0))
         return [
-            self._sample(self._time_distance(hour, day), forecast, ranks)
-            for hour, day, forecast in zip(hours, days, forecasts, strict=True)
+            self._sample(time + level, forecast, ranks)
+            for time, level, forecast in zip(apart, levels, forecasts, strict=True)
         ]
 
     def possible(self, sample: Floats, forecast: Floats) -> Floats:
@@ -75,30 +93,40 @@ class Analogues:
         return np.asarray(self._errors.T[rows])
 
     def scores(self, rows: Ints) -> Floats:
-        """The errors of rows at one time of day, in deviations from those of the rows like them.
+        """The errors of an array of rows, in deviations from those of the rows like them.
 
-        By row and profile; NaN for the row -1, and where the rows like it have no error.
+        A last axis has the profiles. NaN for the row -1, and where the rows like it have no error.
         """
-        scores, own = np.full((len(rows), len(self._errors)), np.nan), rows[rows >= 0]
-        if not len(own):
-            return scores
-        hours = _around(self._hours - self._hours[own[0]], 24.0)
+        new = np.unique(rows[(rows >= 0) & ~self._scored[rows]])
+        for hour in np.unique(self._hours[new]):
+            own = new[self._hours[new] == hour]
+            self._scores[own] = self._scores_at(hour, own)
+            self._scored[own] = True
+        return np.where(rows[..., None] >= 0, self._scores[rows], np.nan)
+
+    def _scores_at(self, hour: float, rows: Ints) -> Floats:
+        hours = _around(self._hours - hour, 24.0)
         # Errors within one hour say little more than one of them.
         thinned = max(_HOUR // self._step, 1)
         near = np.flatnonzero(hours <= _SCORED_HOURS)[::thinned]
         count = min(max(self._count // thinned, _FEWEST_NEIGHBOURS // 2), len(near))
-        seasons = (_around(np.arange(367.0) - self._days[own, None], 365.25) / _SEASON_DAYS) ** 2
-        apart = seasons[:, self._days[near].astype(np.intp)] + (hours[near] / _HOURS) ** 2
-        for profile, (levels, errors) in enumerate(zip(self._levels, self._errors, strict=True)):
-            distance = apart + (levels[near] - levels[own, None]) ** 2
-            like = errors[near][np.argpartition(distance, count - 1)[:, :count]]
-            deviation = like.std(axis=1)
+        seasons = (_around(np.arange(367.0) - self._days[rows, None], 365.25) / _SEASON_DAYS) ** 2
+        # Single precision is ample for choosing neighbours, and twice as quick.
+        apart = seasons.astype(np.float32).take(self._days[near].astype(np.intp), axis=1)
+        apart += ((hours[near] / _HOURS) ** 2).astype(np.float32)
+        scores = np.empty((len(rows), len(self._errors)))
+        for profile, errors in enumerate(self._errors):
+            levels = self._levels[profile].astype(np.float32)
+            distance = apart + (levels[near] - levels[rows, None]) ** 2
+            like = distance <= np.partition(distance, count - 1)[:, count - 1 : count]
+            number, total, squares = (like.astype(float) @ np.vander(errors[near], 3, True)).T
+            deviation = np.sqrt((squares / number - (total / number) ** 2).clip(min=0))
             deviation[deviation < _NO_ERROR] = np.nan
-            scores[rows >= 0, profile] = (errors[own] - like.mean(axis=1)) / deviation
+            scores[:, profile] = (errors[rows] - total / number) / deviation
         return scores
 
-    def _sample(self, time_distance: Floats, forecast: Floats, ranks: Floats) -> Floats:
-        nearest = self._nearest(time_distance + self._level_distance(forecast))
+    def _sample(self, distance: Floats, forecast: Floats, ranks: Floats) -> Floats:
+        nearest = self._nearest(distance)
         ordered = np.sort(np.take_along_axis(self._errors, nearest, axis=1))
         sample = np.take_along_axis(ordered, (ranks * self._count).astype(np.intp), axis=1)
         return self.possible(sample.T, forecast)

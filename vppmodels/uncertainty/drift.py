@@ -48,7 +48,7 @@ class RecentDays:
         chosen = np.flatnonzero(earlier if earlier.sum() >= FEWEST_DAYS else covered)[-days:]
         if len(chosen) < FEWEST_DAYS:
             return None
-        scores = np.stack([analogues.scores(column) for column in rows[chosen].T], axis=1)
+        scores = analogues.scores(rows[chosen])
         ages = (chosen[-1] - chosen) / days
         hours = np.asarray((times - times[0]) / pd.Timedelta(hours=1))
         tame = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)

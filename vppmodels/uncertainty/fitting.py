@@ -1,6 +1,5 @@
 """Gaussian mixtures fitted to the forecast history, one for each period."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Literal
 
@@ -9,15 +8,11 @@ import pandas as pd
 
 from vppmodels.arrays import Floats, Ints
 from vppmodels.errors import InputError
-from vppmodels.runtime.threads import one_thread
 from vppmodels.uncertainty.analogues import Analogues
+from vppmodels.uncertainty.clustering import CONSTANT, cluster
 from vppmodels.uncertainty.drift import RecentDays
 from vppmodels.uncertainty.history import utc_times
 from vppmodels.uncertainty.mixture import Mixture
-
-_CONSTANT = 1e-9  # per unit
-_REGULARISATION = 1e-3  # of each profile's variance; keeps EM off repeated values
-_ROWS_PER_PARAMETER = 4
 
 
 def fit_errors(
@@ -56,7 +51,7 @@ def fit_errors(
     mixtures: dict[int, Mixture] = {}
     # EM is the slow step, so the periods of one hour share its assignment of rows to components.
     for periods, samples in error_samples(history, forecast, drift_days):
-        membership = _cluster(np.mean(samples, axis=0), seed, max_components, criterion)
+        membership = cluster(np.mean(samples, axis=0), seed, max_components, criterion)
         for period, sample in zip(periods, samples, strict=True):
             mixtures[period] = _moments(profiles, sample, membership)
     return tuple(mixtures[period] for period in range(len(forecast)))
@@ -66,7 +61,7 @@ def error_samples(
     history: pd.DataFrame, forecast: pd.DataFrame, drift_days: int = 0
 ) -> Iterator[tuple[Ints, list[Floats]]]:
     """The periods of each hour, with the past errors that are most like each of them."""
-    analogues = Analogues(history, tuple(str(name) for name in forecast.columns))
+    analogues = Analogues.of(history, tuple(str(name) for name in forecast.columns))
     times, levels = utc_times(forecast), forecast.to_numpy(dtype=float)
     recent = RecentDays.of(analogues, times, drift_days) if drift_days else None
     for periods in forecast.groupby(times.floor("h")).indices.values():
@@ -77,42 +72,11 @@ def error_samples(
         yield periods, samples
 
 
-def _cluster(sample: Floats, seed: int, max_components: int, criterion: str) -> Floats:
-    """Each row's share in each component; components are added while the criterion falls."""
-    membership: Floats = np.ones((len(sample), 1))
-    varying = sample[:, sample.std(axis=0) > _CONSTANT]
-    rows, size = varying.shape
-    parameters = (size + 1) * (size + 2) // 2
-    most = min(max_components, rows // (_ROWS_PER_PARAMETER * parameters))
-    if size == 0 or most < 2:
-        return membership
-
-    # Importing scikit-learn takes a second, which studies without a history are spared.
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.mixture import GaussianMixture
-
-    scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
-    # One Gaussian needs no EM.
-    correlation = scaled.T @ scaled / rows
-    fitted = correlation + _REGULARISATION * np.eye(size)
-    misfit = np.linalg.slogdet(2 * np.pi * fitted)[1] + np.linalg.solve(fitted, correlation).trace()
-    best = rows * misfit + (parameters - 1) * (np.log(rows) if criterion == "bic" else 2)
-    with warnings.catch_warnings(), one_thread():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        for count in range(2, most + 1):
-            model = GaussianMixture(count, reg_covar=_REGULARISATION, random_state=seed).fit(scaled)
-            score = getattr(model, criterion)(scaled)
-            if score >= best:
-                break
-            best, membership = score, model.predict_proba(scaled)
-    return membership
-
-
 def _moments(profiles: tuple[str, ...], sample: Floats, membership: Floats) -> Mixture:
     """The mixture whose components have the weighted moments of the sample."""
     totals = membership.sum(axis=0)
     shares = membership[:, totals > 0].T / totals[totals > 0, None]
     means = shares @ sample
-    offsets = (sample - means[:, None, :]) * (sample.std(axis=0) > _CONSTANT)
+    offsets = (sample - means[:, None, :]) * (sample.std(axis=0) > CONSTANT)
     covariances = (offsets.transpose(0, 2, 1) * shares[:, None, :]) @ offsets
     return Mixture(profiles, totals[totals > 0] / len(sample), means, covariances)

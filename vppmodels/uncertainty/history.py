@@ -20,7 +20,7 @@ def history_columns(profiles: Sequence[str]) -> list[str]:
 
 def utc_times(table: pd.DataFrame) -> pd.DatetimeIndex:
     """The table's index in UTC; times without a zone are taken as UTC."""
-    return pd.DatetimeIndex(pd.to_datetime(table.index, utc=True))
+    return pd.DatetimeIndex(pd.to_datetime(table.index, utc=True, cache=False))
 
 
 def paired_values(
@@ -42,6 +42,8 @@ def split_history(history: pd.DataFrame, share: float) -> tuple[pd.DataFrame, pd
 
     A history of fewer than 30 days is too short to spare any.
     """
+    if not share:
+        return history, history.iloc[:0]
     day, days = pd.factorize(utc_times(history).normalize(), sort=True)
     if len(days) < _SHORTEST_SPLIT_DAYS:
         share = 0.0

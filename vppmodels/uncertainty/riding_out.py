@@ -3,10 +3,10 @@
 Each path is run through a plain rule. Renewables cover an error first, from what they hold spare
 or by curtailing. The reserve, which is the DERs that hold margins taken as one, covers the rest,
 and steers back to its planned energy when the renewables let it. A path fails in a period if the
-reserve's output, its change or its energy is further from the plan than there is room for, or if
-a network limit's error is beyond its quantile. A plan is taken to lie at the margins of one side,
-which leaves the rest of the room on the other; whichever side is worse counts. All margins of a
-period are quantiles at one level: the lowest at which few enough paths fail.
+reserve's output, its change or its energy is further from the plan than there is room for. A plan
+is taken to lie at the margins of one side, which leaves the rest of the room on the other;
+whichever side is worse counts. All margins of a period are quantiles at one level: the lowest at
+which few enough paths fail.
 """
 
 from collections.abc import Callable
@@ -36,7 +36,8 @@ class Disturbances:
     Attributes:
         weather: MW more that the renewables could give.
         loads: MW more that all else injects.
-        network: The highest rank, from 0 to 1, of any network limit's error among the paths.
+        network: The highest rank, from 0 to 1, of any network limit's error among the paths;
+            0 where no limit is in reach.
         hours: The length of a period.
         hold: The periods over which errors add up before the schedule may change.
         downward: Whether a surplus must be absorbed.
@@ -111,6 +112,31 @@ def ride_with(paths: Disturbances, curtailment: Curtailment, room: Room, given: 
     return _run(paths, curtailment, room, lambda t, _: (given.margins[..., t], given.levels[t]))
 
 
+def network_levels(ranks: Floats, confidence: float, whole_day: bool) -> tuple[Floats, float]:
+    """By period, the level of the network's margins; and the risk that one limit has at those.
+
+    `ranks` are `Disturbances.network`. At these levels all limits in reach hold together with the
+    confidence. No plan lies at all of them, as they face every way, so the reserve leaves room
+    for the risk of one. That is at most half of all. The level is 0 where no limit is in reach.
+    """
+    risk, reached = 1 - confidence, ranks.any(axis=0)
+    if not reached.any():
+        return np.zeros(len(reached)), 0.0
+
+    def at(risk: float) -> Floats:
+        highest = ranks.max(axis=1, keepdims=True) if whole_day else ranks
+        return np.asarray(np.quantile(highest, 1 - risk, axis=0, method="higher") * reached)
+
+    if not whole_day:
+        levels = np.maximum(at(risk), 1 - risk / 2) * reached
+        return levels, float((1 - levels[reached]).mean())
+    # Over a day one limit is taken to have the same part of the risk of all as in a period.
+    levels = at(risk)
+    beyond = (ranks >= levels)[:, reached].mean()
+    part = min((1 - levels.max()) / beyond, 1.0)
+    return at(risk * min(0.5 / part, 1.0)), float(risk * min(part, 0.5))
+
+
 def _least_rank(failing: Callable[[int], float], count: int, confidence: float) -> int:
     low, high = int(confidence * count) - 1, count - 1
     allowed, fewest = 1 - confidence + _ROUND_OFF, failing(high)
@@ -124,8 +150,9 @@ def _least_rank(failing: Callable[[int], float], count: int, confidence: float) 
 class _Needs:
     """What each path asks of the margins in one period: by kind, side and path."""
 
-    def __init__(self, values: Floats, network: Floats, sides: Floats, both: Floats) -> None:
-        self._values, self._network, self._sides, self._both = values, network, sides, both
+    def __init__(self, values: Floats, sides: Floats, both: Floats) -> None:
+        self._values, self._sides, self._both = values, sides, both
+        self._count = values.shape[-1]
         self._sorted = np.sort(values)
         self._splits: dict[int, float] = {}
 
@@ -136,15 +163,15 @@ class _Needs:
             both, (first, second) = self._both[kind], margins[kind]
             first = min(max(self._split(kind), both - second, 0.0), first, both)
             margins[kind] = first, both - first
-        return margins, (rank + 1) / (len(self._network) + 1)
+        return margins, (rank + 1) / (self._count + 1)
 
-    def failed(self, margins: Floats, level: float) -> Bools:
+    def failed(self, margins: Floats) -> Bools:
         near = self._values > margins[..., None] + _ROUND_OFF
         far = self._values[:, ::-1] > (self._both[:, None] - margins)[..., None] + _ROUND_OFF
-        return np.asarray((near | far).any(axis=0) | (self._network > level))
+        return np.asarray((near | far).any(axis=0))
 
     def failing(self, rank: int) -> float:
-        return float(self.failed(*self.at(rank)).sum(axis=1).max() / len(self._network))
+        return float(self.failed(self.at(rank)[0]).sum(axis=1).max() / self._count)
 
     def _split(self, kind: int) -> float:
         """The first side's part of too small a room, at which the most paths fit."""
@@ -182,9 +209,9 @@ def _run(
         rise, fall = least - before, before - most
         values = np.array([[least, -most], [short[0], -short[0]], [rise, fall]])
         values[np.isinf(both) & (np.arange(3) != POWER)] = 0.0
-        needs = _Needs(values, paths.network[:, t], sides, both)
+        needs = _Needs(values, sides, both)
         margins[..., t], levels[t] = choose(t, needs)
-        failed[..., t] = needs.failed(margins[..., t], levels[t])
+        failed[..., t] = needs.failed(margins[..., t])
         # A store cannot be further from its plan than from its limits, wherever the plan lies.
         floor, ceiling = margins[ENERGY, :, t]
         short, before = short.clip(floor - both[ENERGY], both[ENERGY] - ceiling), moves[0]

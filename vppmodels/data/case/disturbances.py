@@ -29,7 +29,7 @@ _TEMPLATE_DAYS = 90
 # Enough paths that this many may fail, within bounds that keep the time in hand.
 _FAILING, _FEWEST_PATHS, _MOST_PATHS = 50, 1000, 20_000
 # Limits whose errors point the same way to within this are broken by the same paths.
-_SAME_DIRECTION = 0.1
+_SAME_DIRECTION = 0.2
 _CURRENT_ANGLES = 8  # the DERs can turn a current any way
 
 logger = logging.getLogger(__name__)
@@ -64,7 +64,7 @@ def draw_paths(
 ) -> Floats:
     """`error_paths` for each period's model, and the mixture that was fitted to `history`."""
     if persistence is None and history is not None:
-        analogues = Analogues(history, mixtures[0].profiles)
+        analogues = Analogues.of(history, mixtures[0].profiles)
         if recent := RecentDays.of(analogues, horizon.times, _TEMPLATE_DAYS):
             return joined(models, like_past_days(recent.scores, count, rng), rng)
     if persistence is None:
@@ -110,11 +110,13 @@ def _highest_rank(plant: Any, period: int, errors: Floats) -> Floats:
     directions = _limits_in_reach(plant, period, np.abs(errors).max(axis=0)) * deviations
     sizes = np.linalg.norm(directions, axis=1)
     directions = directions[sizes > 1e-9] / sizes[sizes > 1e-9, None]
-    _, distinct = np.unique((directions / _SAME_DIRECTION).round(), axis=0, return_index=True)
-    values = directions[distinct] @ (errors / np.where(deviations > 0, deviations, 1.0)).T
-    highest = np.zeros(len(errors))
-    for row in values:
-        highest = np.maximum(highest, np.sort(row).searchsorted(row) + 1)
+    cells = pd.DataFrame((directions / _SAME_DIRECTION).round())
+    values = directions[~cells.duplicated()] @ (errors / np.where(deviations > 0, deviations, 1)).T
+    order = values.argsort(axis=1)
+    ordered, highest = np.take_along_axis(values, order, axis=1), np.zeros(len(errors), dtype=int)
+    # Equal errors all have the rank of the first of them.
+    ranks = (np.diff(ordered, prepend=-np.inf) > 0) * np.arange(1, len(errors) + 1)
+    np.maximum.at(highest, order.ravel(), np.maximum.accumulate(ranks, axis=1).ravel())
     return highest / (len(errors) + 1)
 
 

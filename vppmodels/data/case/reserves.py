@@ -20,6 +20,7 @@ from vppmodels.uncertainty.riding_out import (
     Disturbances,
     Ride,
     Room,
+    network_levels,
     ride_out,
     ride_with,
 )
@@ -48,7 +49,8 @@ class Reserves:
         margins: Of those DERs together, by kind (MW, MWh, MW a period), side (toward more output,
             toward less) and period.
         curtailment: What the renewables keep spare, and keep running.
-        levels: By period, the confidence that each limit has alone.
+        levels: By period, the confidence that each limit of the network has alone; where it has
+            none in reach, that of each margin.
         held: By period, the share of the error paths that hold.
         attained: The share that hold in the worst period, or with the scope `day` in all.
     """
@@ -125,6 +127,8 @@ class _Way(NamedTuple):
 
 def _sized(paths: Disturbances, holders: Holders, confidence: float, whole_day: bool) -> Reserves:
     """The cheapest of the ways to share the errors between renewables and the other DERs."""
+    levels, network_risk = network_levels(paths.network, confidence, whole_day)
+    confidence += network_risk
     ways = [
         _Way.of(paths, holders, curtailment, confidence, whole_day)
         for curtailment in _curtailments(paths, holders, confidence)
@@ -147,9 +151,9 @@ def _sized(paths: Disturbances, holders: Holders, confidence: float, whole_day: 
         shares,
         ride.margins,
         curtailment,
-        ride.levels,
-        ride.held,
-        ride.confidence(whole_day),
+        np.where(levels > 0, levels, ride.levels),
+        (ride.held - network_risk).clip(min=0),
+        max(ride.confidence(whole_day) - network_risk, 0.0),
     )
 
 
