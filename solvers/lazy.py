@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, diags_array, issparse, vstack
 
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.program import LinearProgram, LpResult, Vector, widened
+from vppmodels.solvers.separable.solver import SeparableSolver, separable_solver
 from vppmodels.solvers.warm import WarmSolver
 
 Rows = NDArray[np.intp]
@@ -76,7 +77,9 @@ class LazyConstraints:
         """Some of them as `matrix @ x <= upper`."""
         matrix, upper = self.matrix[chosen], self._upper[chosen]
         if (terms := self._terms) is not None:
-            matrix = (csr_array(matrix) if issparse(terms) else matrix) @ terms
+            # The terms of one period among many leave most columns empty.
+            is_wide = issparse(terms) and terms.shape[1] > 2 * terms.shape[0]
+            matrix = (csr_array(matrix) if is_wide else matrix) @ terms
         if self.slack is None:
             return matrix, upper
         count, weights = len(upper), self.weights[chosen]
@@ -128,14 +131,20 @@ class _Waiting:
 class LazySolver:
     """A warm LP with lazy constraints. Change the bounds of its program through `solver`."""
 
-    solver: WarmSolver
+    solver: WarmSolver | SeparableSolver
     _program: LinearProgram
     _sources: list[_Waiting]
 
     def __init__(
-        self, program: LinearProgram, lazy: Sequence[LazyConstraints] = (), solver: str = "highs"
+        self,
+        program: LinearProgram,
+        lazy: Sequence[LazyConstraints] = (),
+        solver: str = "highs",
+        *,
+        own_rows: int | None = None,
     ) -> None:
-        self._name = solver
+        """With `own_rows` it may use a `separable_solver`."""
+        self._name, self._own_rows = solver, own_rows
         self._open(program, lazy)
 
     def minimise(self, cost: Vector, *, time_limit: float | None = None) -> LpResult:
@@ -210,7 +219,7 @@ class LazySolver:
         return csr_array(vstack(blocks, format="csr"))[places], np.array(upper)[places]
 
     def _open(self, program: LinearProgram, lazy: Sequence[LazyConstraints]) -> None:
-        self._program, self.solver = program, WarmSolver(program, self._name)
+        self._program, self.solver = program, separable_solver(program, self._own_rows, self._name)
         self._loaded: list[tuple[int, int]] = []
         self._sources = [_Waiting(one, at, self._loaded) for at, one in enumerate(lazy)]
 

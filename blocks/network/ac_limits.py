@@ -18,6 +18,8 @@ from vppmodels.network import Flow, Sensitivity
 #: Ten per cent of a rating counts like 0.01 p.u. of voltage.
 CURRENT_WEIGHT = 0.1
 _LOAD_FLOW_PU = 1e-7  # far below the tolerance of a limit
+# Within this many p.u., even a margin of 0.02 p.u. changes by a fraction of the tolerance.
+_SAME_MARGINS = 1e-4
 _DROPPED = -1e3  # as good as no limit, and still finite
 _LARGE_FEEDER = 3000  # monitored voltages
 _SMALL_JACOBIAN = 15_000  # entries; up to here all rows at once are quicker than a few at a time
@@ -55,7 +57,7 @@ class AcLimits:
         across = np.full(2 * counts[2], (1 + self.confidences["current"]) / 2)
         self._probabilities = np.append(along, across)
         self._errors = np.add(*plant.error_inputs(period))
-        self._moved_inputs = plant.input_matrix.argmax(axis=0)
+        self._moved_inputs = plant.sparse_inputs.tocsc().indices
         self._idle_inputs = plant.inputs(period, np.zeros(len(self._moved_inputs)))
 
     def at(self, set_points: Floats, near: "AcPoint | None" = None) -> "AcPoint":
@@ -63,7 +65,7 @@ class AcLimits:
         inputs = self._idle_inputs.copy()
         inputs[self._moved_inputs] += set_points
         flow = self._grid.solve(inputs, near.flow if near else None, tolerance=_LOAD_FLOW_PU)
-        return AcPoint(self, set_points, flow)
+        return AcPoint(self, set_points, flow, near)
 
     def tighten(self, kinds: Ints, elements: Ints, amounts: Floats) -> None:
         """Move limits inward by p.u. or parts of a rating; one listed twice by the greater."""
@@ -91,7 +93,9 @@ class AcPoint:
     so `Re(facing * phasor) + offset` with any unit number `facing` is a cut of a current limit.
     """
 
-    def __init__(self, limits: AcLimits, set_points: Floats, flow: Flow) -> None:
+    def __init__(
+        self, limits: AcLimits, set_points: Floats, flow: Flow, near: "AcPoint | None" = None
+    ) -> None:
         self.limits, self.set_points, self.flow = limits, set_points, flow
         self.pcc = np.array([flow.pcc.real, flow.pcc.imag])
         #: The most by which `pcc` breaks a constraint that is not the network's.
@@ -105,6 +109,11 @@ class AcPoint:
         )
         self._facing: Complexes = np.ones(len(self.excess), complex)
         np.divide(currents.conj(), sizes, self._facing[2 * len(flow.voltage) :], where=sizes > 0)
+        self._margins_at = self.phasors
+        if near and near.limits is limits and "margins" in vars(near):
+            moved = np.abs(self.phasors - near._margins_at).max(initial=0.0)
+            if moved < _SAME_MARGINS:
+                self.margins, self._margins_at = near.margins, near._margins_at
 
     def facing(self, limits: Ints) -> Complexes:
         """For each of the limits, the unit number whose cut touches it here."""

@@ -83,6 +83,15 @@ class CompiledVpp:
         rows = np.arange(len(self.fleet.program.row_lower), len(self.program.row_lower))
         return np.setdiff1d(rows, self.balance)
 
+    @property
+    def own_rows(self) -> int | None:
+        """How many constraints are the DERs' own, if they may be solved as separate polygons."""
+        if self.options["coupled"] or self.options["chords"] > 1:
+            return None
+        if self.plant.formulation.changes_blocks or self.fleet.compiled.lazy.any():
+            return None
+        return len(self.fleet.program.row_lower)
+
     def name(self, row: int, *, period: bool = False) -> str:
         """A constraint of `program` in the user's terms, with its `period` or index if asked."""
         origin = self.compiled.origins[row]

@@ -32,7 +32,7 @@ class PeriodOpf:
     ) -> None:
         self.plant, self._solver_name = plant, solver
         self._take(compile_vpp(plant, [model], coupled=False, chords=chords))
-        self.lp = LazySolver(self._program, self._lazy, solver)
+        self.lp = LazySolver(self._program, self._lazy, solver, own_rows=self.vpp.own_rows)
 
     def use(self, model: NetworkConstraints) -> None:
         """Take another model of the same period and keep the basis. A held P is released."""

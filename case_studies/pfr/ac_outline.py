@@ -30,6 +30,7 @@ class Outline:
         self._search = search
         self._shortfalls: dict[Edge, float] = {}
         self._visited: dict[tuple[Edge, float], Candidate] = {}
+        self._binding: dict[Edge, list[str] | None] = {}
         self.vertices = _hull(feasible)
         self.enough = 1e-9
         # The width is not known at first, so the axes are pushed twice.
@@ -59,6 +60,9 @@ class Outline:
                 ):
                     self.include([found])
                     break
+            else:
+                self._binding[edge] = self._search.held_back_by(middle)
+                self._shortfall(edge)  # while the LP's basis still suits this edge
 
     def include(self, feasible: Sequence[Candidate]) -> None:
         """Widen the polygon to hold more feasible points."""
@@ -88,9 +92,10 @@ class Outline:
 
     def binding(self) -> list[list[str]]:
         """The limits that hold each edge back."""
-        return [
-            self._search.binding(self._between(edge, 0.5), _normal(edge)) for edge in self._edges()
-        ]
+        for edge in self._edges():
+            if self._binding.get(edge) is None:
+                self._binding[edge] = self._search.binding(self._between(edge, 0.5), _normal(edge))
+        return [self._binding[edge] or [] for edge in self._edges()]
 
     def _edges(self) -> Iterator[Edge]:
         ring = self.vertices

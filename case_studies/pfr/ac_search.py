@@ -21,6 +21,7 @@ _NEARLY_FEASIBLE = 1e-3  # worth the cost of new margins
 _HALVINGS = 8  # down to 0.4 % of the step
 _STEPS = 12  # a cap on the linearisations of one search
 _FIRST_RADIUS, _LEAST_RADIUS = 0.05, 0.02  # parts of a range: local, and not worth a step
+_OF_THE_GAIN = 1e-3  # a long step is not polished further, as the next one starts from it
 _SIDEWAYS_WEIGHT = 4.0  # so that a target is missed along the normal, not beside it
 
 
@@ -136,6 +137,11 @@ class AcSearch:
                 break
         return best if best.is_feasible else None
 
+    def held_back_by(self, base: Candidate) -> list[str] | None:
+        """`binding` for the `push` from `base` that has just failed, if its prices tell that."""
+        told = self._lp.prices_hold_at(base.point, base.columns)
+        return self._lp.binding_names() if told else None
+
     def binding(self, base: Candidate, direction: Floats) -> list[str]:
         """The limits that stop (P, Q) from going farther along a direction, dearest first."""
         # Held sideways, or it would slide to a corner and name the next edge's limits too.
@@ -174,7 +180,11 @@ class AcSearch:
                 margins, settled = latest.point.margins, elastic or latest.is_feasible
             if elastic and (latest.is_feasible or correction == _ELASTIC_CORRECTIONS):
                 break
-            self._lp.correct(latest.point, margins)
+            if settled:
+                enough = max(enough, _OF_THE_GAIN * (needed < np.inf) * -goal.value(latest.point))
+                if goal.value(latest.point) - self._lp.bound(latest.point, margins) <= enough:
+                    break
+            self._lp.correct(latest.point, margins, 0.0 if elastic else enough / 4)
         return latest, self._lp.expected_gain(latest.point.set_points)
 
     def _propose(

@@ -14,13 +14,17 @@ from vppmodels.data.case.constraints import POWER
 from vppmodels.data.case.linear import set_point_box
 from vppmodels.data.case.power_margins import POWER_ROW_NAMES
 from vppmodels.network.node_pairs import compact
+from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.program import LinearProgram
+from vppmodels.solvers.separable.solver import separable_solver
 from vppmodels.solvers.warm import WarmSolver
 
 _GOAL_ROWS = 4  # a target has two sides along each of two axes
 _SPARE_ROWS = 24  # idle limits kept, as the next step often needs them again
 _MINOR_PRICE = 0.02  # of the dearest limit; a cheaper one is no cause
 _POWER_WORTH = 10.0  # 0.1 MW of margin ranks like 0.01 p.u. of voltage
+_MOST_INSIDE = 5  # tolerances; about the error that a correction leaves
+_REACHED = 1e-3  # p.u.; a curved limit leaves this much room at the middle of a short edge
 
 
 class Goal(NamedTuple):
@@ -49,21 +53,23 @@ class Subproblem:
 
     def __init__(self, vpp: CompiledVpp, limits: AcLimits, solver: str) -> None:
         self._vpp, self._limits, self._offset = vpp, limits, vpp.fleet.set_point_offset
-        self._to_set_points = compact(vpp.set_points)
-        self._lp = WarmSolver(_with_free_column(vpp.program), solver)
+        self._to_set_points, self._solver = compact(vpp.set_points), solver
+        self._from_set_points = compact(vpp.set_points.T)
+        self._lp = separable_solver(_with_free_column(vpp.program), vpp.own_rows, solver)
         self._lp.set_row_bounds(vpp.balance, -np.inf, np.inf)
         self._pcc = vpp.pcc[0].indices[: len(vpp.balance)]
         self._cost = np.zeros(len(vpp.program.col_lower) + 1)
         self._cost[-1] = 1.0
         (chance,), power = vpp.limits, vpp.models[0].kinds == POWER
-        upper = chance.upper[power] - chance.matrix[power] @ self._offset
-        self._lp.add_rows(self._in_columns(chance.matrix[power], 0.0), -np.inf, upper)
+        self._power_rows = self._in_columns(chance.matrix[power], 0.0)
+        self._power_bounds = chance.upper[power] - chance.matrix[power] @ self._offset
+        self._lp.add_rows(self._power_rows, -np.inf, self._power_bounds)
         self._first = self._lp.row_count
         low, high = set_point_box(limits.plant, limits.period)
-        weights = np.abs(vpp.set_points.toarray())
-        spans = np.divide((high - low)[:, None], weights, np.zeros_like(weights), where=weights > 0)
-        self._moving = np.flatnonzero(weights.any(axis=0))
-        self._spans = spans.max(axis=0, initial=0.0)[self._moving]
+        weights, spans = vpp.set_points.tocoo(), np.zeros(vpp.set_points.shape[1])
+        np.maximum.at(spans, weights.col, (high - low)[weights.row] / np.abs(weights.data))
+        self._moving = np.unique(weights.col)
+        self._spans = spans[self._moving]
         self._radius = np.inf
         self._limit_of_row: Ints = np.zeros(0, np.intp)
         self._facing: Complexes = np.zeros(0, complex)
@@ -91,17 +97,25 @@ class Subproblem:
 
     def nearest(self, set_points: Floats) -> Floats | None:
         """The nearest columns that meet the DERs' limits and the power margins; None if none do."""
-        both = np.vstack([np.eye(len(set_points)), -np.eye(len(set_points))])
-        upper = both @ (set_points - self._offset)
-        self._lp.add_rows(self._in_columns(both, -1.0), -np.inf, upper)
-        self._lp.set_column_bounds(len(self._cost) - 1, 0.0, np.inf)
-        result = self._lp.minimise(self._cost)
-        self._lp.drop_rows(self._first)
-        return result.x[:-1] if result.has_solution else None
+        program, moved, lp = self._vpp.program, set_points - self._offset, Assembly()
+        y = lp.columns(len(program.col_lower), program.col_lower, program.col_upper)
+        distance = lp.columns(1, 0.0, 0.0, cost=1.0)
+        kept = program.part(np.setdiff1d(np.arange(len(program.row_lower)), self._vpp.balance))
+        lp.rows([(kept.matrix, y)], kept.row_lower, kept.row_upper)
+        lp.rows([(self._power_rows[:, :-1], y)], upper=self._power_bounds)
+        for sign in (1, -1):
+            terms = [(sign * self._vpp.set_points, y), (-1, distance.repeat(len(moved)))]
+            lp.rows(terms, upper=sign * moved)
+        # The set-points themselves usually do, which presolve alone finds out.
+        solver = WarmSolver(lp.program(), self._solver)
+        if not (result := solver.minimise(lp.cost)).has_solution:
+            solver.set_column_bounds(distance, 0.0, np.inf)
+            result = solver.minimise(lp.cost)
+        return result.x[y] if result.has_solution else None
 
     def start(self, base: AcPoint, columns: Floats, goal: Goal, radius: float) -> None:
         """Linearise at `base`, whose columns are given, and `confine` the step."""
-        self._base, self._goal = base, goal
+        self._base, self._goal, self._solved = base, goal, False
         excess = base.excess + base.margins
         self._forget_idle_rows(excess)
         slopes, pcc_slopes = base.slopes(self._limit_of_row)
@@ -112,24 +126,39 @@ class Subproblem:
         balance = self._in_columns(self._pcc_slopes, 0.0)
         balance[range(len(self._pcc)), self._pcc] = -1.0
         rows = [balance, self._in_columns(self._goal_matrix, -1.0), self._limit_rows(self._matrix)]
-        self._lp.replace_rows(self._first, np.vstack(rows), *self._sides(base, base.margins))
+        lower, self._upper = self._sides(base, base.margins)
+        self._lp.replace_rows(self._first, np.vstack(rows), lower, self._upper)
         floor = -10 * self._limits.tolerance if goal is LEAST_EXCESS else -np.inf
         self._lp.set_column_bounds(len(self._cost) - 1, floor, np.inf)
         self.confine(columns, radius)
         self._add_broken(base, base.margins)
 
-    def correct(self, point: AcPoint, margins: Floats) -> None:
-        """Make the rows exact at a new point, and add those of the limits that it breaks."""
-        lower, upper = self._sides(point, margins)
-        self._lp.set_row_bounds(self._first + np.arange(len(upper)), lower, upper)
+    def correct(self, point: AcPoint, margins: Floats, spare: float = 0.0) -> None:
+        """Make the rows exact at a new point, and add those of the limits that it breaks.
+
+        The next solution stays inside the limits by what costs at most `spare` of the goal.
+        """
+        lower, self._upper = self._sides(point, margins)
+        if (price := self._limit_prices.sum()) > 0:
+            inside = min(spare / price, _MOST_INSIDE * self._limits.tolerance)
+            self._upper[len(self._pcc) + _GOAL_ROWS :] -= inside * (self._limit_prices > 0)
+        self._lp.set_row_bounds(self._first + np.arange(len(lower)), lower, self._upper)
         self._add_broken(point, margins)
+
+    def bound(self, point: AcPoint, margins: Floats) -> float:
+        """What the goal's value cannot fall below after `correct`, by the last solution's duals."""
+        duals = self._last.row_duals[self._first :]
+        priced = duals.nonzero()[0]
+        moved = self._sides(point, margins)[1][priced] - self._upper[priced]
+        return float(self._last.objective + duals[priced] @ moved)
 
     def solve(self) -> tuple[Floats, float] | None:
         """The best columns and the goal's value that the LP expects; None if it is infeasible."""
         result = self._lp.minimise(self._cost)
+        self._solved = result.has_solution
         if not result.has_solution:
             return None
-        duals, first = result.row_duals, self._first
+        self._last, duals, first = result, result.row_duals, self._first
         margins = duals[first - len(POWER_ROW_NAMES) : first]
         self._prices = -np.concatenate([margins, duals[first + len(self._pcc) :]])
         self._added_prices = np.abs(duals[self._vpp.added])
@@ -157,12 +186,24 @@ class Subproblem:
             for at in np.argsort(-worth)[: (worth > 100 * BINDING_PRICE).sum()]
         ]
 
+    def prices_hold_at(self, point: AcPoint, columns: Floats) -> bool:
+        """Whether the last step left from a point that all but reaches the limits with a price."""
+        if not (self._solved and point is self._base and self._radius >= 1):
+            return False
+        room = -(point.excess + point.margins)[self._limit_of_row]
+        power = (self._power_bounds - self._power_rows[:, :-1] @ columns) / _POWER_WORTH
+        priced = np.append(self._prices[: len(power)], self._limit_prices) > BINDING_PRICE
+        reached = (np.append(power, room)[priced] < _REACHED).all()
+        return bool(reached and not (self._added_prices > BINDING_PRICE).any())
+
     @property
     def _limit_prices(self) -> Floats:
         return self._prices[len(POWER_ROW_NAMES) + _GOAL_ROWS :]
 
     def _in_columns(self, matrix: Floats, on_value: float) -> Floats:
-        return np.column_stack([matrix @ self._to_set_points, np.full(len(matrix), on_value)])
+        rows = np.full((len(matrix), len(self._cost)), on_value)
+        rows[:, :-1] = (self._from_set_points @ matrix.T).T
+        return rows
 
     def _limit_rows(self, matrix: Floats) -> Floats:
         return self._in_columns(matrix, -1.0 if self._goal is LEAST_EXCESS else 0.0)
@@ -203,6 +244,7 @@ class Subproblem:
         self._matrix = np.vstack([self._matrix, matrix])
         self._prices = np.concatenate([self._prices, np.zeros(len(added))])
         upper = self._bounds_through(point, margins)[-len(added) :]
+        self._upper = np.append(self._upper, upper)
         self._lp.add_rows(self._limit_rows(matrix), -np.inf, upper)
 
     def _forget_idle_rows(self, excess: Floats) -> None:

@@ -36,7 +36,10 @@ class _Relaxable:
     """
 
     def __init__(self, vpp: CompiledVpp, solver: str) -> None:
-        self._vpp, self._lp = vpp, LazySolver(vpp.program, vpp.limits, solver)
+        self._vpp, self._lp = (
+            vpp,
+            LazySolver(vpp.program, vpp.limits, solver, own_rows=vpp.own_rows),
+        )
         self._groups = [_groups(vpp.plant, model) for model in vpp.models]
         ranged = vpp.program.row_lower < vpp.program.row_upper
         self._own = vpp.added[ranged[vpp.added]]
