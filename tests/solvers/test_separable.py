@@ -15,7 +15,7 @@ COUNT = 60
 
 
 def polygons(rng):
-    """Discs, cut discs, segments, points and lines with a slope; then an epigraph, a free column."""
+    """Discs, cut discs, points, and upright or sloping segments; an epigraph; a free column."""
     blocks, lower, upper, box = [], [], [], []
     for number in range(COUNT):
         size = 10 ** rng.uniform(-2.5, 0.5)
