@@ -35,7 +35,7 @@ class VppPlantData(BlockData):
         models: Mapping[str, Any],
         moves: Mapping[str, Moves],
     ) -> None:
-        """A VPP that has no `moves` holds no reserve."""
+        """A VPP holds no reserve unless it has `moves`, or its block has a reserve of its own."""
         vpp = next(vpp for vpp in system.data.vpps if vpp.name == name)
         periods, model = range(len(system.horizon)), models[name]
         if isinstance(model, VppSchedule):
@@ -59,14 +59,19 @@ class VppPlantData(BlockData):
 
     def _add_reserve(self, vpp: Vpp, system: PowerSystem, moves: Moves | None) -> list[Any]:
         periods = range(len(system.horizon))
-        if moves is None:
+        if hasattr(self.feeder, "reserve_up"):
+            given = {"up": self.feeder.reserve_up, "down": self.feeder.reserve_down}
+        elif moves is not None:
+            sustained = system.sustained_periods
+            self.reserve = VppReserve(moves=moves, periods=periods, sustained=sustained)
+            given = {"up": self.reserve.up, "down": self.reserve.down}
+        else:
             return [[0.0] * len(periods)] * 2
         limits = {"up": vpp.reserve_up_max_mw, "down": vpp.reserve_down_max_mw}
-        self.reserve = VppReserve(moves=moves, periods=periods, sustained=system.sustained_periods)
         self.held = pyo.Var(list(limits), periods, bounds=(0, None))
         self.reserve_sum = pyo.Constraint(list(limits), periods)
         for (way, t), held in self.held.items():
-            self.reserve_sum[way, t] = held == getattr(self.reserve, way)[t]
+            self.reserve_sum[way, t] = held == given[way][t]
             if (limit := limits[way]) is not None:
                 held.setub(limit / vpp.count)
         return [[self.held[way, t] for t in periods] for way in limits]

@@ -70,6 +70,12 @@ class ExactLosses:
             return self._searched(cost, turnover - relaxed.objective, x)
         return x
 
+    def least(self, weights: Floats) -> float:
+        """A lower bound on that weighted sum, from the LP with its binaries relaxed."""
+        matrix, offset = (part[: len(weights)] for part in self._outputs)
+        relaxed = self._lp.minimise(matrix.T @ weights)
+        return float(relaxed.objective + offset @ weights) if relaxed.has_solution else -np.inf
+
     def values(self, x: Floats) -> Floats:
         """The outputs at these columns."""
         return np.asarray(self._outputs[0] @ x + self._outputs[1])

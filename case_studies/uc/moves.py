@@ -35,6 +35,7 @@ def reserve_moves(
         vpp.name: find_moves(models[vpp.name])
         for vpp in system.data.vpps
         if not isinstance(models[vpp.name], VppSchedule)
+        and not hasattr(models[vpp.name], "reserve_up")
         and any(
             (called or system.asks_for_reserve(way)) and getattr(vpp, f"reserve_{way}_max_mw") != 0
             for way in ("up", "down")

@@ -21,6 +21,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DISPATCH_COLUMNS = ["vpp", "period", "der", "phase", "p_mw", "q_mvar"]
+REPLAY_COLUMNS = [
+    "day",
+    "cost",
+    "shed_mwh",
+    "curtailed_mwh",
+    "overload_mwh",
+    "vpp_missed_mwh",
+    "vpp_called_mwh",
+    "surplus_mwh",
+    "reserve_cost",
+    "shed_periods",
+    "up_short_periods",
+    "down_short_periods",
+]
 #: The tables of a schedule that hold limits which give way at a price, and what each is called.
 _RELAXED = {
     "shed_mw": "shed load",
@@ -45,7 +59,7 @@ class ScenarioResult:
     """One scenario, as it was planned and as it is delivered.
 
     Attributes:
-        name: The scenario.
+        name: The scenario; among several methods, as `offer/two-stage`.
         solution: Status, objective, bound, gap and nodal prices of the plan.
         planned: The schedule that was solved for, with the costs that its model claims.
         delivered: The schedule after disaggregation, with its true costs.
@@ -55,6 +69,9 @@ class ScenarioResult:
         tariff_per_mwh: The price of `flat_tariff`; None in the other scenarios.
         method: How it faces the errors. In `two-stage`, schedules, costs and prices are means.
         paths: The second stage of `two-stage`.
+        replay: A row for each real day that the delivered schedule was run through.
+        rounds: The cost after each price round; round 0 is the offers' true cost.
+        detailed_bound: After rounds, a cost below which no schedule of the detailed VPPs lies.
     """
 
     name: str
@@ -67,6 +84,14 @@ class ScenarioResult:
     tariff_per_mwh: float | None
     method: str = CHANCE
     paths: tuple[PathResult, ...] = ()
+    replay: pd.DataFrame | None = None
+    rounds: pd.DataFrame | None = None
+    detailed_bound: float | None = None
+
+    @property
+    def aggregation_bound(self) -> float | None:
+        """After rounds, the most that `detailed` could still save."""
+        return None if self.detailed_bound is None else self.true_cost - self.detailed_bound
 
     @property
     def true_cost(self) -> float:
@@ -77,6 +102,9 @@ class ScenarioResult:
         """Its entry in `summary.json`; `objective` is the claimed cost."""
         solution = self.solution
         tariff = {} if self.tariff_per_mwh is None else {"tariff_per_mwh": self.tariff_per_mwh}
+        rounds = {}
+        if self.rounds is not None:
+            rounds = {"rounds": len(self.rounds) - 1, "aggregation_bound": self.aggregation_bound}
         return {
             "name": self.name,
             "status": str(solution.status),
@@ -90,6 +118,7 @@ class ScenarioResult:
             "seconds": solution.seconds,
             "costs": dict(self.delivered.costs),
             **tariff,
+            **rounds,
         }
 
 
@@ -109,19 +138,24 @@ class UcResult(StudyResult):
         """Claimed and true cost of each scenario, the paper's Table IV: `scenarios.csv`."""
         table = pd.DataFrame([scenario.summary() for scenario in self.scenarios.values()])
         table = table.drop(columns=["costs", "tariff_per_mwh", "seconds"], errors="ignore")
-        if (passive := self.scenarios.get("passive")) and passive.true_cost:
-            saving = passive.true_cost - table["true_cost"]
-            table["saving_over_passive_percent"] = 100 * saving / abs(passive.true_cost)
+        passive = [self._of("passive", one.method) for one in self.scenarios.values()]
+        if all(passive) and 0 not in (costs := np.array([one.true_cost for one in passive if one])):
+            saving = costs - table["true_cost"]
+            table["saving_over_passive_percent"] = 100 * saving / np.abs(costs)
+        table["method"] = table.pop("method")
         return table.rename(columns={"name": "scenario"})
 
     @property
     def offer_share(self) -> float | None:
-        """The part of `detailed`'s saving over `flat_tariff` that `offer` wins, at true cost."""
-        if not {"flat_tariff", "offer", "detailed"} <= set(self.scenarios):
+        """The part of `detailed`'s saving over `flat_tariff` that `offer` wins, at true cost.
+
+        Among several methods it is that of the first.
+        """
+        method = next(iter(self.scenarios.values())).method
+        found = [self._of(name, method) for name in ("flat_tariff", "offer", "detailed")]
+        if not all(found):
             return None
-        flat, offer, best = (
-            self.scenarios[n].true_cost for n in ("flat_tariff", "offer", "detailed")
-        )
+        flat, offer, best = (one.true_cost for one in found if one)
         return (flat - offer) / (flat - best) if flat - best > 1e-6 * abs(flat) else None
 
     @property
@@ -223,11 +257,60 @@ class UcResult(StudyResult):
             )
         )
 
+    @property
+    def paths(self) -> pd.DataFrame:
+        """Probability, cost and shed load of each path of a second stage: `paths.csv`."""
+        hours = self.system.horizon.hours
+        rows = [
+            (
+                name,
+                course.name,
+                course.probability,
+                sum(s.costs.values()),
+                hours * s.shed_mw.to_numpy().sum(),
+            )
+            for name, scenario in self.scenarios.items()
+            for course, s in scenario.paths
+        ]
+        return pd.DataFrame(rows, columns=["scenario", "path", "probability", "cost", "shed_mwh"])
+
+    @property
+    def path_dispatch(self) -> pd.DataFrame:
+        """The output of every plant on each path: `path_dispatch.csv`."""
+
+        def outputs(scenario: ScenarioResult) -> pd.DataFrame:
+            tables = [
+                _long("plant", list(s.p_mw), p_mw=s.p_mw).assign(path=course.name)
+                for course, s in scenario.paths
+            ]
+            joined = pd.concat(tables) if tables else pd.DataFrame({"period": np.zeros(0, int)})
+            return joined.reindex(columns=["period", "path", "plant", "p_mw"])
+
+        return self._stacked(outputs)
+
+    @property
+    def replay(self) -> pd.DataFrame:
+        """Each scenario on each real day: `replay.csv`."""
+        none = pd.DataFrame(columns=REPLAY_COLUMNS)
+        return self._by_scenario(lambda s: none if s.replay is None else s.replay)
+
+    @property
+    def rounds(self) -> pd.DataFrame:
+        """The cost after each price round: `rounds.csv`."""
+        none = pd.DataFrame(columns=["round", "cost"])
+        return self._by_scenario(lambda s: none if s.rounds is None else s.rounds)
+
     def notes(self) -> list[str]:
-        """For each scenario in which limits give way, by how much."""
+        """For each scenario in which limits give way, by how much; and what rounds have left."""
         hours = self.system.horizon.hours
         totals = self.relaxed.groupby(["scenario", "kind"], sort=False)["mw"].sum()
-        return [
+        rounds = [
+            f"{name}: after {len(one.rounds) - 1} rounds, every DER in detail could save at most "
+            f"{one.aggregation_bound:,.6g} more."
+            for name, one in self.scenarios.items()
+            if one.rounds is not None
+        ]
+        return rounds + [
             f"{scenario}: {mw * hours:,.6g} MWh of {kind}, at its price; see relaxed.csv."
             for (scenario, kind), mw in totals.to_dict().items()
         ]
@@ -281,6 +364,10 @@ class UcResult(StudyResult):
             "uc_violations.csv": self._by_scenario(lambda s: s.violations),
         }
         tables |= {} if self.windows is None else {"windows.csv": self.windows}
+        asked = {
+            f"{n}.csv": getattr(self, n) for n in ("paths", "path_dispatch", "replay", "rounds")
+        }
+        tables |= {name: table for name, table in asked.items() if len(table)}
         page = commitment_page(self.system.data.name, tables, self.system.horizon, self.notes())
         return tables | {"commitment.png": self.plot(), "report.html": page.html()}
 
@@ -289,6 +376,9 @@ class UcResult(StudyResult):
         from vppmodels.plots.commitment import plot_online_capacity
 
         return plot_online_capacity(self.commitment, self.system.horizon.hours)
+
+    def _of(self, scenario: str, method: str) -> ScenarioResult | None:
+        return self.scenarios.get(scenario) or self.scenarios.get(f"{scenario}/{method}")
 
     def _by_scenario(self, table: Callable[[ScenarioResult], pd.DataFrame]) -> pd.DataFrame:
         tables = {name: table(scenario) for name, scenario in self.scenarios.items()}

@@ -23,6 +23,7 @@ from vppmodels.case_studies.uc.model import assemble, stages
 from vppmodels.case_studies.uc.plan import Plan, read_plan
 from vppmodels.case_studies.uc.result import DISPATCH_COLUMNS, ScenarioResult
 from vppmodels.case_studies.uc.solve import UcSolution, solve_by
+from vppmodels.case_studies.uc.tables import schedule_of_one
 from vppmodels.data.system.methods import Course
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule, VppSchedule
@@ -131,7 +132,7 @@ def _settled(
     system: PowerSystem = model.system
     planned = plan.schedule
     counts = {vpp.name: vpp.count for vpp in system.data.vpps}
-    asked = {name: _of_one(planned, name, count) for name, count in counts.items()}
+    asked = {vpp.name: schedule_of_one(planned, vpp) for vpp in system.data.vpps}
     deliveries = {name: _delivery(model, name, asked[name], solver) for name in counts}
     given = {name: delivery.schedule for name, delivery in deliveries.items()}
     misses = {name: missed_mw(asked[name], given[name]) for name in counts}
@@ -161,12 +162,6 @@ def _settled(
         tariff_per_mwh=model.scenario.tariff,
         paths=plan.paths,
     )
-
-
-def _of_one(schedule: SystemSchedule, name: str, count: int) -> VppSchedule:
-    output, cost = schedule.p_mw[name], schedule.vpp_cost_per_hour[name]
-    up, down = (t[name].clip(lower=0.0) for t in (schedule.reserve_up_mw, schedule.reserve_down_mw))
-    return VppSchedule(*(column.to_numpy() / count for column in (output, cost, up, down)))
 
 
 def _delivery(model: Any, name: str, asked: VppSchedule, solver: str) -> Delivery:

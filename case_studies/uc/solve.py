@@ -2,14 +2,15 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from vppmodels.arrays import Floats
 from vppmodels.case_studies.uc.infeasible import explain_infeasibility
 from vppmodels.case_studies.uc.model import stages
 from vppmodels.case_studies.uc.search import Search, relative_gap
@@ -29,7 +30,8 @@ class UcSolution:
     """How a solve ended, with the nodal prices of the schedule that the model now holds.
 
     `status` is `optimal` if the gap asked for was reached, and otherwise `time_limit`.
-    `prices_per_mwh` has a row for each period and a column for each bus.
+    `prices_per_mwh` has a row for each period and a column for each bus. `reserve_prices` has for
+    each VPP that may hold reserve what a MWh more of it, up and down, is worth above its own price.
     """
 
     status: Status
@@ -37,6 +39,7 @@ class UcSolution:
     bound: float
     seconds: float
     prices_per_mwh: pd.DataFrame
+    reserve_prices: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def gap(self) -> float:
@@ -106,8 +109,16 @@ def solve_by(
         by_bus = [duals.get(id(row), math.nan) for row in block.network.bus_balance.values()]
         values = np.reshape(by_bus, block.system.demand.shape).T / system.horizon.hours
         prices += pd.DataFrame(values, columns=block.system.buses).reindex(columns=system.buses)
+    reserve_prices = {
+        vpp.name: -np.reshape([duals[id(row)] for row in rows.values()], (2, -1))
+        / (vpp.count * system.horizon.hours)
+        for vpp in system.data.vpps
+        if (rows := model.vpp[vpp.name].component("reserve_sum")) is not None
+    }
     seconds = time.perf_counter() - started
-    return UcSolution(status, best.cost, min(search.bound, best.cost), seconds, prices)
+    return UcSolution(
+        status, best.cost, min(search.bound, best.cost), seconds, prices, reserve_prices
+    )
 
 
 class Progress:

@@ -8,7 +8,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from vppmodels.data.system.power_system import PowerSystem
-from vppmodels.data.system.schedule import SystemSchedule
+from vppmodels.data.system.schedule import SystemSchedule, VppSchedule
+from vppmodels.data.system.schema import Vpp
 from vppmodels.errors import InputError
 
 
@@ -67,6 +68,15 @@ def read_schedule(model: Any) -> SystemSchedule:
         called_up_mw=table(operated, "called_up"),
         called_down_mw=table(operated, "called_down"),
     )
+
+
+def schedule_of_one(schedule: SystemSchedule, vpp: Vpp) -> VppSchedule:
+    """The part of a single one of a VPP's `count`."""
+    output, cost = schedule.p_mw[vpp.name], schedule.vpp_cost_per_hour[vpp.name]
+    up, down = (
+        t[vpp.name].clip(lower=0) for t in (schedule.reserve_up_mw, schedule.reserve_down_mw)
+    )
+    return VppSchedule(*(column.to_numpy() / vpp.count for column in (output, cost, up, down)))
 
 
 def _participation(system: PowerSystem, share: Any) -> dict[tuple[str, int], float]:

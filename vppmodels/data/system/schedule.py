@@ -1,5 +1,7 @@
 """The schedule that unit commitment decides."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -94,3 +96,42 @@ class VppSchedule:
     cost_per_hour: Floats
     reserve_up_mw: Floats
     reserve_down_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """What a single one of a VPP's `count` has told of itself in price rounds.
+
+    Its three quantities are output, up reserve and down reserve.
+
+    Attributes:
+        mw: Days that it can deliver, by day, quantity and period.
+        cost_per_hour: Their cost, by day and period.
+        prices: What it was asked, by question, quantity and period.
+        profits: For each question, no less than its greatest sum of price times MW, less cost.
+        ranges: The least and the most of each quantity in each period.
+    """
+
+    mw: Floats
+    cost_per_hour: Floats
+    prices: Floats
+    profits: Floats
+    ranges: Floats
+
+    @classmethod
+    def of(cls, day: VppSchedule) -> Responses:
+        """One day, and no question yet."""
+        mw = np.array([[day.p_mw, day.reserve_up_mw, day.reserve_down_mw]])
+        unknown = np.multiply.outer([-np.inf, np.inf], np.ones(mw.shape[1:]))
+        return cls(mw, day.cost_per_hour[None], mw[:0], np.zeros(0), unknown)
+
+    def joined(self, other: Responses) -> Responses:
+        """All that the two tell."""
+        low, high = np.stack([self.ranges, other.ranges], axis=1)
+        return Responses(
+            np.concatenate([self.mw, other.mw]),
+            np.concatenate([self.cost_per_hour, other.cost_per_hour]),
+            np.concatenate([self.prices, other.prices]),
+            np.concatenate([self.profits, other.profits]),
+            np.array([low.max(axis=0), high.min(axis=0)]),
+        )
