@@ -10,11 +10,14 @@ from pyomo.core.base.block import BlockData
 from vppmodels.arrays import Floats
 from vppmodels.blocks.common.chart import Chart
 from vppmodels.blocks.common.cost import OutputCost, OutputCostData, chord_breakpoints
+from vppmodels.blocks.common.declaring import component_of
+from vppmodels.blocks.common.margins import narrow, written_constraints
 from vppmodels.blocks.common.ramp import RampLimit
 from vppmodels.blocks.common.store import EnergyStore, EnergyStoreData
+from vppmodels.blocks.der.outputs import FeasibleOutputs
 from vppmodels.data.ders.coupling import CostTerms, Ramp, Store
 from vppmodels.data.ders.der import Der
-from vppmodels.data.ders.limits import DerLimits
+from vppmodels.data.ders.limits import DerLimits, OwnReserve
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon
@@ -32,6 +35,8 @@ class DerData(BlockData):
                                period's power limits; a balanced DER has one variable for all
     cost[t]:                   `output_cost.total[t]`, the standing cost, and what a subclass adds
     coupling:                  a sub-block with every constraint that spans periods
+    coupling.detour[k]:        where a kind with its own coupling holds a reserve, a twin of it for
+                               each side, with `twin.total_p[t] = total_p[t] + detours[k, t]`
 
     A kind states standard coupling through `ramp_limit` and `energy_store`, which lets an offer
     group it with others, and anything else in `constrain_period` and `couple_periods`.
@@ -86,6 +91,8 @@ class DerData(BlockData):
         if period is None:
             self._add_standard_coupling(horizon, around)
             self.couple_periods(der, horizon)
+            if limits is not None and limits.reserve is not None:
+                self._hold(der, horizon, limits.reserve, around)
 
     @classmethod
     def ramp_limit(cls, der: Any, horizon: Horizon) -> Ramp | None:
@@ -134,7 +141,8 @@ class DerData(BlockData):
         """The value of each variable that is not part of the standard block."""
         parts = (self.output_cost, self.coupling.component("energy"))
         standard = {id(self.free_p), id(self.free_q)}
-        for part in (part for part in parts if isinstance(part, OutputCostData | EnergyStoreData)):
+        built = [part for part in parts if isinstance(part, OutputCostData | EnergyStoreData)]
+        for part in (*built, *(self.coupling.component("detour") or {}).values()):
             standard |= {id(variable) for variable in part.component_objects(pyo.Var)}
         for variable in self.component_objects(pyo.Var):
             if id(variable) not in standard:
@@ -154,6 +162,42 @@ class DerData(BlockData):
     def has_standard_coupling(cls) -> bool:
         """Whether nothing but its ramp and its store ties one period to another."""
         return cls.build is DerData.build and cls.couple_periods is DerData.couple_periods
+
+    @classmethod
+    def feasible_outputs(cls, der: Any, horizon: Horizon, limits: DerLimits) -> FeasibleOutputs:
+        """What the whole block allows within `limits`. No kind needs to override this."""
+        return FeasibleOutputs(component_of(cls)(der=der, horizon=horizon, chords=1, limits=limits))
+
+    def _hold(self, der: Der, horizon: Horizon, reserve: OwnReserve, around: Floats | None) -> None:
+        """Leave room for a reserve in the kind's own constraints."""
+        periods = {id(p): t for (_, t), p in self.free_p.items()}
+        reactive = set(map(id, self.free_q.values()))
+
+        def narrowed(_: str, terms: list[tuple[Any, float]], sides: Floats) -> Floats:
+            weights = np.zeros(len(horizon))
+            for variable, factor in terms:
+                if id(variable) in periods:
+                    weights[periods[id(variable)]] += factor / len(self.phases)
+                elif id(variable) not in reactive:
+                    return sides
+            room = [reserve.rise(-weights, horizon.hours), -reserve.rise(weights, horizon.hours)]
+            return sides if sides[0] == sides[1] else sides + room
+
+        parts = (self.chart, self.output_cost, *map(self.coupling.component, ("ramp", "energy")))
+        standard = {id(row) for one in parts if one is not None for row in written_constraints(one)}
+        narrow((row for row in written_constraints(self) if id(row) not in standard), narrowed)
+        if self.has_standard_coupling():
+            return
+        twin_of = component_of(self.parent_component()._ComponentDataClass)
+        detours = reserve.detours(horizon.hours)
+        self.coupling.detour = pyo.Block(range(len(detours)), concrete=True)
+        for side, mw in zip(self.coupling.detour.values(), detours, strict=True):
+            near = None if around is None else around + mw
+            side.twin = twin_of(
+                der=der, horizon=horizon, chords=1, around=near, limits=reserve.within
+            )
+            moved = {t: side.twin.total_p[t] - self.total_p[t] == mw[t] for t in self.periods}
+            side.follows = pyo.Constraint(self.periods, rule=moved)
 
     def _add_output(self, der: Der, least: Floats, most: Floats, shares: list[float]) -> None:
         count = len(self.phases)

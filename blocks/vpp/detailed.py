@@ -4,17 +4,19 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.common.declaring import component_of
+from vppmodels.blocks.common.margins import narrow, written_constraints
 from vppmodels.blocks.der.load import LoadBlock
 from vppmodels.blocks.network.chance import ChanceConstraintsData
 from vppmodels.blocks.network.linear import NetworkBlockData
 from vppmodels.blocks.vpp.fleet import Fleet
-from vppmodels.blocks.vpp.limits import CaseLimits
-from vppmodels.data.case.constraints import NetworkConstraints
+from vppmodels.blocks.vpp.limits import CaseLimits, as_for_a_limit
+from vppmodels.data.case.constraints import POWER, NetworkConstraints
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError, VppError
 
@@ -60,11 +62,20 @@ class DetailedVppData(BlockData):
         with _named("chance", own.chance):
             chance = component_of(own.chance or ChanceConstraintsData)
             self.chance = chance(models=models, set_points=set_points)
+        # A controller's models have no margins, and then the added constraints have none.
+        has_margins = any(np.isfinite(model.bounds[model.kinds == POWER]).any() for model in models)
+        answers = plant.reserves.answers if has_margins and plant.reserves else None
         if plant.limits:
-            self.limits = CaseLimits(plant=plant, set_points=set_points, p=self.p, q=self.q)
+            self.limits = CaseLimits(
+                plant=plant, set_points=set_points, p=self.p, q=self.q, answers=answers
+            )
         if own.extend is not None:
+            before = {id(one): one for one in written_constraints(self)} if answers else {}
             with _named("extend", own.extend, "" if coupled else _ONE_PERIOD):
                 own.extend(self)
+            if answers and self.component("fleet") is not None:
+                added = [one for one in written_constraints(self) if id(one) not in before]
+                narrow(added, as_for_a_limit(self, plant, answers))
 
     def _add_devices(self, plant: Plant, chords: int | None, around: Floats | None) -> None:
         period = None if self.coupled else self.periods[0]

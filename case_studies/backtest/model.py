@@ -78,8 +78,8 @@ class PastDays:
             )
         if own := [repr(der.name) for der in plant.ders if has_own_coupling(der)]:
             notes.append(
-                f"{', '.join(own)}: a kind with its own constraints across periods follows its "
-                "plan, and starts each day as in the case."
+                f"{', '.join(own)}: a kind with its own constraints across periods starts "
+                "each day as in the case."
             )
         return notes
 
@@ -137,8 +137,11 @@ class PastDays:
     def overnight(self, state: PlantState) -> PlantState:
         """What the next day takes over. Each day has its own cars."""
         cars = {der.name for der in self.plant.ders if isinstance(der, Ev)}
-        parts = (state.energy_mwh, state.output_mw)
-        return PlantState(*({k: v for k, v in part.items() if k not in cars} for part in parts))
+        energy, output = (
+            {name: value for name, value in part.items() if name not in cars}
+            for part in (state.energy_mwh, state.output_mw)
+        )
+        return PlantState(energy, output)
 
     def _times(self, day: pd.Timestamp) -> pd.DatetimeIndex:
         return self.plant.horizon.times + (day - self.plant.horizon.times[0])

@@ -8,16 +8,18 @@ The set-points need not meet a given schedule, so this is far quicker than `self
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array, eye_array, kron
 
 from vppmodels.arrays import Floats
+from vppmodels.blocks.common.store import stores_of
 from vppmodels.blocks.vpp.virtual_unit import COST_CHORDS
 from vppmodels.case_studies.common.compiled import CompiledVpp, compile_vpp
 from vppmodels.case_studies.common.operating import linear_models
-from vppmodels.case_studies.dispatch.correction import linearised
+from vppmodels.case_studies.dispatch.model import linearised
 from vppmodels.case_studies.dispatch.result import DispatchResult
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.plant import Plant
@@ -81,16 +83,9 @@ class _Day:
             lp.rows([(apart @ vpp.set_points, own), (-1, above), (1, below)], level, level)
         self._vpp, self._objective, self.cost = vpp, lp.cost, np.nan
         self._lp = LazySolver(lp.program(), vpp.limits, solver)
-        # The binary of each lossy store and period, with its DER and that period.
         place = {id(variable): at for at, variable in enumerate(vpp.compiled.columns)}
-        signs = [
-            (place[id(binary)], number, t)
-            for number, device in enumerate(vpp.fleet.block.devices.values())
-            for variable in device.component_objects(pyo.Var)
-            for t, binary in variable.items()
-            if variable.local_name == "discharging" and binary.is_binary()
-        ]
-        self._signs = np.array(signs, dtype=np.intp).reshape(-1, 3).T
+        self._switches = [pair for one in stores_of(vpp.fleet.block) for pair in one.switches()]
+        self._binaries = np.array([place[id(way)] for way, _ in self._switches], dtype=np.intp)
 
     def solve(self) -> Floats:
         """The set-points by period.
@@ -98,14 +93,17 @@ class _Day:
         The stores' signs are those of the relaxed optimum. A search for better ones gains little
         and, as it may be cut off, would make the decisions depend on the machine.
         """
-        (binaries, ders, periods), bound = self._signs, self._lp.solver.set_column_bounds
-        bound(binaries, 0.0, 1.0)
-        x = self._solved()
-        if len(binaries):
-            discharging = 1.0 * (self._vpp.plant.totals(x)[periods, ders] > 1e-9)
-            bound(binaries, discharging, discharging)
-            x = self._solved()
-        return x
+        bound = partial(self._lp.solver.set_column_bounds, self._binaries)
+        bound(0.0, 1.0)
+        y = self._solved()
+        if self._switches:
+            self._vpp.compiled.load(y)
+            discharging = [float(pyo.value(power) > 1e-9) for _, power in self._switches]
+            bound(discharging, discharging)
+            y = self._solved()
+        costs, offset = self._vpp.costs
+        self.cost = float((costs @ y + offset).sum() * self._vpp.plant.horizon.hours)
+        return self._vpp.fleet.read(y)
 
     def add_broken(self, models: Sequence[NetworkConstraints], x: Floats) -> bool:
         """Add the constraints of `models` that the set-points break; False if there are none."""
@@ -123,10 +121,7 @@ class _Day:
     def _solved(self) -> Floats:
         if not (result := self._lp.minimise(self._objective)).has_solution:
             raise InfeasibleError("the DERs cannot keep the limits through the day")
-        costs, offset = self._vpp.costs
-        by_period = costs @ result.x[: costs.shape[1]] + offset
-        self.cost = float(by_period.sum() * self._vpp.plant.horizon.hours)
-        return self._vpp.fleet.read(result.x)
+        return result.x[: len(self._vpp.compiled.columns)]
 
 
 def _unrest(plant: Plant) -> csr_array:

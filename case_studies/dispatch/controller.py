@@ -103,9 +103,11 @@ class Controller:
         x, flow, cost, excess = self._opf(period).solve(
             reaches, plant.load_inputs(period, measured)
         )
-        energy, output, true_cost = {}, {}, 0.0
+        energy, output, earlier, true_cost = {}, {}, {}, 0.0
         for one, reach, p in zip(self._ders, reaches, plant.totals(x).tolist(), strict=True):
             output[one.der.name] = p
+            if one.remembers:
+                earlier[one.der.name] = (*one.earlier(period, state), p)
             if one.store is not None:
                 energy[one.der.name] = one.energy_after(reach, p)
             true_cost += one.der.hourly_cost(np.full(len(plant.horizon), p), reach.horizon)[period]
@@ -117,7 +119,7 @@ class Controller:
         asked = self.plan.asked[period]
         miss = float(np.abs(delivered[: len(asked)] - asked).max())
         cost = plant.horizon.hours * float(true_cost if self._exact_costs else cost)
-        after = PlantState(energy, output)
+        after = PlantState(energy, output, earlier)
         return ControlStep(x, delivered, miss, miss <= self._tolerance, bool(kept), cost, after)
 
     def run(self, measured: Mapping[str, ArrayLike]) -> list[ControlStep]:
@@ -164,7 +166,8 @@ class Controller:
             if name == source and value != names[name][period]:
                 raise InputError(f"measured: the source's voltage {name!r} must be as forecast")
         ders = {der.name for der in plant.ders}
-        for name, value in (*state.energy_mwh.items(), *state.output_mw.items()):
+        earlier = [(name, p) for name, outputs in state.earlier_mw.items() for p in outputs]
+        for name, value in (*state.energy_mwh.items(), *state.output_mw.items(), *earlier):
             if name not in ders:
                 raise InputError(f"state: there is no DER {name!r}; {suggestion(name, ders)}")
             if not np.isfinite(value):

@@ -8,11 +8,9 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.causes import describe_broken, least_violations
 from vppmodels.case_studies.common.compiled import CompiledVpp
-from vppmodels.case_studies.common.operating import linear_model
-from vppmodels.case_studies.dispatch.model import DayOpf, DaySolution
+from vppmodels.case_studies.dispatch.model import DayOpf, DaySolution, linearised
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.linear import set_point_box
-from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InfeasibleError, LoadFlowError
 
 _ROUNDS, _PATIENT_ROUNDS = 28, 14  # the other 14 shrink a step to 0.35**14, below `_PCC_ERROR`
@@ -75,27 +73,6 @@ def correct(vpp: CompiledVpp, problem: DayOpf, start: Floats) -> Operation:
     if not settled:
         raise LoadFlowError("the load flow does not converge at the set-points for this schedule")
     return found
-
-
-def linearised(
-    plant: Plant, points: Floats, before: Sequence[NetworkConstraints]
-) -> list[NetworkConstraints]:
-    """The model at each period's set-points, or nearer the last ones if there is no load flow."""
-    models = []
-    for t, x in enumerate(points):
-        if np.array_equal(before[t].point, x):
-            models.append(before[t])
-            continue
-        safe = before[t].point
-        for part in (1.0, 0.5, 0.25, 0.0):
-            try:
-                point = x if part == 1 else safe + part * (x - safe)
-                models.append(linear_model(plant, t, point=point))
-                break
-            except LoadFlowError:
-                if part == 0:
-                    raise
-    return models
 
 
 def _pcc(models: Sequence[NetworkConstraints], set_points: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,15 @@ from vppmodels.blocks.der.limits import planned_limits
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.ders.coupling import Store
 from vppmodels.data.ders.der import Der
-from vppmodels.data.ders.limits import DerLimits, PlantState, has_own_coupling, operated_store
+from vppmodels.data.ders.limits import (
+    DerLimits,
+    Outputs,
+    PlantState,
+    can_leave_plan,
+    feasible_outputs,
+    has_own_coupling,
+    operated_store,
+)
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 
@@ -44,16 +53,16 @@ class Headroom:
 
     Attributes:
         store: With the limits of operation, narrowed to where it can still keep later ones.
+        remembers: Whether its own constraints make its reach depend on all its earlier outputs.
     """
 
     def __init__(self, plant: Plant, number: int, plan: Floats) -> None:
         self.der: Der = plant.ders[number]
         self._horizon, self._plan = plant.horizon, plan
         own = self._own = DerLimits.of(self.der, plant.horizon, plant.state)
-        self._planned_ramp, self._follows = (
-            planned_limits(plant, number).ramp,
-            has_own_coupling(self.der),
-        )
+        self._planned_ramp = planned_limits(plant, number).ramp
+        self._follows = not can_leave_plan(self.der)
+        self.remembers = has_own_coupling(self.der) and not self._follows
         self.store = operated_store(self.der, plant.horizon)
         if self.store is not None and own.store is not None:
             floor, ceiling = replace(own, store=self.store).viable(plant.horizon.hours)
@@ -92,12 +101,28 @@ class Headroom:
             ranges.append((low, high))
             wanted = back, back
         low, high, conflict = least, most, 0.0
+        if self.remembers:
+            earlier = self.earlier(t, state)
+            if (span := self._outputs.span(np.eye(len(self._plan))[t], earlier)) is None:
+                span, conflict = (self._plan[t],) * 2, np.inf
+            ranges.append(span)
+            if store is None:  # back to the energy that it was to have given by now
+                wanted = (float(self._plan[: t + 1].sum() - sum(earlier)),) * 2
         for lowest, highest in ranges:
             conflict = max(conflict, lowest - high, low - highest)
             low, high = min(max(low, lowest), high), max(min(high, highest), low)
-        if self._follows:  # what else ties its periods together is known to hold for the plan only
+        if self._follows:  # its own constraints are known for the forecast only
             low = high = min(max(self._plan[t], low), high)
         return Reach((least, most), (low, max(low, high)), wanted, conflict, idle, horizon)
+
+    def earlier(self, t: int, state: PlantState) -> list[float]:
+        """Its outputs before a period; those that `state` lacks were as planned."""
+        known = list(state.earlier_mw.get(self.der.name, ()))[:t]
+        return known + list(self._plan[len(known) : t].tolist())
+
+    @cached_property
+    def _outputs(self) -> Outputs:
+        return feasible_outputs(self.der, self._horizon, replace(self._own, store=self.store))
 
     def energy_after(self, reach: Reach, p: float) -> float:
         """Its store's state after a period with the output `p`."""

@@ -6,6 +6,7 @@ subject to  the DERs, the network and the added constraints     vpp.program     
             (P, Q)[t] + short[t] - over[t] = schedule[t]                        (54)
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,10 @@ import numpy as np
 from vppmodels.arrays import Bools, Floats
 from vppmodels.case_studies.common.causes import binding
 from vppmodels.case_studies.common.compiled import CompiledVpp
+from vppmodels.case_studies.common.operating import linear_model
+from vppmodels.data.case.constraints import NetworkConstraints
+from vppmodels.data.case.plant import Plant
+from vppmodels.errors import LoadFlowError
 from vppmodels.solvers.assembly import Assembly
 from vppmodels.solvers.lazy import LazySolver, hold_back
 
@@ -92,6 +97,27 @@ class DayOpf:
         delivered = (pcc @ y + pcc_offset).reshape(-1, 2)
         named = binding(vpp, self._lp, result, waits)
         return DaySolution(result.x[x], delivered, costs @ y + cost_offset, shortfall, named, y)
+
+
+def linearised(
+    plant: Plant, points: Floats, before: Sequence[NetworkConstraints]
+) -> list[NetworkConstraints]:
+    """The model at each period's set-points, or nearer the last ones if there is no load flow."""
+    models = []
+    for t, x in enumerate(points):
+        if np.array_equal(before[t].point, x):
+            models.append(before[t])
+            continue
+        safe = before[t].point
+        for part in (1.0, 0.5, 0.25, 0.0):
+            try:
+                point = x if part == 1 else safe + part * (x - safe)
+                models.append(linear_model(plant, t, point=point))
+                break
+            except LoadFlowError:
+                if part == 0:
+                    raise
+    return models
 
 
 def _idle_sides(vpp: CompiledVpp) -> Bools:

@@ -16,8 +16,8 @@ from vppmodels.case_studies.common.compiled import compile_vpp
 from vppmodels.case_studies.common.infeasibility import explain_day, explain_ders
 from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.dispatch.binding import describe_miss
-from vppmodels.case_studies.dispatch.correction import Operation, correct, linearised
-from vppmodels.case_studies.dispatch.model import DayOpf
+from vppmodels.case_studies.dispatch.correction import Operation, correct
+from vppmodels.case_studies.dispatch.model import DayOpf, linearised
 from vppmodels.case_studies.dispatch.result import DispatchResult
 from vppmodels.case_studies.dispatch.states import states_table
 from vppmodels.data.case.bundled import CaseLike, as_plant

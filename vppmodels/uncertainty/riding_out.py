@@ -112,6 +112,18 @@ def ride_with(paths: Disturbances, curtailment: Curtailment, room: Room, given: 
     return _run(paths, curtailment, room, lambda t, _: (given.margins[..., t], given.levels[t]))
 
 
+def forced_moves(paths: Disturbances, curtailment: Curtailment, margins: Floats) -> Floats:
+    """What the errors force on the reserve within its margins, and then on the renewables.
+
+    In MW from the plan, by path and period.
+    """
+    most = curtailment.spare + paths.weather
+    least = np.minimum(-curtailment.running, most)
+    up, down = margins[POWER]
+    reserve = np.clip(0.0, -paths.loads - most, -paths.loads - least).clip(-down, up)
+    return np.array([reserve, (-paths.loads - reserve).clip(least, most)])
+
+
 def network_levels(ranks: Floats, confidence: float, whole_day: bool) -> tuple[Floats, float]:
     """By period, the level of the network's margins; and the risk that one limit has at those.
 
@@ -121,7 +133,7 @@ def network_levels(ranks: Floats, confidence: float, whole_day: bool) -> tuple[F
     """
     risk, reached = 1 - confidence, ranks.any(axis=0)
     if not reached.any():
-        return np.zeros(len(reached)), 0.0
+        return np.zeros(ranks.shape[1]), 0.0
 
     def at(risk: float) -> Floats:
         highest = ranks.max(axis=1, keepdims=True) if whole_day else ranks

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -6,6 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import vppmodels as vm
+from support.digester import Digester
 from support.single_bus import normal_errors, plant_of
 from support.site import plain_rule, site
 from support.systems import one_bus, unit
@@ -26,6 +28,22 @@ class CisternBlockData(vm.DerData):
     @classmethod
     def energy_store(cls, der, horizon):
         return Store(2.0, np.zeros(len(horizon)), np.full(len(horizon), 4.0))
+
+
+class Tank(vm.Der):
+    kind: str = "tank"
+
+
+@vm.register_der(Tank)
+class TankBlockData(vm.DerData):
+    def couple_periods(self, der, horizon):
+        own = self.coupling
+        own.level, own.balance = pyo.Var(self.periods, bounds=(0, 4)), pyo.ConstraintList()
+        for t, before in zip(self.periods, [2, *own.level.values()], strict=False):
+            own.balance.add(own.level[t] == before - horizon.hours * self.total_p[t])
+
+
+TANK = Tank(name="own", p_min_mw=-2, p_max_mw=2)
 
 
 def joint(*ders, confidence=0.9, periods=4, deviation=0.1, **keys):
@@ -61,7 +79,7 @@ def test_a_ramp_keeps_room_for_the_change_of_the_error():
     assert Z90 < taken < norm.ppf(0.95)
 
 
-@pytest.mark.parametrize("store", [BATTERY, Cistern(name="own", p_min_mw=-2, p_max_mw=2)])
+@pytest.mark.parametrize("store", [BATTERY, Cistern(name="own", p_min_mw=-2, p_max_mw=2), TANK])
 @pytest.mark.parametrize("model", ["offer", "paper", "detailed"])
 def test_every_model_leaves_the_energy_margin_in_a_store(store, model):
     plant = joint(store)
@@ -137,3 +155,60 @@ def test_an_offer_records_what_its_confidence_holds_for(tmp_path):
     vm.compute_offer(joint(BATTERY, scope="day", hold_hours=2)).save(tmp_path)
     offer = vm.load_offer(tmp_path / "offer.json")
     assert (offer.confidence, offer.scope, offer.hold_hours) == (0.9, "day", 2)
+
+
+def test_a_store_written_in_its_own_constraints_is_operated_as_a_battery_is():
+    missed = []
+    for store in (BATTERY, TANK):
+        plan = vm.self_schedule(joint(store), [9, 8, 1, 7], model="detailed").dispatch
+        assert plan.set_points[:, 0].sum() == pytest.approx(2 - 0.4 * Z90, abs=0.04)
+        steps = vm.Controller(plan).run({"load": [1.1, 1.1, 1.2, 1.2]})
+        missed.append([step.miss_mw for step in steps])
+    assert missed[1] == pytest.approx(missed[0], abs=1e-5)
+    assert missed[1][0] < 1e-6 < 0.05 < missed[1][3]
+    assert set(plan.states["name"]) == {"level"}
+    assert joint(BATTERY, TANK).reserves.shares.tolist() == [1, 0]
+
+
+def shared_cable(vpp):
+    d = vpp.fleet.devices
+    vpp.cable = pyo.Constraint(
+        vpp.periods, rule=lambda _, t: d["one"].total_p[t] + d["other"].total_p[t] - 1 <= 0.5
+    )
+
+
+@pytest.mark.parametrize("model", ["offer", "detailed"])
+@pytest.mark.parametrize(
+    "added",
+    [
+        {"limits": (vm.Limit(name="cable", p={"one": 1, "other": 1}, max=1.5),)},
+        {"formulation": vm.Formulation(extend=shared_cable)},
+    ],
+)
+def test_a_limit_on_several_ders_leaves_room_for_their_answer(added, model):
+    plant = replace(
+        joint(vm.Chp(name="one", p_max_mw=2), vm.Chp(name="other", p_max_mw=1)), **added
+    )
+    plan = vm.self_schedule(plant, [50] * 4, model=model).dispatch
+    assert 0.5 - plan.asked[:, 0] == pytest.approx(np.full(4, 0.1 * Z90), rel=0.08)
+    within, beyond = vm.Controller(plan).run({"load": [1.11, 1.2]})
+    assert within.held and not beyond.held and beyond.limits_kept
+
+
+def test_a_der_that_a_limit_holds_still_leaves_the_margins_to_others():
+    off = vm.Limit(name="overhaul", p={"one": 1}, max=(2, 0, 2, 2))
+    plant = joint(vm.Chp(name="one", p_max_mw=2), vm.Chp(name="other", p_max_mw=1))
+    assert replace(plant, limits=(off,)).reserves.shares.tolist() == [0, 1]
+
+
+def test_a_limit_without_room_for_a_margin_is_warned_of(caplog):
+    tied = vm.Limit(name="shaft", p={"one": 1, "other": -1}, min=0, max=0)
+    plant = joint(vm.Chp(name="one", p_max_mw=2), vm.Chp(name="other", p_max_mw=1))
+    assert vm.self_schedule(replace(plant, limits=(tied,)), [50] * 4, model="detailed").dispatch.met
+    assert caplog.text.count("limit 'shaft' leaves its DERs too little room") == 1
+
+
+def test_a_kinds_own_limit_on_two_periods_leaves_room_for_the_error_of_both():
+    engine = Digester(name="engine", p_max_mw=2, gas_mwh=3)
+    p = vm.self_schedule(joint(engine, persistence=0), [50] * 4, model="detailed").planned[:, 0] + 1
+    assert 3 - 0.2 * norm.ppf(0.95) < p[2] + p[3] < 3 - 0.1 * np.sqrt(2) * Z90

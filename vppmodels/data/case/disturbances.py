@@ -81,12 +81,15 @@ def draw_paths(
     return template if models is mixtures else joined(models, template, rng)
 
 
-def disturbances(plant: Any) -> Disturbances:
-    """The paths that a joint confidence is sized on."""
-    uncertainty, horizon = plant.uncertainty, plant.horizon
-    assert uncertainty is not None
+def sizing_paths(plant: Any) -> Floats:
+    """The `error_paths` that a joint confidence is sized on."""
     count = int(np.clip(_FAILING / (1 - plant.confidence), _FEWEST_PATHS, _MOST_PATHS))
-    errors = error_paths(plant, count, np.random.default_rng(uncertainty.seed))
+    return error_paths(plant, count, np.random.default_rng(plant.uncertainty.seed))
+
+
+def disturbances(plant: Any, errors: Floats) -> Disturbances:
+    """What paths of errors do to a `Plant`."""
+    uncertainty, horizon, count = plant.uncertainty, plant.horizon, len(errors)
     renewable = [der.renewable for der in plant.ders]
     ratings = np.array([der.p_max_mw for der in plant.ders])[renewable]
     weather, loads, network = np.zeros((3, count, len(horizon)))

@@ -12,17 +12,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from vppmodels.arrays import Floats, Ints
-from vppmodels.data.case.disturbances import disturbances
 from vppmodels.data.case.error_models import given_models, named_models
 from vppmodels.data.case.feeder_day import FeederDay
 from vppmodels.data.case.feeder_profiles import FeederProfiles
 from vppmodels.data.case.formulation import Formulation
-from vppmodels.data.case.holders import Holders
 from vppmodels.data.case.limit import Limit
 from vppmodels.data.case.market import MarketPrices
 from vppmodels.data.case.network import Network
-from vppmodels.data.case.reserves import Reserves, out_of_reach
+from vppmodels.data.case.reserves import Reserves
 from vppmodels.data.case.schema import Uncertainty
+from vppmodels.data.case.sizing import reserves_of
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.limits import PlantState
 from vppmodels.data.ders.load import Load
@@ -85,14 +84,7 @@ class Plant:
         Raises:
             InfeasibleError: With the highest confidence that the DERs have room for.
         """
-        if not self.is_joint or self.uncertainty is None:
-            return None
-        holders = Holders(self.ders, self.horizon, self.state)
-        asked = disturbances(self), holders, self.confidence, self.uncertainty.scope
-        reserves = Reserves.of(*asked)
-        if self.best_effort or reserves.have(self.confidence):
-            return reserves
-        raise out_of_reach(*asked, self.horizon.label(int(reserves.held.argmin())))
+        return reserves_of(self) if self.is_joint else None
 
     @cached_property
     def period_errors(self) -> tuple[ErrorModel, ...]:

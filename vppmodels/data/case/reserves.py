@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vppmodels.arrays import Floats
+from vppmodels.data.case.answers import Answers
 from vppmodels.data.case.holders import Holders
 from vppmodels.data.ders.limits import DerLimits
 from vppmodels.errors import InfeasibleError
@@ -50,9 +51,11 @@ class Reserves:
             toward less) and period.
         curtailment: What the renewables keep spare, and keep running.
         levels: By period, the confidence that each limit of the network has alone; where it has
-            none in reach, that of each margin.
+            none in reach, `reserve_levels`.
         held: By period, the share of the error paths that hold.
         attained: The share that hold in the worst period, or with the scope `day` in all.
+        reserve_levels: By period, the confidence that each margin has alone.
+        answers: The DERs' moves on the paths, if the plant has limits on their sums.
     """
 
     limits: tuple[DerLimits, ...]
@@ -62,6 +65,8 @@ class Reserves:
     levels: Floats
     held: Floats
     attained: float
+    reserve_levels: Floats
+    answers: Answers | None = None
 
     def have(self, confidence: float) -> bool:
         """Whether they attain a confidence, as far as the paths can tell."""
@@ -154,6 +159,7 @@ def _sized(paths: Disturbances, holders: Holders, confidence: float, whole_day: 
         np.where(levels > 0, levels, ride.levels),
         (ride.held - network_risk).clip(min=0),
         max(ride.confidence(whole_day) - network_risk, 0.0),
+        ride.levels,
     )
 
 

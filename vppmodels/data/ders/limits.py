@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from typing import Protocol
 
 import numpy as np
 
@@ -25,20 +26,67 @@ class PlantState:
     Attributes:
         energy_mwh: The state of each store.
         output_mw: The last output of each DER that has a ramp limit.
+        earlier_mw: Every output so far of each kind that has its own constraints across periods.
     """
 
     energy_mwh: Mapping[str, float] = field(default_factory=dict)
     output_mw: Mapping[str, float] = field(default_factory=dict)
+    earlier_mw: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnReserve:
+    """The margins that a kind's own constraints must leave. The first side is toward more output.
+
+    Attributes:
+        power: By side and period, MW.
+        energy: The same for the sum of all moves up to that period, MWh.
+        within: Its limits in operation.
+    """
+
+    power: Floats
+    energy: Floats
+    within: DerLimits
+
+    def detours(self, hours: float) -> Floats:
+        """For each side with a margin, moves in MW that have used it up by the end of each period.
+
+        They turn back no faster than the other side's margin on power allows.
+        """
+        given, back = self.energy.copy(), hours * self.power[::-1]
+        for t in range(1, given.shape[1]):
+            given[:, t] = np.maximum(given[:, t], given[:, t - 1] - back[:, t])
+        moves = np.diff(given, prepend=0.0) * [[1], [-1]] / hours
+        return np.asarray(moves[moves.any(axis=1)])
+
+    def rise(self, weights: Floats, hours: float) -> float:
+        """The most that moves within the margins add to `weights @ p`."""
+        on_power = np.maximum(np.outer([1, -1], weights), 0.0) * self.power
+        if not self.energy.any():
+            return float(on_power.sum())
+        on_energy = np.maximum(np.outer([-1, 1], np.diff(weights, append=0.0)), 0.0) * self.energy
+        return float(min(on_power.sum(), on_energy.sum() / hours))
+
+
+class Outputs(Protocol):
+    """The total outputs `p` over the horizon that a DER's block allows."""
+
+    def span(self, weights: Floats, earlier: Sequence[float] = ()) -> tuple[float, float] | None:
+        """Least and greatest `weights @ p` after the outputs `earlier`; None without a `p`."""
 
 
 @dataclass(frozen=True, eq=False)
 class DerLimits:
-    """The `least` and `most` output of each period in MW, with the ramp limit and the store."""
+    """The `least` and `most` output of each period in MW, with the ramp limit and the store.
+
+    A kind with constraints of its own must leave room in those for its `reserve`.
+    """
 
     least: Floats
     most: Floats
     ramp: Ramp | None
     store: Store | None
+    reserve: OwnReserve | None = None
 
     @classmethod
     def of(cls, der: Der, horizon: Horizon, state: PlantState | None = None) -> DerLimits:
@@ -123,6 +171,25 @@ def has_own_coupling(der: Der) -> bool:
     """Whether a DER's block may tie periods together by more than a ramp limit and a store."""
     found = _registered(der)
     return found is None or not found.block_class.has_standard_coupling()
+
+
+def has_own_constraints(der: Der) -> bool:
+    """Whether a DER's block may have more than its chart, power limits, ramp and store."""
+    found = _registered(der)
+    return found is None or not found.block_class.is_standard()
+
+
+def can_leave_plan(der: Der) -> bool:
+    """Whether its limits are known off its plan; own constraints are, for the forecast only."""
+    return not has_own_coupling(der) or not (der.error_profile or _registered(der) is None)
+
+
+def feasible_outputs(der: Der, horizon: Horizon, limits: DerLimits) -> Outputs:
+    """Those of a registered DER's block, built with `limits`."""
+    found = _registered(der)
+    assert found is not None
+    outputs: Outputs = found.block_class.feasible_outputs(der, horizon, limits)
+    return outputs
 
 
 def _registered(der: Der) -> Registration | None:
