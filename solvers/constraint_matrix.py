@@ -1,5 +1,6 @@
 """Many linear constraints as a matrix, which becomes Pyomo expressions only if someone looks."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,7 +33,7 @@ class Matrix:
     @property
     def bounded(self) -> list[int]:
         """The constraints that have a finite side."""
-        return list(np.flatnonzero(np.isfinite(self.lower) | np.isfinite(self.upper)).tolist())
+        return list(((self.lower > -np.inf) | (self.upper < np.inf)).nonzero()[0].tolist())
 
 
 class ConstraintMatrix(IndexedConstraint):
@@ -45,10 +46,11 @@ class ConstraintMatrix(IndexedConstraint):
 
     # While a model is cloned, the copy is asked for its constraints before it has any state.
     _expanded = 0
-    _matrices: Sequence[Matrix] = ()
+    _matrices: list[Matrix] = []  # noqa: RUF012
 
     def __init__(self, *, lazy: bool = False) -> None:
         self.lazy = lazy
+        self._matrices, self._keys = [], set[Hashable]()
         self._bodies: dict[tuple[Hashable, int], Any] = {}
         super().__init__(pyo.Any)
 
@@ -66,12 +68,14 @@ class ConstraintMatrix(IndexedConstraint):
         matrix = csr_array(matrix) if issparse(matrix) else np.asarray(matrix, float)
         if matrix.ndim != 2 or matrix.shape[1] != len(terms):
             raise ValueError(f"the matrix has the shape {matrix.shape} for {len(terms)} terms")
-        if any(key == known.key for known in self._matrices):
+        if key in self._keys:
             raise ValueError(f"there is a matrix for the key {key!r} already")
-        low, high = (np.full(matrix.shape[0], side, float) for side in (lower, upper))
+        low, high = np.empty((2, matrix.shape[0]))
+        low[:], high[:] = lower, upper
         if not ((low < np.inf) & (high > -np.inf)).all():
             raise ValueError("a bound is NaN, or infinite on the wrong side")
-        self._matrices = [*self._matrices, Matrix(key, matrix, terms, low, high, label)]
+        self._keys.add(key)
+        self._matrices.append(Matrix(key, matrix, terms, low, high, label))
 
     def contents(self) -> tuple[list[Matrix], list[ConstraintData]]:
         """The matrices with their bounds as they are now, and what no longer fits into them."""
@@ -94,12 +98,15 @@ class ConstraintMatrix(IndexedConstraint):
         while self._expanded < len(self._matrices):
             one = self._matrices[self._expanded]
             self._expanded += 1
-            rows = csr_array(one.matrix)
+            rows, lower, upper = one.matrix, one.lower.tolist(), one.upper.tolist()
             for i in one.bounded:
-                span = slice(*rows.indptr[i : i + 2])
-                terms = [one.terms[j] for j in rows.indices[span]]
-                body = self._bodies[one.key, i] = weighted_sum(rows.data[span], terms)
-                self[_index(one.key, i)] = (finite(one.lower[i]), body, finite(one.upper[i]))
+                if isinstance(rows, np.ndarray):
+                    body = weighted_sum(rows[i], one.terms)
+                else:
+                    span = slice(*rows.indptr[i : i + 2])
+                    body = weighted_sum(rows.data[span], [one.terms[j] for j in rows.indices[span]])
+                self._bodies[one.key, i] = body
+                self[_index(one.key, i)] = (finite(lower[i]), body, finite(upper[i]))
         return self._constraints
 
     @_data.setter
@@ -136,4 +143,4 @@ def weighted_sum(weights: ArrayLike, terms: Sequence[Any], constant: float = 0.0
 
 def finite(bound: float) -> float | None:
     """A bound as Pyomo wants it: a plain float, or None for none."""
-    return float(bound) if np.isfinite(bound) else None
+    return float(bound) if math.isfinite(bound) else None

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array, vstack
 
 from vppmodels.solvers.constraint_matrix import ConstraintMatrix, Matrix
 from vppmodels.solvers.errors import NotLinearError
-from vppmodels.solvers.program import LinearProgram, widened
+from vppmodels.solvers.program import LinearProgram, Vector, widened
 
 __all__ = ["Compiled", "LinearProgram", "compile_block"]
 
@@ -52,10 +53,10 @@ class Compiled:
             for one in self.origins
         ]
 
-    @property
+    @cached_property
     def lazy(self) -> NDArray[np.bool_]:
         """Which constraints are upper limits that were declared lazy."""
-        declared = [isinstance(one, MatrixRow) and one.component.lazy for one in self.origins]
+        declared = [type(one) is MatrixRow and one.component.lazy for one in self.origins]
         return np.asarray(np.array(declared, bool) & np.isinf(self.program.row_lower))
 
     def load(self, x: NDArray[np.float64]) -> None:
@@ -101,23 +102,40 @@ def compile_block(
     bounds = _as_bounds([variable.bounds for variable in new])
     parts = [(matrix[:at], *(side - constants[:at] for side in _as_bounds(sides)))]
     origins: list[ConstraintData | MatrixRow] = [*(after.origins if after else ()), *rows]
-    for owner, one in matrices:
-        own, kept = slice(at, at := at + len(one.terms)), one.bounded
-        factors = csr_array(one.matrix[kept])
-        shift = factors @ constants[own]
-        parts.append((factors @ matrix[own], one.lower[kept] - shift, one.upper[kept] - shift))
-        origins += [MatrixRow(owner, one, i) for i in kept]
+    if matrices:
+        factors, lower, upper = _joined([one for _, one in matrices])
+        shift = factors @ constants[at:first_output]
+        parts.append((factors @ matrix[at:first_output], lower - shift, upper - shift))
+        origins += [MatrixRow(owner, one, i) for owner, one in matrices for i in one.bounded]
     if after:
         before = after.program
         parts.insert(
             0, (widened(before.matrix, matrix.shape[1]), before.row_lower, before.row_upper)
         )
         bounds = np.append(before.col_lower, bounds[0]), np.append(before.col_upper, bounds[1])
-    blocks, lower, upper = zip(*parts, strict=True)
+    blocks, lowers, uppers = zip(*parts, strict=True)
     stacked = csr_array(vstack(blocks, format="csr")) if len(blocks) > 1 else blocks[0]
-    program = LinearProgram(stacked, np.concatenate(lower), np.concatenate(upper), *bounds)
+    program = LinearProgram(stacked, np.concatenate(lowers), np.concatenate(uppers), *bounds)
     output = matrix[first_output:], constants[first_output:]
     return Compiled(program, terms.columns, origins, *output, left_out)
+
+
+def _joined(matrices: list[Matrix]) -> tuple[csr_array, Vector, Vector]:
+    """The bounded constraints of all, each on terms of its own. There may be thousands."""
+    entries, height, width = [], 0, 0
+    for one in matrices:
+        if isinstance(one.matrix, np.ndarray):
+            rows, columns = one.matrix.nonzero()
+            values = one.matrix[rows, columns]
+        else:
+            cells = one.matrix.tocoo()
+            rows, columns, values = cells.row, cells.col, cells.data
+        entries.append((values, rows + height, columns + width, one.lower, one.upper))
+        height, width = height + len(one.upper), width + len(one.terms)
+    values, rows, columns, lower, upper = map(np.concatenate, zip(*entries, strict=True))
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    kept = np.isfinite(lower) | np.isfinite(upper)
+    return csr_array((values, places), (height, width), float)[kept], lower[kept], upper[kept]
 
 
 def _constraints(
@@ -150,6 +168,8 @@ class _Terms:
     def add(self, expression: Any, owner: object) -> None:
         if isinstance(expression, VarData) and not expression.fixed:
             variables, factors, constant = (expression,), (1.0,), 0.0
+        elif plain := _plain_sum(expression):
+            variables, factors, constant = plain
         else:
             form = generate_standard_repn(expression, quadratic=False)
             if form.nonlinear_expr is not None:
@@ -171,6 +191,24 @@ class _Terms:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
+
+
+def _plain_sum(expression: Any) -> tuple[Any, Any, float] | None:
+    """Variables, factors and constant of a sum of numbers times free variables, as most are."""
+    if type(expression) is not LinearExpression:
+        return None
+    variables, factors, constant = [], [], 0.0
+    for term in expression.args:
+        if type(term) in (float, int):
+            constant += term
+            continue
+        factor, variable = term.args if type(term) is MonomialTermExpression else (1.0, term)
+        if type(factor) not in (float, int) or not isinstance(variable, VarData) or variable.fixed:
+            return None
+        if factor:
+            variables.append(variable)
+            factors.append(factor)
+    return variables, factors, constant
 
 
 def require_continuous(variables: Iterable[VarData]) -> None:

@@ -56,6 +56,10 @@ class WarmSolver:
         """Allow later solves to end as infeasible once their minimum is known to lie above this."""
         self._engine.stop_above(objective)
 
+    def start_inside(self) -> None:
+        """Let solves that have no basis use an interior-point method, where that is a choice."""
+        self._engine.start_inside()
+
     def basis(self) -> Any:
         """Where the next solve would start, or None."""
         return self._engine.basis()

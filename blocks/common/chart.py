@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import pyomo.environ as pyo
+import numpy as np
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from vppmodels.blocks.common.component import farthest_corner, weighted_sum
+from vppmodels.arrays import Floats
 from vppmodels.geometry.polygon import Polygon
+from vppmodels.solvers.constraint_matrix import ConstraintMatrix
 
 
 @declare_custom_block("Chart", rule="build")
@@ -28,24 +29,26 @@ class ChartData(BlockData):
         polygons: Mapping[Any, Polygon],
         lowest: tuple[Any, Any] | None = None,
     ) -> None:
-        self.side = pyo.Constraint(pyo.Any)
+        self.side = ConstraintMatrix()
         sides = {polygon: _sloping_sides(polygon) for polygon in set(polygons.values())}
         for key, polygon in polygons.items():
             point = (p[key], q[key])
             low = point if lowest is None else (lowest[0][key], lowest[1][key])
-            for high_end, low_end, (least, most) in zip(point, low, sides[polygon][0], strict=True):
+            ranges, normals, offsets = sides[polygon]
+            for high_end, low_end, (least, most) in zip(point, low, ranges, strict=True):
                 low_end.setlb(least if low_end.lb is None else max(least, low_end.lb))
                 high_end.setub(most if high_end.ub is None else min(most, high_end.ub))
-            for number, (normal, offset) in enumerate(sides[polygon][1]):
-                corner = point if lowest is None else farthest_corner(normal, point, low)
-                self.side[key, number] = (None, weighted_sum(normal, corner), offset)
+            if lowest is None:
+                self.side.add_matrix(key, normals, point, upper=offsets)
+            else:
+                corners = np.hstack([normals.clip(min=0), normals.clip(max=0)])
+                self.side.add_matrix(key, corners, (*point, *low), upper=offsets)
 
 
-def _sloping_sides(polygon: Polygon) -> tuple[Any, Any]:
+def _sloping_sides(polygon: Polygon) -> tuple[Any, Floats, Floats]:
     normals, offsets = polygon.halfplanes
     sloping = (normals != 0).all(axis=1)
-    rows = list(zip(normals[sloping], offsets[sloping].tolist(), strict=True))
-    return (polygon.p_range, polygon.q_range), rows
+    return (polygon.p_range, polygon.q_range), normals[sloping], offsets[sloping]
 
 
 if TYPE_CHECKING:

@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
 from vppmodels.case_studies.tcf.decomposition import Decomposition
+from vppmodels.case_studies.tcf.pools import Pools
 from vppmodels.case_studies.tcf.region import Dispatch
 from vppmodels.case_studies.tcf.rule import DisaggregationRule
 from vppmodels.runtime.clock import Clock
@@ -20,6 +21,11 @@ from vppmodels.solvers.warm import WarmSolver
 Goal = Callable[[Assembly, Columns, Columns], None]
 
 _NEAR_ENOUGH = 1e-7  # the solvers' feasibility tolerance
+_MANY_COLUMNS = 6000  # from here the interior-point method solves the first draft sooner
+
+
+class NoDraftError(SolverError):
+    """The certificate's LP has no solution."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +57,27 @@ class CertificateLp(Assembly):
     """The ends of every period, the bounds, and constraints that keep the coupling for all between.
 
     Multipliers times bounds are the only products. Each multiplier may change by `radius`, with
-    the product linearised `about` some bounds; that is exact if either factor is fixed.
+    the product linearised `about` some bounds; that is exact if either factor is fixed. Without
+    a radius the LP is smaller, and cannot take the place of one that has any.
     """
 
     def __init__(
         self,
-        decomposed: Decomposition,
+        pools: Pools,
         goal: Goal,
         multipliers: Floats,
         about: Sides,
-        radius: Floats,
+        radius: Floats | None,
     ) -> None:
         super().__init__()
-        self._enclosure = enclosure = decomposed.enclosure
-        self._multipliers = multipliers
+        self._pools, self._enclosure = pools, (enclosure := pools.enclosure)
+        self._multipliers = multipliers = multipliers[pools.rows]
+        free = np.zeros(enclosure.row_count) if radius is None else radius[pools.rows]
         self._bounds = self.columns(about.shape)
-        self.ends = self.columns(decomposed.box.shape, *decomposed.box)
-        self._change = self.columns(enclosure.row_count, -radius, radius)
+        self.ends = self.columns(pools.box.shape, *pools.box)
+        self._change = self.columns(enclosure.row_count, -free, free)
         self._choices = self.columns(enclosure.on_choices.shape[1], *enclosure.choice_bounds)
-        goal(self, self._bounds, self.ends[:, decomposed.coupling.powers])
+        goal(self, self._bounds, self.ends[:, pools.powers])
 
         factors, quantity = enclosure.piece_factors, enclosure.piece_quantity
         low, high = (
@@ -80,19 +88,23 @@ class CertificateLp(Assembly):
             ]
             for end in (0, 1)
         )
-        reach = self.columns(len(quantity), lower=0.0)
-        for sign in (0.5, -0.5):
-            self.rows([*scaled(sign, high), *scaled(-sign, low), (-1, reach)], upper=0.0)
+        half = scaled(0.5, high) + scaled(-0.5, low)
+        # A piece without points is a known multiple of one bound, and the bounds are in order.
+        plain = (np.diff(enclosure.piece_points.indptr) == 0) & (radius is None)
+        pick = eye_array(len(plain), format="csr")[~plain]
+        reach = times(diags_array(plain * np.sign(factors @ multipliers), format="csr"), half)
+        rise, fall = self.columns((2, pick.shape[0]), lower=0.0)
+        self.rows([*times(pick, half), (-1, rise), (1, fall)], 0.0, 0.0)
+        reach += [(pick.T, rise), (pick.T, fall)]
         self._add_limits(scaled(0.5, low + high), reach)
 
     def read(self, x: Floats) -> Draft:
         """The meaning of a solution."""
-        multipliers = self._multipliers + x[self._change]
-        return Draft(
-            x[self._bounds], x[self.ends], multipliers, x[self._choices], float(self.cost @ x)
-        )
+        pools, ends = self._pools, x[self.ends] @ self._pools.spread.T
+        multipliers = pools.sizes * (self._multipliers + x[self._change])[pools.leaders]
+        return Draft(x[self._bounds], ends, multipliers, x[self._choices], float(self.cost @ x))
 
-    def _add_limits(self, middle: Terms, reach: Columns) -> None:
+    def _add_limits(self, middle: Terms, reach: Terms) -> None:
         """Each piece lies within `reach` of its `middle`; add them up along every side."""
         enclosure, carried = self._enclosure, self._enclosure.carried
         residuals = self.columns(len(carried))
@@ -101,7 +113,7 @@ class CertificateLp(Assembly):
         def sums(pieces: csr_array, sides: Columns) -> Terms:
             return [
                 *times(_signed(pieces)[sides], middle),
-                (csr_array(vstack([pieces, pieces]))[sides], reach),
+                *times(csr_array(vstack([pieces, pieces]))[sides], reach),
                 (_signed(enclosure.on_choices)[sides], self._choices),
                 (enclosure.carry[sides][:, carried], residuals),
             ]
@@ -122,32 +134,45 @@ class Certifier:
         multipliers: Floats,
         *,
         fixed: Sides | None = None,
+        pools: Pools | None = None,
         clock: Clock | None = None,
     ) -> None:
-        """With `fixed` bounds, which the goal must impose, the multipliers are free."""
+        """With `fixed` bounds, which the goal must impose, the multipliers are free.
+
+        With `pools` they stay as they are, and there is no `move`.
+        """
+        self._pools = pools or Pools.none(decomposed)
         self._staged, self._goal, self._clock = decomposed, goal, clock or Clock(None)
         self._radius = np.full(len(multipliers), 0.0 if fixed is None else np.inf)
         about = np.zeros((2, 3 * len(decomposed.regions) - 1)) if fixed is None else fixed
-        self._lp = CertificateLp(decomposed, goal, multipliers, about, self._radius)
-        self._cuts = [decomposed.cuts()]
+        radius = None if pools else self._radius
+        self._lp = CertificateLp(self._pools, goal, multipliers, about, radius)
+        self._cuts = [self._pools.cuts(*decomposed.cuts())]
         self._known = decomposed.cut_counts
         self._add_cuts(self._lp)
         self._solver = WarmSolver(self._lp.program(), decomposed.solver)
+        if len(self._lp.cost) > _MANY_COLUMNS:
+            self._solver.start_inside()
         self.draft = self._lp.read(self._solve(self._solver, self._lp))
 
     def move(self, multipliers: Floats, radius: Floats) -> None:
         """Solve again, with each multiplier within `radius` of a new value."""
-        self._lp = CertificateLp(self._staged, self._goal, multipliers, self.draft.sides, radius)
+        self._lp = CertificateLp(self._pools, self._goal, multipliers, self.draft.sides, radius)
         self._add_cuts(self._lp)
         self._solver.replace_program(self._lp.program())
         self.draft = self._lp.read(self._solve(self._solver, self._lp))
 
-    def refine(self, rounds: int) -> None:
-        """Cut off ends that lie outside their regions and solve again, at most `rounds` times."""
+    def refine(self, rounds: int, enough: float = -np.inf) -> None:
+        """Cut off ends that lie outside their regions and solve again, at most `rounds` times.
+
+        It ends at a round that moves the objective by less than `enough`, unless there are pools:
+        their rounds are cheap, and a draft that no cut touches needs no LP to finish it.
+        """
+        pooled = len(self._pools.rows) < len(self._pools.leaders)
         for _ in range(rounds):
             if max(self._staged.project(end).distance for end in self.draft.ends) < _NEAR_ENOUGH:
                 return
-            matrix, limits = self._staged.cuts(self._known)
+            matrix, limits = self._pools.cuts(*self._staged.cuts(self._known))
             self._cuts.append((matrix, limits))
             self._known = self._staged.cut_counts
             for end in self._lp.ends:
@@ -155,7 +180,9 @@ class Certifier:
                 self._solver.add_rows(
                     csr_array(entries, (len(limits), end[-1] + 1)), -np.inf, limits
                 )
-            self.draft = self._lp.read(self._solve(self._solver, self._lp))
+            before, self.draft = self.draft, self._lp.read(self._solve(self._solver, self._lp))
+            if self.draft.objective - before.objective < enough and not pooled:
+                return
 
     def finish(self) -> Certificate:
         """Solve with each end a mixture of the nominal dispatch and those nearest to the draft's.
@@ -164,8 +191,14 @@ class Certifier:
         and picking the nominal dispatch throughout is always a solution.
         """
         decomposed, draft = self._staged, self.draft
-        lp = CertificateLp(decomposed, self._goal, draft.multipliers, draft.sides, self._radius)
         nearest = [decomposed.project(end).dispatches for end in draft.ends]
+        if len(draft.choices) == decomposed.enclosure.on_choices.shape[1]:
+            ends = [[dispatch.x for dispatch in end] for end in nearest]
+            as_it_is = check(decomposed, draft, ends)
+            if max(as_it_is.residual, as_it_is.mismatch) < _NEAR_ENOUGH:
+                return self._calmed(draft, ends)
+        every, radius = Pools.none(decomposed), self._radius if self._radius.any() else None
+        lp = CertificateLp(every, self._goal, draft.multipliers, draft.sides, radius)
         start = _joined(decomposed.nominal)
         moves, period = (
             [_joined(dispatches) - start for dispatches in nearest],
@@ -187,13 +220,16 @@ class Certifier:
             ]
             for end in x[weights]
         ]
+        return self._calmed(lp.read(x), mixtures)
+
+    def _calmed(self, draft: Draft, ends: Sequence[Sequence[Floats]]) -> Certificate:
+        """The certificate with no needless reactive power, if that passes its check as well."""
+        decomposed = self._staged
         calmed = [
-            region.calmed(pair) for region, *pair in zip(decomposed.regions, *mixtures, strict=True)
+            region.calmed(pair) for region, *pair in zip(decomposed.regions, *ends, strict=True)
         ]
-        certificate = check(decomposed, lp.read(x), list(zip(*calmed, strict=True)))
-        return (
-            certificate if certificate.residual < 1e-6 else check(decomposed, lp.read(x), mixtures)
-        )
+        certificate = check(decomposed, draft, list(zip(*calmed, strict=True)))
+        return certificate if certificate.residual < 1e-6 else check(decomposed, draft, ends)
 
     def _add_cuts(self, lp: CertificateLp) -> None:
         for matrix, limits in self._cuts:
@@ -203,7 +239,7 @@ class Certifier:
     def _solve(self, solver: WarmSolver, lp: CertificateLp) -> Floats:
         result = solver.minimise(lp.cost, time_limit=self._clock.limit())
         if not result.has_solution:
-            raise SolverError(f"{self._staged.solver} found the certificate's LP {result.status}")
+            raise NoDraftError(f"{self._staged.solver} found the certificate's LP {result.status}")
         return result.x
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.tcf.bounds import Sides
-from vppmodels.case_studies.tcf.certificate import Certificate, Certifier
+from vppmodels.case_studies.tcf.certificate import Certificate, Certifier, Goal, NoDraftError
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 from vppmodels.case_studies.tcf.expected_profit import ExpectedProfit
 from vppmodels.case_studies.tcf.market import Market, sample_prices
+from vppmodels.case_studies.tcf.pools import Pools
 from vppmodels.case_studies.tcf.shares import Shares
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import track
@@ -55,7 +56,7 @@ def certify(
     effort = next(e for e in _EFFORTS if decomposed.enclosure.row_count + 3 * periods <= e.size)
     gain = _GAIN * np.ptp(decomposed.power_range, axis=0).sum() * decomposed.plant.horizon.hours
     market = Market.of(decomposed, shares, prices)
-    best, stored = _best_guess(decomposed, shares, market, effort.guesses, gain, clock, end)
+    best, stored = _best_guess(decomposed, shares, market, effort, gain, clock, end)
     radius = np.abs(shares.scale) * (
         (stored > 0) | shares.caps_energy | decomposed.enclosure.is_step
     )
@@ -63,7 +64,8 @@ def certify(
         _improve(best, [step * radius for step in effort.radii], gain, clock)
     certificates = []
     for _ in range(_FINISHES):
-        best.refine(8 if clock.left else 2)
+        with suppress(NoDraftError):  # the last draft can still be finished
+            best.refine(8 if clock.left else 2, -np.inf if effort.radii else gain / 4)
         certificates.append(best.finish())
         # What finishing costs is what the cuts still overstate.
         if certificates[-1].objective < best.draft.objective + 50 * gain or not clock.left:
@@ -95,25 +97,42 @@ def _best_guess(
     decomposed: Decomposition,
     shares: Shares,
     market: Market,
-    count: int,
+    effort: _Effort,
     gain: float,
     clock: Clock,
     end: Clock,
 ) -> tuple[Certifier, float]:
-    """The best of the first `count` guesses, with the stores' part in it."""
+    """The best of the first guesses, with the stores' part in it."""
     best = None
-    guesses = list(dict.fromkeys(_guesses(shares)))[:count]
+    guesses = list(dict.fromkeys(_guesses(shares)))[: effort.guesses]
     for stored, ramped in track(guesses, "time coupling", len(guesses)):
         if best is None or clock.left:
             goal = ExpectedProfit(
                 decomposed, market, limits_energy=stored > 0 or shares.caps_energy
             )
-            tried = Certifier(decomposed, goal, shares.multipliers(stored, ramped), clock=end)
-            tried.refine(2)
+            multipliers = shares.multipliers(stored, ramped)
+            tried = _drafted(decomposed, goal, multipliers, not effort.radii, end)
             if best is None or tried.draft.objective < best[0].draft.objective - gain:
                 best = tried, stored
     assert best is not None
     return best
+
+
+def _drafted(
+    decomposed: Decomposition, goal: Goal, multipliers: Floats, settled: bool, end: Clock
+) -> Certifier:
+    """A first draft. With `settled` multipliers it has pools, unless those leave no dispatch."""
+
+    def draft(pools: Pools | None) -> Certifier:
+        certifier = Certifier(decomposed, goal, multipliers, pools=pools, clock=end)
+        certifier.refine(2)
+        return certifier
+
+    if not settled:
+        return draft(None)
+    with suppress(NoDraftError):
+        return draft(Pools.of(decomposed))
+    return draft(Pools.none(decomposed))
 
 
 def _guesses(shares: Shares) -> list[tuple[float, float]]:

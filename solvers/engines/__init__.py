@@ -24,6 +24,9 @@ class Engine(Protocol):
     def stop_above(self, objective: float) -> None:
         """Allow a solve to end as infeasible once its minimum is known to lie above this."""
 
+    def start_inside(self) -> None:
+        """Use an interior-point method while there is no basis, unless the solver knows better."""
+
     def restart(self) -> None:
         """Forget the basis."""
 

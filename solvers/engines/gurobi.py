@@ -64,6 +64,9 @@ class LpEngine:
     def stop_above(self, objective: float) -> None:
         """It solves to the end all the same."""
 
+    def start_inside(self) -> None:
+        pass
+
     def restart(self) -> None:
         self._model.reset()
         self._model.Params.NumericFocus = 2

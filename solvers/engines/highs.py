@@ -49,7 +49,7 @@ class LpEngine:
         self.seconds = 0.0
         self._highs = load_highs(program)
         self._columns = np.arange(len(program.col_lower), dtype=np.int32)
-        self._limited = False
+        self._limited, self._inside = False, len(self._columns) > _MANY_COLUMNS
         # Primal simplex after a change of cost, dual after a change of bounds.
         self._highs.setOptionValue("simplex_strategy", _CHOOSE_SIMPLEX)
         if len(program.row_lower) <= _FEW_ROWS:
@@ -63,7 +63,7 @@ class LpEngine:
             limit = np.inf if time_limit is None else highs.getRunTime() + time_limit
             highs.setOptionValue("time_limit", limit)
             self._limited = time_limit is not None
-        if len(cost) > _MANY_COLUMNS:
+        if self._inside:
             highs.setOptionValue("solver", "simplex" if highs.getBasis().valid else "ipm")
         started = time.perf_counter()
         highs.run()
@@ -79,6 +79,9 @@ class LpEngine:
 
     def stop_above(self, objective: float) -> None:
         self._highs.setOptionValue("objective_bound", float(objective))
+
+    def start_inside(self) -> None:
+        self._inside = True
 
     def restart(self) -> None:
         self._highs.clearSolver()

@@ -57,6 +57,9 @@ class LpEngine:
     def stop_above(self, objective: float) -> None:
         """It solves to the end all the same."""
 
+    def start_inside(self) -> None:
+        pass
+
     def restart(self) -> None:
         self._lp.setIntParam(SCIP_LPPARAM.FROMSCRATCH, 1)
 
