@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,17 @@ from vppmodels.solvers.program import LinearProgram, Vector
 
 #: Takes the best objective and the bound so far, and says whether that is enough.
 Listener = Callable[[float, float], bool]
-_SUB_MIPS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+Effort = Literal["all", "tree", "root"]
+_NO_HEURISTICS = {
+    f"mip_heuristic_run_{name}": False
+    for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
+_EFFORTS: dict[Effort, dict[str, Any]] = {
+    "all": {},
+    "tree": _NO_HEURISTICS | {"mip_heuristic_effort": 0.0},
+    "root": _NO_HEURISTICS
+    | {"mip_heuristic_run_rens": True, "mip_allow_restart": False, "mip_max_nodes": 1},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +33,8 @@ class Milp:
     """Minimise `cost @ x + offset` over `program`, with whole numbers in the columns `integers`.
 
     The search starts from the feasible point `start`. It ends at the relative `gap`, at an
-    objective of `target`, or with HiGHS after `nodes` nodes. HiGHS also looks only for objectives
-    below `cutoff`, and without `sub_mips` runs no primal heuristics.
+    objective of `target`, or with HiGHS after `nodes` nodes. The `effort` of HiGHS is `all` that it
+    has, its `tree` without heuristics, or its `root` with one search near the LP's solution.
     """
 
     program: LinearProgram
@@ -35,8 +45,7 @@ class Milp:
     start: Vector | None = None
     target: float | None = None
     nodes: int | None = None
-    cutoff: float | None = None
-    sub_mips: bool = True
+    effort: Effort = "all"
 
 
 class MilpResult(NamedTuple):
@@ -84,12 +93,8 @@ def _run_highs(milp: Milp, time_limit: float | None, listener: Listener | None) 
         "time_limit": time_limit and float(time_limit),
         "objective_target": milp.target,
         "mip_max_nodes": milp.nodes,
-        "objective_bound": milp.cutoff,
     }
-    if not milp.sub_mips:
-        options |= {f"mip_heuristic_run_{name}": False for name in _SUB_MIPS}
-        options["mip_heuristic_effort"] = 0.0
-    for name, value in options.items():
+    for name, value in (options | _EFFORTS[milp.effort]).items():
         if value is not None:
             highs.setOptionValue(name, value)
     if milp.start is not None:
@@ -106,7 +111,6 @@ def _run_highs(milp: Milp, time_limit: float | None, listener: Listener | None) 
         model.kInfeasible: Status.INFEASIBLE,
         model.kUnbounded: Status.UNBOUNDED,
         model.kUnboundedOrInfeasible: Status.INFEASIBLE,
-        model.kObjectiveBound: Status.INFEASIBLE,
         model.kObjectiveTarget: Status.TARGET_REACHED,
         model.kInterrupt: Status.TARGET_REACHED,
         model.kTimeLimit: Status.TIME_LIMIT,

@@ -1,7 +1,10 @@
 """A unit commitment model as matrices, with the limits that seldom bind held back until they do."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +25,7 @@ from vppmodels.solvers.errors import SolverError
 from vppmodels.solvers.lazy import Source, add_violated
 from vppmodels.solvers.matrix import Compiled, compile_block
 from vppmodels.solvers.program import LinearProgram, LpResult
+from vppmodels.solvers.rounding import Rounding, least_breaking
 from vppmodels.solvers.warm import WarmSolver
 
 # A limit that the LP comes this near to is given to the MILP, which would else break it.
@@ -49,6 +53,9 @@ class Relaxation:
         states: Which of those are a unit's `on`.
         units: For each column, the number of its thermal unit, or -1.
         owners: The same for the integer columns.
+        thermal: The units' blocks; of those that share their states, the first.
+        networks: The `Transmission` blocks.
+        of_vpps: Which columns are a VPP's.
     """
 
     def __init__(self, model: Any) -> None:
@@ -59,15 +66,19 @@ class Relaxation:
         self.offset = float(compiled.output_offset[0])
         self.integers = np.flatnonzero([column.is_integer() for column in compiled.columns])
         units = [block for block in blocks if isinstance(block, ThermalData)]
-        states = {id(block.on) for block in units}
-        kinds = (id(compiled.columns[j].parent_component()) for j in self.integers)
-        self.states = np.array([kind in states for kind in kinds], dtype=bool)
+        self.thermal = [unit for unit in units if unit.on[0].parent_block() is unit]
+        states = {id(on) for unit in self.thermal for on in unit.on.values()}
+        self.states = np.array([id(compiled.columns[j]) in states for j in self.integers], bool)
         # The paths of a second stage share a unit's commitment, and so its number.
         firsts = {id(unit.on[0]): n for n, unit in enumerate(units)}
         number = {id(unit): firsts[id(unit.on[0])] for unit in units}
         owners = [number.get(id(column.parent_block()), -1) for column in compiled.columns]
         self.units: Ints = np.unique([*owners, -1], return_inverse=True)[1][:-1] - 1
         self.owners = self.units[self.integers]
+        self.networks = [block for block in blocks if isinstance(block, TransmissionData)]
+        vpps = [block for block in blocks if isinstance(block, VppPlantData)]
+        inside = {id(part) for vpp in vpps for part in vpp.block_data_objects()}
+        self.of_vpps = np.array([id(v.parent_block()) in inside for v in compiled.columns], bool)
 
         whole, waits = compiled.program, _may_wait(blocks, compiled)
         self._first = np.flatnonzero(~waits)
@@ -80,7 +91,17 @@ class Relaxation:
             CompiledCuts(found, compiled, slice(start, end))
             for found, start, end in zip(cuts, ends, ends[1:], strict=False)
         ]
-        self._warm: WarmSolver | None = None
+        lower, upper = self.bounds
+        self._rounding = Rounding(self._base, self.integers[(lower >= 0) & (upper <= 1)])
+
+    @cached_property
+    def warm(self) -> WarmSolver:
+        """The solver that keeps its basis from one `solve` to the next."""
+        return self.new_solver()
+
+    def new_solver(self) -> WarmSolver:
+        """One without a basis. Its first solve is quick if much is fixed, for it presolves."""
+        return WarmSolver(self.program(*self.bounds))
 
     @property
     def row_count(self) -> int:
@@ -110,25 +131,28 @@ class Relaxation:
         lower: Floats,
         upper: Floats,
         clock: Clock,
+        solver: WarmSolver | None = None,
         *,
-        afresh: bool = False,
         within: float = 0.0,
+        cutoff: float = math.inf,
     ) -> Point | None:
         """The least cost within all limits; None if there is no solution.
 
-        It starts from the last solution or, `afresh`, lets the solver presolve what is fixed.
+        The `solver` is `warm` by default.
         With `within`, it stops adding limits once a round has raised the cost by less than that
-        part. The cost is then a bound, and the point may break a limit.
+        part; if that is infinite, it adds none. The cost is then a bound, and the point may break
+        a limit. A cost above `cutoff` may count as no solution.
         """
-        if afresh or self._warm is None:
-            self._warm = WarmSolver(self.program(lower, upper))
-        warm = self._warm
+        warm = solver or self.warm
         warm.set_column_bounds(self.integers, lower, upper)
-        sources: list[Source] = [self._held_back, *self._cuts]
+        warm.stop_above(cutoff - self.offset)
+        sources: list[Source] = [self._held_back, *self._cuts] if within < math.inf else []
+        sources.append(self._rounding)
         last = math.nan
 
         def minimise() -> LpResult:
             nonlocal last
+            self._update(warm)
             result = warm.minimise(self.cost, time_limit=clock.limit())
             if within and result.objective - last < within * abs(last + self.offset):
                 sources.clear()
@@ -146,16 +170,49 @@ class Relaxation:
             np.add.at(duals, rows, signs * result.row_duals[places])
         return Point(result.objective + self.offset, result.x, duals)
 
+    @contextmanager
+    def holding_vpps(self, x: Floats) -> Iterator[None]:
+        """The VPPs keep to `x` meanwhile. Their many columns then cost no pivots."""
+        free = self._base
+        lower, upper = (np.where(self.of_vpps, x, s) for s in (free.col_lower, free.col_upper))
+        self._set_base(replace(free, col_lower=lower, col_upper=upper))
+        try:
+            yield
+        finally:
+            self._set_base(free)
+
+    def _set_base(self, base: LinearProgram) -> None:
+        self._base, held = base, np.flatnonzero(self.of_vpps)
+        self.warm.set_column_bounds(held, base.col_lower[held], base.col_upper[held])
+
+    def rounded(self, x: Floats) -> Floats:
+        """The integer columns, each at the whole number beside it that breaks its limits least."""
+        return least_breaking(self._base, x, self.integers)
+
     def watch_near(self, x: Floats) -> None:
         """Stop holding back the line limits that `x` nearly reaches."""
         for source in self._cuts:
             if found := source.violated(x, _NEAR):
                 self._add_rows(found[0], -np.inf, found[1])
 
-    def _add_rows(self, matrix: csr_array, lower: float, upper: Floats) -> None:
+    def add_sums(self, matrix: csr_array) -> Ints:
+        """Add rows without limits, and return their places in `warm`, which can limit them."""
+        self._added.append((matrix, np.full(matrix.shape[0], np.inf)))
+        self._update(self.warm)
+        return np.arange(self.row_count - matrix.shape[0], self.row_count)
+
+    def _add_rows(self, matrix: csr_array, _: float, upper: Floats) -> None:
         self._added.append((matrix, upper))
-        if self._warm is not None:
-            self._warm.add_rows(matrix, lower, upper)
+
+    def _update(self, warm: WarmSolver) -> None:
+        """Give a solver the rows that were added since it last ran."""
+        place, known, new = len(self._first), warm.row_count, []
+        for matrix, upper in self._added:
+            new += [(matrix, upper)] * (place >= known)
+            place += len(upper)
+        if new:
+            matrices, levels = zip(*new, strict=True)
+            warm.add_rows(vstack(matrices, format="csr"), -np.inf, np.hstack(levels))
 
 
 def compile_with_cuts(model: Any, blocks: list[Any], cuts: list[Cuts]) -> Compiled:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -11,11 +12,12 @@ import numpy as np
 
 from vppmodels.arrays import Bools, Floats
 from vppmodels.case_studies.uc.relaxation import Point, Relaxation
+from vppmodels.case_studies.uc.tree import Tree
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.decomposition import decompose
 from vppmodels.solvers.errors import SolverError, TimeLimitError
-from vppmodels.solvers.milp import Milp, MilpResult, solve_milp
+from vppmodels.solvers.milp import Effort, Milp, solve_milp
 
 _WHOLE = 1e-6
 # Limits that are held back may raise the cost a little, so a MILP aims at this part of the gap.
@@ -32,6 +34,9 @@ _ROUGH = 0.05
 _MANY_UNITS = 200
 # The decomposition is slow to close the last of its gap; it needs 20 to 40 rounds for this one.
 _LEAST_LP_GAP, _MOST_ROUNDS = 2e-5, 100
+# The tree goes on while so many LPs and a dive leave at most this part of what the gap lacks.
+_PROVING_SOLVES, _PACE = 40, 0.7
+_LEAST_DIVE_GAP = 1e-3  # what is worth less, a MILP decides faster than a dive
 
 
 def relative_gap(cost: float, bound: float) -> float:
@@ -65,17 +70,19 @@ class Search:
     def run(self) -> Status:
         """Search until the gap is reached, the time is up, or there proves to be no schedule."""
         with suppress(TimeLimitError):
+            lp, many = self.lp, self.lp.states.sum() > _FEW_STATES
             relaxed = self._decompose() if self._is_large else None
-            if relaxed is not None:
-                self._round_up_at_once(relaxed)
-            else:
-                if (root := self._relax(*self.lp.bounds)) is None:
+            if relaxed is None:
+                if (root := lp.solve(*lp.bounds, self._clock, within=_ROUGH * self._gap)) is None:
                     return Status.INFEASIBLE
                 self.bound, relaxed = max(self.bound, root.cost), root.x
                 self._tell()
-                self.lp.watch_near(root.x)
-                self._round_up(root)
-            if not self._reached and self.lp.states.sum() > _FEW_STATES:
+                lp.watch_near(root.x)
+                if many:
+                    self._branch(root)
+            if self.best is None:
+                self._round_up(relaxed)
+            if many and not self._reached:
                 self._search_nearby(relaxed)
             return self._prove()
         return Status.OPTIMAL if self._reached else Status.TIME_LIMIT
@@ -86,18 +93,20 @@ class Search:
 
     @property
     def _reached(self) -> bool:
-        return self.best is not None and (
-            self._cost - self.bound <= self._gap * abs(self._cost) + 1e-6
-        )
+        return self._lacking <= 1e-6
+
+    @property
+    def _lacking(self) -> float:
+        """By how much cost and bound are further apart than the gap allows."""
+        if self.best is None:
+            return math.inf
+        return self._cost - self.bound - self._gap * abs(self._cost)
 
     @property
     def _is_large(self) -> bool:
         """Whether there are many units, and more than periods, which each have a price."""
         units = len(np.unique(self.lp.owners[self.lp.states]))
         return bool(units >= _MANY_UNITS and units**2 > self.lp.states.sum())
-
-    def _relax(self, lower: Floats, upper: Floats) -> Point | None:
-        return self.lp.solve(lower, upper, self._clock, within=_ROUGH * self._gap)
 
     def _decompose(self) -> Floats | None:
         """Nearly the LP's solution, and a bound, from each unit's answers to prices."""
@@ -113,7 +122,7 @@ class Search:
                 return found
         return None if self._clock.seconds is None else found
 
-    def _round_up_at_once(self, x: Floats) -> None:
+    def _round_up(self, x: Floats) -> None:
         """Switch on every unit that is partly on. Least times may need a few more."""
         lp = self.lp
         values, (lower, upper) = x[lp.integers], lp.bounds
@@ -122,46 +131,65 @@ class Search:
         lower, upper = np.where(used, 1.0, lower), np.where(lp.states & ~used & ~mixed, 0.0, upper)
         self._improve(lower, upper)
 
-    def _round_up(self, root: Point) -> None:
-        """Reach whole numbers by switching on, in turn, the units that are nearest to it."""
-        lp, point = self.lp, root
-        lower, upper = lp.bounds
-        while True:
-            values = point.x[lp.integers]
-            parts = np.where(lp.states & (values < 1 - _WHOLE), values, 0.0)
-            if parts.max(initial=0.0) <= _WHOLE:
-                break
-            lower = np.where(parts >= parts.max() / 2, 1.0, lower)
-            if (found := self._relax(lower, upper)) is None:
-                return
-            point = found
-        if np.abs(values - values.round()).max(initial=0.0) <= _WHOLE:
-            self._price(point.x)
-        else:
-            self._improve(*self._keeping(values.round(), lp.states))
+    def _branch(self, root: Point) -> None:
+        """Dive for a schedule and raise the bound in turn, while that closes the gap at a pace."""
+        tree = Tree(self.lp, root, self._clock.leaving(0.6), within=_ROUGH * self._gap)
+        lacking = math.inf
+        with suppress(TimeLimitError):
+            while tree.is_open and not self._reached:
+                if (point := tree.dive(max(self._gap, _LEAST_DIVE_GAP), self._cost)) is not None:
+                    self._complete(point.x)
+                if not self._lacking < _PACE * lacking:
+                    return
+                lacking = self._lacking
+                for _ in range(_PROVING_SOLVES):
+                    if self._reached or not tree.is_open:
+                        return
+                    if (point := tree.raise_bound(self._cost)) is not None:
+                        self._complete(point.x)
+                    self.bound = max(self.bound, min(tree.bound, self._cost))
+                    self._tell()
+
+    def _complete(self, x: Floats) -> None:
+        """Decide the states that are not whole with the VPPs held, then schedule the VPPs too."""
+        lp, values = self.lp, x[self.lp.integers]
+        lp.watch_near(x)
+        whole = lp.states & (np.abs(values - values.round()) <= _WHOLE)
+        open_ended = lp.of_vpps[lp.integers]
+        with lp.holding_vpps(x):
+            milp = self._milp(*self._keeping(values.round(), whole))
+        milp = replace(milp, integers=lp.integers[~open_ended], start=None, effort="root")
+        result = solve_milp(milp, self._solver, time_limit=self._milp_seconds(0.5))
+        if result.has_solution:
+            self._price(result.x, open_ended=open_ended)
 
     def _search_nearby(self, x: Floats) -> None:
         """Keep the states on which the LP and the best schedule agree, and search the others."""
         values = x[self.lp.integers]
         other = values.round() if self.best is None else self.best.x[self.lp.integers]
         agreed = self.lp.states & (np.abs(values - other) <= _WHOLE)
-        # Unless this reaches the gap, the whole MILP follows, which has heuristics of its own.
-        cutoff = None if self._is_large else self.bound + self._gap * abs(self.bound)
-        self._improve(*self._keeping(values.round(), agreed), cutoff)
+        self._improve(*self._keeping(values.round(), agreed))
 
     def _keeping(self, values: Floats, kept: Bools) -> tuple[Floats, Floats]:
         lower, upper = self.lp.bounds
         return np.where(kept, values, lower), np.where(kept, values, upper)
 
-    def _improve(self, lower: Floats, upper: Floats, cutoff: float | None = None) -> None:
-        result = self._solve_milp(lower, upper, proving=False, cutoff=cutoff)
+    def _improve(self, lower: Floats, upper: Floats) -> None:
+        result = solve_milp(
+            self._milp(lower, upper), self._solver, time_limit=self._milp_seconds(0.5)
+        )
         if result.has_solution:
             self._price(result.x)
 
     def _prove(self) -> Status:
         while not self._reached:
             known = self.lp.row_count
-            result = self._solve_milp(*self.lp.bounds, proving=True)
+            effort: Effort = "all" if len(self.lp.integers) > _FEW_INTEGERS else "tree"
+            milp = replace(
+                self._milp(*self.lp.bounds), gap=_AIM * self._gap, nodes=None, effort=effort
+            )
+            seconds = self._milp_seconds(1.0)
+            result = solve_milp(milp, self._solver, time_limit=seconds, listener=self._hear)
             if result.status is Status.INFEASIBLE and self.best is None:
                 return Status.INFEASIBLE
             if result.status is not Status.INFEASIBLE:
@@ -181,36 +209,39 @@ class Search:
                 break
         return Status.OPTIMAL
 
-    def _solve_milp(
-        self, lower: Floats, upper: Floats, *, proving: bool, cutoff: float | None = None
-    ) -> MilpResult:
+    def _milp(self, lower: Floats, upper: Floats) -> Milp:
+        """A short search within these bounds on the integers."""
         lp, aim = self.lp, _AIM * self._gap
-        milp = Milp(
+        return Milp(
             lp.program(lower, upper),
             lp.cost,
             lp.offset,
             lp.integers,
-            gap=aim if proving else aim / 4,
-            cutoff=cutoff,
-            start=None if self.best is None or cutoff is not None else self.best.x,
-            target=cutoff or (self.bound + aim * abs(self.bound) if aim else None),
-            nodes=None if proving else _NEARBY_NODES,
-            sub_mips=not proving or len(lp.integers) > _FEW_INTEGERS,
-        )
-        return solve_milp(
-            milp,
-            self._solver,
-            time_limit=self._clock.shifted(-self._pricing_seconds).limit(1.0 if proving else 0.5),
-            listener=self._hear if proving else None,
+            gap=aim / 4,
+            start=None if self.best is None else self.best.x,
+            target=self.bound + aim * abs(self.bound) if aim else None,
+            nodes=_NEARBY_NODES,
         )
 
-    def _price(self, x: Floats) -> None:
-        """Dispatch a commitment within all limits, and keep it if it is the best."""
-        started, values = time.perf_counter(), x[self.lp.integers].round()
-        if self.best is not None and np.array_equal(values, self.best.x[self.lp.integers].round()):
+    def _milp_seconds(self, part: float) -> float | None:
+        return self._clock.shifted(-self._pricing_seconds).limit(part)
+
+    def _price(self, x: Floats, open_ended: Bools | None = None) -> None:
+        """Dispatch a commitment within all limits, and keep it if it is the best.
+
+        The integers that are `open_ended` are rounded from a rough dispatch.
+        """
+        lp, started, values = self.lp, time.perf_counter(), x[self.lp.integers].round()
+        if self.best is not None and np.array_equal(values, self.best.x[lp.integers].round()):
             return
         # A schedule that has been found is worth a little of the time beyond the limit.
-        point = self.lp.solve(values, values, self._clock.shifted(0.5, 0.03), afresh=True)
+        clock, solver = self._clock.shifted(0.5, 0.03), lp.new_solver()
+        if open_ended is not None and open_ended.any():
+            bounds = self._keeping(values, ~open_ended)
+            if (rough := lp.solve(*bounds, clock, solver, within=_ROUGH * self._gap)) is None:
+                return
+            values = lp.rounded(rough.x)
+        point = lp.solve(values, values, clock, solver)
         self._pricing_seconds = time.perf_counter() - started
         if point is not None:
             self.lp.watch_near(point.x)

@@ -25,6 +25,7 @@ _CHOOSE_SIMPLEX, _DUAL_SIMPLEX = 0, 1
 _MANY_COLUMNS = 20_000
 # In a small LP, steepest-edge weights cost more to set up at each warm start than they save.
 _FEW_ROWS, _DANTZIG = 1000, 0
+_DEVEX = 1
 
 
 def load_highs(program: LinearProgram) -> Any:
@@ -52,7 +53,9 @@ class LpEngine:
         self._limited, self._inside = False, len(self._columns) > _MANY_COLUMNS
         # Primal simplex after a change of cost, dual after a change of bounds.
         self._highs.setOptionValue("simplex_strategy", _CHOOSE_SIMPLEX)
-        if len(program.row_lower) <= _FEW_ROWS:
+        if len(program.col_lower) > _MANY_COLUMNS:
+            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        elif len(program.row_lower) <= _FEW_ROWS:
             self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DANTZIG)
 
     def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
