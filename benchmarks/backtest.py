@@ -11,6 +11,7 @@ All settings run one day before any runs the next, so that they share its fit. T
 constants were chosen on every fourth day from 1 April; the `unseen` lines leave those days out.
 """
 
+import gc
 import os
 import sys
 import time
@@ -133,6 +134,7 @@ if __name__ == "__main__":
     parser.add_argument("settings", nargs="*", default=SETTINGS)
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--out", type=Path, help="a table of all periods, written as they come")
+    gc.set_threshold(50_000)  # as the commands do
     given, done = parser.parse_intermixed_args(), []
     past, of_year = days_of(given.plant, given.history), HISTORIES[given.history][1]
     for found in run(past, of_year, given.settings, given.every):
