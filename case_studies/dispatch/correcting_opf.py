@@ -30,7 +30,10 @@ _MOVING_PRICE = 0.2
 _CHORDS = 8
 # Limits this near to binding at the forecast, in p.u., are kept at hand for the errors.
 _SPARE = 0.03
-_ROUNDS = 12
+_ROUNDS = 20
+# Far from the plan its slopes are off, and a plain round leaves a quarter of the error or more. So
+# after the first, which find the limits that bind, the last few rounds are extrapolated.
+_PLAIN_ROUNDS, _REMEMBERED = 2, 3
 # The LP and the load flow agree: MW, and in the scale of `row_weights`, 1e-6 p.u.
 _PCC_ERROR, _LIMIT_ERROR = 2e-6, 1e-4
 
@@ -132,7 +135,8 @@ class CorrectingOpf:
         x, best, least = self._plan, None, np.inf
         flow = self._flow(x, loads, None)
         pcc, rows = self._departures(x, flow)
-        for _ in range(_ROUNDS):
+        tried: list[tuple[Floats, Floats]] = []
+        for number in range(_ROUNDS):
             self._shift(pcc, rows)
             if not (result := self._lp.minimise(self._cost)).has_solution:
                 label = self._plant.horizon.label(self._period)
@@ -156,6 +160,9 @@ class CorrectingOpf:
             merit = _LIMIT_PRICE * (over * weights).max(initial=0.0) + _MISS_PRICE * miss
             if merit < least:
                 best, least = found, merit
+            if number >= _PLAIN_ROUNDS:
+                tried.append((np.append(pcc, rows), np.append(pcc - before, rows - rows_before)))
+                pcc, rows = np.split(_extrapolated(*np.stack(tried[-_REMEMBERED:], axis=1)), [2])
         return best or found
 
     def _set_power_limits(self, power: Floats) -> None:
@@ -205,3 +212,9 @@ class CorrectingOpf:
         rows[sides] = along.real - np.cos(np.pi / CURRENT_SIDES)
         rows[3:] -= model.matrix[3:] @ x - model.limits[3:]
         return np.array([flow.pcc.real, flow.pcc.imag]) - model.pcc(x), rows
+
+
+def _extrapolated(results: Floats, changes: Floats) -> Floats:
+    """Anderson's step of a fixed-point iteration: the mix of its results that changed least."""
+    weights = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=1e-8)[0]
+    return np.asarray(results[-1] - weights @ np.diff(results, axis=0))
