@@ -14,6 +14,7 @@ nav:
   - Tutorials:
       - tutorials/modeler.md
       - tutorials/commitment.md
+      - tutorials/rts-gmlc.md
       - tutorials/benchmark.md
   - "Reference: input":
       - case-file.md
@@ -28,6 +29,7 @@ nav:
       - commands.md
       - results.md
       - unit-commitment.md
+      - uncertain-commitment.md
       - bench.md
       - solvers.md
       - scaling.md

@@ -36,6 +36,7 @@ from .case_studies.uc.solve import solve_uc as solve_uc
 from .case_studies.uc.study import as_system as as_system
 from .case_studies.uc.study import build_uc as build_uc
 from .case_studies.uc.study import compute_uc as compute_uc
+from .case_studies.uc.study import export_mpi_sppy as export_mpi_sppy
 from .data.case.bundled import as_plant as as_plant
 from .data.case.check import check_case as check_case
 from .data.case.disturbances import error_paths as error_paths

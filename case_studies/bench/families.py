@@ -54,12 +54,18 @@ def battery_fleet(size: int) -> tuple[Case, Floats]:
     return case, prices.round(2)
 
 
+def without_vpps() -> System:
+    """`ieee24` with its wind farms and their errors, but no VPPs."""
+    base, _ = read_system_draft(BUNDLED_SYSTEMS["ieee24"], Faults(), {})
+    return base.model_copy(update={"vpps": ()})
+
+
 def joined_grids(size: int, *, secure: bool = False) -> System:
     """Copies of `ieee24`'s units, lines and loads in a chain, each unit with a price of its own.
 
     If `secure`, any one line may fail.
     """
-    base, _ = read_system_draft(BUNDLED_SYSTEMS["ieee24"], Faults(), {})
+    base = without_vpps()
     rng = np.random.default_rng(size)
 
     def copies(elements: Any, *keys: str) -> list[Any]:

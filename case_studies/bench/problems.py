@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from vppmodels.blocks.common.store import with_exact_losses
 from vppmodels.blocks.vpp.detailed import DetailedVpp
-from vppmodels.case_studies.bench.families import battery_fleet, joined_grids
+from vppmodels.case_studies.bench.families import battery_fleet, joined_grids, without_vpps
 from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.case_studies.cost.model import build_cost_opf
 from vppmodels.case_studies.pfr.model import build_range_opf
@@ -23,19 +23,19 @@ from vppmodels.case_studies.uc.study import (
     as_system,
     build_scenario,
     prepare_vpps,
-    read_schedule,
+    read_plan,
 )
 from vppmodels.data.case.bundled import as_case, as_plant
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.system.loader import BUNDLED_SYSTEMS
+from vppmodels.data.system.methods import TWO_STAGE, Course, second_stage, seen_by
 from vppmodels.errors import InputError
 from vppmodels.solvers.kept_program import TOLERANCE
-from vppmodels.validators.commitment import validate_commitment
 from vppmodels.validators.dispatch import DispatchValidator
 
 _DIRECTIONS = {"p-max": (1, 0), "q-max": (0, 1), "p-min": (-1, 0), "q-min": (0, -1)}
 _TCF = re.compile(r"tcf-(exact|sign)-([1-9]|1[0-9]|2[0-4]|96)")
-_SIZED = re.compile(r"(fleet|grid|secure)-([1-9]\d{0,3})")
+_SIZED = re.compile(r"(fleet|grid|secure|paths)-([1-9]\d{0,3})")
 _GROUPS = {
     "pfr": [f"pfr-{direction}" for direction in _DIRECTIONS],
     "tcf": [f"tcf-{form}-{periods}" for form in ("exact", "sign") for periods in (2, 4)],
@@ -92,8 +92,9 @@ def _find(name: str) -> Problem:
     if match := _TCF.fullmatch(name):
         return Problem(name, partial(_coupling, match[1], int(match[2])))
     if match := _SIZED.fullmatch(name):
-        family = _fleet if match[1] == "fleet" else partial(_grid, secure=match[1] == "secure")
-        return Problem(name, partial(family, int(match[2])))
+        secure = partial(_grid, secure=True)
+        families = {"fleet": _fleet, "grid": _grid, "secure": secure, "paths": _two_stages}
+        return Problem(name, partial(families[match[1]], int(match[2])))
     if name in BUNDLED_SYSTEMS:
         return Problem(name, partial(_commitment, name))
     path = Path(name)
@@ -101,8 +102,7 @@ def _find(name: str) -> Problem:
         raise InputError(
             f"problem: {name!r} is neither a file nor one of pfr, {', '.join(_GROUPS['pfr'])}, "
             "cost, tcf, tcf-exact-T and tcf-sign-T (T is 1 to 24, or 96), fleet-N, grid-N, "
-            "secure-N and "
-            "ieee24"
+            "secure-N, paths-N and ieee24"
         )
     system = as_system(path)  # read now, so that a bad file stops the run before it starts
     label = "uc-" + re.sub(r"[^A-Za-z0-9._-]+", "_", path.stem)
@@ -176,18 +176,23 @@ def _grid(size: int, secure: bool = False) -> Instance:
     return _commitment(joined_grids(size, secure=secure))
 
 
-def _commitment(source: Any) -> Instance:
+def _two_stages(paths: int) -> Instance:
+    system = as_system(without_vpps())
+    return _commitment(seen_by(system, TWO_STAGE), second_stage(system, paths))
+
+
+def _commitment(source: Any, courses: Sequence[Course] = ()) -> Instance:
     system = as_system(source)
     vpps = prepare_vpps(system, offers=True, solver="highs")
     scenario = "offer" if system.data.vpps else BASE
 
     def check(model: Any) -> list[str]:
-        found = validate_commitment(model.system, read_schedule(model))
+        found = read_plan(model).violations
         # A solver's tolerance is relative, and a balance or a flow adds up the whole demand.
         summed = found["limit"].isin(["power balance", "reported flow"])
         found = found[~(summed & (found["excess"] <= TOLERANCE * system.demand.sum(axis=0).max()))]
         # Short of the optimum, a solution may pay for dearer segments than it needs.
         return [f"{limit} broken" for limit in found["limit"].unique() if limit != "cost"]
 
-    build = partial(build_scenario, system, scenario, vpps, solver="highs")
+    build = partial(build_scenario, system, scenario, vpps, solver="highs", courses=courses)
     return Instance(partial(build, tariff=None, lazy_lines=False), check)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.solvers.matrix import Compiled, compile_block
 
-_ZERO = 1e-10
+_ZERO, _DIGITS = 1e-10, 10
 # A variable that moves the PCC power by less than this a unit does so only through the losses.
 _LEAST_EFFECT = 0.25
 
@@ -44,11 +44,12 @@ def reserve_moves(
 
 
 def find_moves(block: Any) -> Moves:
-    """The moves of a block with the output `p`. Reactive power stays as it is under a call."""
+    """The moves of a block with the output `p`. Reactive power moves only where it has to."""
     count = len(block.p)
     compiled = compile_block(block, [*block.p.values(), *block.q.values()], relax_integers=True)
     limits, levels, sources = _inequalities(compiled)
-    free = _free_directions(compiled, limits, _kept_by_calls(block, compiled))
+    kept = [*_kept_by_calls(block, compiled), *_fixed_ratios(limits, levels)]
+    free = _free_directions(compiled, limits, kept)
     on_p = _pruned(compiled.output_matrix[:count] @ free)
     strain = _pruned(limits @ free)
     touched, effects = np.diff(on_p.indptr), on_p.sum(axis=0)
@@ -95,6 +96,17 @@ def _kept_by_calls(block: Any, compiled: Compiled) -> list[_Row]:
                 mix = [weight for weight in (part.share, *weights.values()) if not weight.fixed]
                 kept += [{number[id(weight)]: 1.0} for weight in mix]
     return kept
+
+
+def _fixed_ratios(limits: csr_array, levels: Floats) -> Iterator[_Row]:
+    """Pairs of opposite limits on two variables, as of a load with a fixed power factor."""
+    seen = set()
+    for i in np.flatnonzero(np.diff(limits.indptr) == 2).tolist():
+        columns, values = _column(limits, i)
+        side = np.append(values, levels[i]).round(_DIGITS)
+        if (*columns, *-side) in seen:
+            yield dict(zip(columns.tolist(), values.tolist(), strict=True))
+        seen.add((*columns, *side))
 
 
 def _followers(strain: csc_array, leaders: list[_Move], others: Bools) -> list[_Move]:

@@ -368,7 +368,7 @@ class UcResult(StudyResult):
             f"{n}.csv": getattr(self, n) for n in ("paths", "path_dispatch", "replay", "rounds")
         }
         tables |= {name: table for name, table in asked.items() if len(table)}
-        page = commitment_page(self.system.data.name, tables, self.system.horizon, self.notes())
+        page = commitment_page(self.system, tables, self.notes())
         return tables | {"commitment.png": self.plot(), "report.html": page.html()}
 
     def plot(self) -> Figure:

@@ -12,6 +12,7 @@ from typing import Any
 
 from vppmodels.case_studies.uc.fleet import BASE, PreparedVpp, choose_scenarios, prepare_vpps
 from vppmodels.case_studies.uc.mpi_sppy import write_paths
+from vppmodels.case_studies.uc.plan import read_plan
 from vppmodels.case_studies.uc.replay import replay_days
 from vppmodels.case_studies.uc.result import ScenarioResult, UcResult
 from vppmodels.case_studies.uc.rounds import Rounds
@@ -54,6 +55,7 @@ __all__ = [
     "compute_uc",
     "export_mpi_sppy",
     "prepare_vpps",
+    "read_plan",
     "read_schedule",
     "read_within",
 ]

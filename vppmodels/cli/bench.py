@@ -12,7 +12,8 @@ def bench(
     problem: Annotated[
         list[str] | None,
         typer.Option(
-            help="pfr, cost, tcf, tcf-exact-T, tcf-sign-T, fleet-N, grid-N, secure-N, ieee24, or "
+            help="pfr, cost, tcf, tcf-exact-T, tcf-sign-T, fleet-N, grid-N, secure-N, paths-N, "
+            "ieee24, or "
             "a file that `uc` reads. "
             "Repeatable; by default pfr, cost, tcf and ieee24."
         ),

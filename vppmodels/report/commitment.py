@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from vppmodels.data.horizon import Horizon
+from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.plots.palette import BLUE, COLOURS, GREY, ORANGE, VERMILION
 from vppmodels.report.charts import (
     TIME_LABEL,
@@ -18,12 +18,16 @@ from vppmodels.report.charts import (
     trace,
     values,
 )
+from vppmodels.report.grid_map import MOST_BUSES, grid_map
+from vppmodels.report.method_sections import method_sections
 from vppmodels.report.page import Control, Page, Section, Table
 
 _MOST_UNITS_STACKED = 12
 _MOST_LINES_DRAWN, _MOST_LINES_LISTED = 6, 20
 _HEAVY_PERCENT = 90
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_HATCHES = ("", "/", ".", "x", "-", "|")
+_NEGLIGIBLE_MW = 1e-6
 _SCENARIO_COLUMNS = {
     "scenario": "Scenario",
     "status": "Status",
@@ -32,16 +36,19 @@ _SCENARIO_COLUMNS = {
     "gap": "Gap",
     "true_cost": "True cost",
     "saving_over_passive_percent": "Saving over passive (%)",
+    "aggregation_bound": "Aggregation costs at most",
     "undelivered_mwh": "Undelivered (MWh)",
     "violations": "Violations",
 }
 
 Tables = Mapping[str, pd.DataFrame]
+#: The name, the power by period, the colour and the hatching of a part of a stack.
+Layer = tuple[str, pd.Series, str, str]
 
 
-def commitment_page(name: str, files: Tables, horizon: Horizon, notes: Sequence[str] = ()) -> Page:
+def commitment_page(system: PowerSystem, files: Tables, notes: Sequence[str] = ()) -> Page:
     """`files` are the result tables by file name; `notes` are shown as warnings."""
-    scenarios, edges = files["scenarios.csv"], period_edges(horizon)
+    scenarios, edges = files["scenarios.csv"], period_edges(system.horizon)
     names = list(scenarios["scenario"])
     stems = ("commitment", "wind", "vpps", "reserves", "flows", "prices", "storage")
     tables = {stem: files[f"{stem}.csv"] for stem in stems}
@@ -56,6 +63,7 @@ def commitment_page(name: str, files: Tables, horizon: Horizon, notes: Sequence[
     beside = {"orientation": "v", "x": 1.01, "y": 1, "traceorder": "reversed"}
     sections = [
         _scenario_section(scenarios, frames, edges),
+        *method_sections(files, len(system.horizon)),
         Section(
             "Commitment",
             "A unit is online where its cell is coloured. The stack is the planned output; what "
@@ -68,7 +76,10 @@ def commitment_page(name: str, files: Tables, horizon: Horizon, notes: Sequence[
         Section(
             "Reserves",
             "The reserve that units and VPPs hold, against what is required.",
-            [chart("Upward above zero, downward below", "Reserve (MW)", _reserves)],
+            [
+                chart("Upward above zero, downward below", "Reserve (MW)", _reserves),
+                chart("By provider", "Reserve (MW)", _providers, barmode="relative", legend=beside),
+            ],
         ),
     ]
     if len(tables["storage"]):
@@ -76,23 +87,24 @@ def commitment_page(name: str, files: Tables, horizon: Horizon, notes: Sequence[
         sections.append(Section("Storage", "The stores on the transmission grid.", [stored]))
     if len(tables["flows"]):
         loading = {"rangemode": "tozero"}
+        maps = [grid_map(system, frames)] if len(system.buses) <= MOST_BUSES else []
         sections.append(
             Section(
                 "Congested lines",
                 "Flows at the forecast. A line keeps a margin for forecast errors, so its limit "
                 "can bind below 100 %. Where prices differ between buses, some limit binds.",
                 [
+                    *maps,
                     chart("Most loaded lines", "Flow (% of limit)", _lines, yaxis=loading),
                     chart("Nodal prices", "Price (currency/MWh)", _prices),
                     Table("Lines by peak flow", [_line_table(frame) for frame in frames]),
                 ],
             )
         )
-    control = Control("Scenario", names, names.index("offer") if "offer" in names else 0, False)
-    facts = _facts(tables, edges)
-    return Page(
-        f"Unit commitment of {name}", facts, control, sections, [*_warnings(scenarios), *notes]
-    )
+    first = next((at for at, name in enumerate(names) if name.startswith("offer")), 0)
+    control, facts = Control("Scenario", names, first, False), _facts(tables, edges)
+    title = f"Unit commitment of {system.data.name}"
+    return Page(title, facts, control, sections, [*_warnings(scenarios), *notes])
 
 
 def _facts(tables: Tables, edges: pd.DatetimeIndex) -> dict[str, str]:
@@ -151,18 +163,7 @@ def _states(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
 
 
 def _stack(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
-    output = _by_period(frame["commitment"], "unit", "p_mw")
-    order = output.sum().sort_values(ascending=False, kind="stable")
-    running = list(order.index[order > 0])
-    named, rest = running[:_MOST_UNITS_STACKED], running[_MOST_UNITS_STACKED:]
-    # Units are told apart by colour and, once the colours run out, by hatching.
-    colours = cycle(colour for colour in COLOURS if colour not in (ORANGE, GREY))
-    layers = [
-        (unit, output[unit], next(colours), "" if number < len(COLOURS) - 2 else "/")
-        for number, unit in enumerate(named)
-    ]
-    if rest:
-        layers.append((f"{len(rest)} other units", output[rest].sum(axis=1), GREY, ""))
+    layers = _unit_layers(_by_period(frame["commitment"], "unit", "p_mw"))
     for name, key, colour in (
         ("Wind, others", "wind", "#BBBBBB"),
         ("Storage", "storage", "#333333"),
@@ -170,13 +171,45 @@ def _stack(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
     ):
         if len(frame[key]):
             layers.append((name, frame[key].groupby("period")["p_mw"].sum(), colour, ""))
-    width = 950 * (edges[1] - edges[0]).total_seconds()  # plotly counts milliseconds
-    bars = [
-        trace(name, edges[:-1], power, type="bar", offset=0, width=width)
-        | {"marker": {"color": colour, "pattern": {"shape": hatch}}}
-        for name, power, colour, hatch in layers
-    ]
+    bars = [_bar(edges, *layer) for layer in layers]
     return [*bars, steps("Demand", edges, frame["reserves"]["demand_mw"], "#000000")]
+
+
+def _providers(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
+    ways = ("reserve_up_mw", "reserve_down_mw")
+    both = pd.concat([_by_period(frame["commitment"], "unit", way) for way in ways])
+    layers = _unit_layers(both)
+    for (name, vpp), hatch in zip(frame["vpps"].groupby("vpp", sort=False), cycle(_HATCHES)):
+        layers.append((f"VPP {name}", pd.concat([vpp[way] for way in ways]), ORANGE, hatch))
+    bars = []
+    for name, mw, *look in layers:
+        up, down = mw.to_numpy().reshape(2, -1)
+        twin = {"legendgroup": str(len(bars))}
+        bars.append(_bar(edges, name, up, *look) | twin)
+        bars.append(_bar(edges, name, -down, *look) | twin | {"showlegend": False})
+    return bars
+
+
+def _unit_layers(power: pd.DataFrame) -> list[Layer]:
+    """The largest units, and the sum of the others."""
+    order = power.sum().sort_values(ascending=False, kind="stable")
+    running = list(order.index[order > _NEGLIGIBLE_MW])
+    named, rest = running[:_MOST_UNITS_STACKED], running[_MOST_UNITS_STACKED:]
+    # Units are told apart by colour and, once the colours run out, by hatching.
+    colours = cycle(colour for colour in COLOURS if colour not in (ORANGE, GREY))
+    layers = [
+        (unit, power[unit], next(colours), "" if number < len(COLOURS) - 2 else "/")
+        for number, unit in enumerate(named)
+    ]
+    if rest:
+        layers.append((f"{len(rest)} other units", power[rest].sum(axis=1), GREY, ""))
+    return layers
+
+
+def _bar(edges: pd.DatetimeIndex, name: str, power: Any, colour: str, hatch: str) -> Trace:
+    width = 950 * (edges[1] - edges[0]).total_seconds()  # plotly counts milliseconds
+    marker = {"color": colour, "pattern": {"shape": hatch}}
+    return trace(name, edges[:-1], power, type="bar", offset=0, width=width, marker=marker)
 
 
 def _reserves(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:

@@ -21,11 +21,13 @@ from vppmodels.solvers.milp import Milp, solve_milp
 MODELS = ("offer", "paper", "detailed")
 
 
-def most_reserve(case, kind, up_prices, down_prices, energy_prices=None, units=12):
+def most_reserve(case, kind, up_prices, down_prices, energy_prices=None, units=12, sustained=None):
     """Output, up and down reserve by period, at the best profit."""
     model = pyo.ConcreteModel()
     vpp = model.vpp = plant_block(case, kind, units=units, exact=True)
-    model.reserve = VppReserve(moves=find_moves(vpp), periods=range(len(up_prices)))
+    model.reserve = VppReserve(
+        moves=find_moves(vpp), periods=range(len(up_prices)), sustained=sustained
+    )
     parts = vpp.p, model.reserve.up, model.reserve.down
     prices = np.zeros(len(up_prices)) if energy_prices is None else energy_prices
     income = zip(parts, (prices, up_prices, down_prices), strict=True)
@@ -109,3 +111,25 @@ def test_grouped_ders_hold_reserve_that_they_can_deliver(fleet):
     assert (up + down).sum() > 0.004
     patterns = [np.ones(8), -np.ones(8), *rng.choice([-1, 1], (6, 8))]
     assert not undeliverable(case, "detailed", called(p, up, down, patterns))
+
+
+def test_reserve_that_must_last_two_hours_is_held_all_day():
+    case = small_case(battery(power=5, e_final_mwh=None), load=0, periods=6)
+    _, up, down = most_reserve(case, "detailed", [1] * 6, [1] * 6, sustained=2)
+    assert (up + down).sum() == pytest.approx(6 * 2.0 / 2)
+
+
+@pytest.mark.parametrize(
+    ("fleet", "kind"), [(batteries, "offer"), (coolers, "detailed"), (cars, "offer")]
+)
+def test_calls_within_the_stated_time_are_deliverable(fleet, kind):
+    rng = np.random.default_rng(0)
+    case = single_bus_day(fleet(3, 8), 8)
+    prices = (*rng.uniform(30, 60, (2, 8)), rng.uniform(60, 80, 8))
+    p, up, down = most_reserve(case, kind, *prices, sustained=2)
+    assert (up + down).sum() > np.sum(most_reserve(case, kind, *prices)[1:])
+    patterns = [rng.permutation([1, 1, -1, -1, 0, 0, 0, 0]) for _ in range(4)]
+    patterns += [way * np.isin(range(8), mw.argsort()[-2:]) for way, mw in ((1, up), (-1, down))]
+    patterns += [np.full(8, way / 4) for way in (1, -1)]
+    assert not undeliverable(case, "detailed", called(p, up, down, patterns))
+    assert undeliverable(case, "detailed", called(p, up, down, [np.ones(8), -np.ones(8)]))
