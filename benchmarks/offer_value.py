@@ -43,7 +43,7 @@ FLEETS: dict[str, Callable[[int], list[Any]]] = {
 }
 
 
-def belgian_prices() -> pd.Series:
+def market_prices() -> pd.Series:
     file = Path(os.environ["VPPMODELS_TEST_DATA"], "prices", "belgium_hourly.csv")
     return pd.read_csv(file, index_col="time", parse_dates=True)["price_per_mwh"]
 
@@ -67,7 +67,7 @@ def references(best: Callable[[Floats], Any], days: Floats, past: Floats, hours:
 
 
 def measure(name: str, options: argparse.Namespace) -> None:
-    periods, prices = options.periods, belgian_prices()
+    periods, prices = options.periods, market_prices()
     hours, ders = 24 / periods if periods <= 96 else 1.0, FLEETS[name](periods)
     days = test_days(prices, options.days, periods, hours)
     past = test_days(prices.shift(365, freq="D"), 120, periods, hours)

@@ -83,7 +83,7 @@ class ConstraintMatrix(IndexedConstraint):
         for at, one in enumerate(matrices[: self._expanded]):
             lower, upper = np.full((2, len(one.upper)), [[-np.inf], [np.inf]])
             for i in one.bounded:
-                if (index := _index(one.key, i)) in others and others[index].active:
+                if (index := row_index(one.key, i)) in others and others[index].active:
                     low, body, high = others[index].to_bounded_expression(evaluate_bounds=True)
                     if (shift := _constant_between(body, self._bodies[one.key, i])) is not None:
                         lower[i] = -np.inf if low is None else low - shift
@@ -106,7 +106,7 @@ class ConstraintMatrix(IndexedConstraint):
                     span = slice(*rows.indptr[i : i + 2])
                     body = weighted_sum(rows.data[span], [one.terms[j] for j in rows.indices[span]])
                 self._bodies[one.key, i] = body
-                self[_index(one.key, i)] = (finite(lower[i]), body, finite(upper[i]))
+                self[row_index(one.key, i)] = (finite(lower[i]), body, finite(upper[i]))
         return self._constraints
 
     @_data.setter
@@ -114,7 +114,8 @@ class ConstraintMatrix(IndexedConstraint):
         self._constraints = constraints
 
 
-def _index(key: Hashable, i: int) -> tuple[Any, ...]:
+def row_index(key: Hashable, i: int) -> tuple[Any, ...]:
+    """Pyomo's index of constraint `i` of the matrix `key`."""
     return (*key, i) if isinstance(key, tuple) else (key, i)
 
 

@@ -15,7 +15,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array, vstack
 
-from vppmodels.solvers.constraint_matrix import ConstraintMatrix, Matrix
+from vppmodels.solvers.constraint_matrix import ConstraintMatrix, Matrix, row_index
 from vppmodels.solvers.errors import NotLinearError
 from vppmodels.solvers.program import LinearProgram, Vector, widened
 
@@ -49,7 +49,7 @@ class Compiled:
     def rows(self) -> list[ConstraintData]:
         """The constraints as Pyomo has them, which builds the expressions of every matrix."""
         return [
-            one.component[one.matrix.key, one.i] if isinstance(one, MatrixRow) else one
+            one.component[row_index(one.matrix.key, one.i)] if isinstance(one, MatrixRow) else one
             for one in self.origins
         ]
 

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
 
+from vppmodels.solvers.lazy import Rows
 from vppmodels.solvers.program import LinearProgram, Vector
 from vppmodels.solvers.warm import WarmSolver
 
+# Rows that are tested by LPs for each one that may stay; most are implied by a few together.
 _CANDIDATES = 4
-_REDUNDANT = 1e-9
+_REDUNDANT = 1e-9  # below the solvers' tolerance
 
 
 def reduce_rows(
@@ -33,15 +36,6 @@ def reduce_rows(
     return merge_rows(matrix[needed], upper[needed], box, most, mixes=mixes)
 
 
-def _greatest(matrix: Vector, box: tuple[Vector, Vector], mixes: Sequence[range]) -> Vector:
-    low, high = np.array(box)
-    greatest = np.zeros(len(matrix))
-    for mix in mixes:
-        greatest += matrix[:, mix.start : mix.stop].max(axis=1, initial=0.0)
-        low[mix], high[mix] = 0.0, 0.0
-    return np.asarray(greatest + matrix @ (low + high) / 2 + np.abs(matrix) @ (high - low) / 2)
-
-
 def merge_rows(
     matrix: Vector,
     upper: Vector,
@@ -51,38 +45,78 @@ def merge_rows(
     mixes: Sequence[range] = (),
 ) -> tuple[Vector, Vector]:
     """`reduce_rows` without LPs: keep the row worst covered, until all are within `tolerance`."""
-    uncovered = _greatest(matrix, box, mixes) - upper
-    leader = np.full(len(upper), -1)
-    kept: list[int] = []
-    while most is None or len(kept) < most:
-        # A row with no leader cannot borrow the tolerance: nothing would be tightened for it.
-        urgency = uncovered - np.where(leader < 0, _REDUNDANT, tolerance + _REDUNDANT)
-        if urgency.max(initial=0.0) <= 0:
+    excess = _Excess(matrix, upper, box, mixes)
+    uncovered, leader = excess.alone, np.full(len(upper), -1)
+    # A row with no leader cannot borrow the tolerance: nothing would be tightened for it.
+    rows, kept = np.flatnonzero(uncovered > _REDUNDANT), list[int]()
+    while len(rows) and (most is None or len(kept) < most):
+        urgency = uncovered[rows] - tolerance * bool(kept)
+        if urgency.max() <= _REDUNDANT:
             break
-        kept.append(row := int(urgency.argmax()))
-        gaps = _greatest(matrix - matrix[row], box, mixes) - (upper - upper[row])
-        better = np.where(leader < 0, uncovered > _REDUNDANT, gaps < uncovered)
-        uncovered[better], leader[better] = gaps[better], row
+        kept.append(row := int(rows[urgency.argmax()]))
+        gaps = excess.under(rows, matrix[row], upper[row])
+        better = (leader[rows] < 0) | (gaps < uncovered[rows])
+        uncovered[rows[better]], leader[rows[better]] = gaps[better], row
+        rows = rows[uncovered[rows] > _REDUNDANT]
     tightening = np.zeros(len(upper))
-    np.maximum.at(tightening, leader[leader >= 0], uncovered[leader >= 0])
+    np.maximum.at(tightening, leader[rows], uncovered[rows])
     return matrix[kept], (upper - tightening)[kept]
 
 
+class _Excess:
+    """Bounds on how far the rows can be exceeded inside the box."""
+
+    def __init__(
+        self, matrix: Vector, upper: Vector, box: tuple[Vector, Vector], mixes: Sequence[range]
+    ) -> None:
+        low, high = np.array(box)
+        for mix in mixes:
+            low[mix], high[mix] = 0.0, 0.0
+        self._middle, self._radius = (low + high) / 2, (high - low) / 2
+        self._at_middle, self._spans = matrix @ self._middle - upper, matrix * self._radius
+        self._mixed = [(mix, matrix[:, mix]) for mix in mixes]
+        self.alone = self.under(np.arange(len(upper)), np.zeros(len(low)), 0.0)
+
+    def under(self, rows: Rows, other: Vector, bound: float) -> Vector:
+        """The bounds for some rows, given that `other @ x <= bound`."""
+        found = self._at_middle[rows] - (other @ self._middle - bound)
+        found += cdist(self._spans[rows], [other * self._radius], "cityblock")[:, 0]
+        for mix, own in self._mixed:
+            found += (own[rows] - other[mix]).max(axis=1, initial=0.0)
+        return np.asarray(found)
+
+
 def _needed(
-    matrix: Vector, upper: Vector, box: tuple[Vector, Vector], solver: str, mixes: Sequence[range]
+    matrix: Vector,
+    upper: Vector,
+    box: tuple[Vector, Vector],
+    solver: str,
+    mixes: Sequence[range],
 ) -> list[int]:
-    """The rows that the others do not imply."""
+    """Rows that imply the others.
+
+    Each LP pushes one row as far as the kept ones allow, and the row most broken there is kept.
+    Its duals sum the kept rows to one that also implies many of that row's neighbours.
+    """
     if len(upper) < 2:
         return list(range(len(upper)))
-    program = LinearProgram(csr_array(matrix), np.full(len(upper), -np.inf), upper, *box)
-    lp = WarmSolver(program, solver)
-    for mix in mixes:
-        lp.add_rows(np.isin(np.arange(mix.stop), mix)[None], -np.inf, 1.0)
-    needed = []
-    for row in reversed(range(len(upper))):
-        lp.set_row_bounds(row, -np.inf, np.inf)
-        result = lp.minimise(-matrix[row])
-        if not result.has_solution or -result.objective > upper[row] + _REDUNDANT:
-            lp.set_row_bounds(row, -np.inf, upper[row])
-            needed.append(row)
-    return needed[::-1]
+    excess, width = _Excess(matrix, upper, box, mixes), matrix.shape[1]
+    sums = np.array([np.isin(np.arange(width), mix) for mix in mixes], float).reshape(-1, width)
+    sides = np.full(len(mixes), -np.inf), np.ones(len(mixes))
+    lp, kept = WarmSolver(LinearProgram(csr_array(sums), *sides, *box), solver), list[int]()
+    doubt = excess.alone
+    while len(rows := np.flatnonzero(doubt > _REDUNDANT)):
+        result = lp.minimise(-matrix[pushed := doubt.argmax()])
+        if not result.has_solution:
+            break
+        duals = np.maximum(-result.row_duals[len(mixes) :], 0.0)
+        implied = excess.under(rows, duals @ matrix[kept], float(duals @ upper[kept]))
+        doubt[rows] = np.minimum(doubt[rows], implied)
+        broken = matrix[rows] @ result.x - upper[rows]
+        if matrix[pushed] @ result.x <= upper[pushed] + _REDUNDANT:
+            doubt[pushed] = 0.0
+        if broken.max() > _REDUNDANT:
+            kept.append(row := int(rows[broken.argmax()]))
+            lp.add_rows(matrix[[row]], -np.inf, upper[row])
+            doubt[row] = 0.0
+    return sorted([*kept, *rows.tolist()])

@@ -1,6 +1,6 @@
 """The linear network with an allowance for what the AC equations add."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from vppmodels.blocks.common.component import farthest_corner, finite, weighted_
 from vppmodels.data.offer.network import AddedLimits, Losses, PeriodNetwork
 from vppmodels.solvers.constraint_matrix import ConstraintMatrix
 
+# For a file that does not say.
 _CHORDS_EACH_WAY = 3
 
 
@@ -40,7 +41,9 @@ class LossAwareNetworkData(BlockData):
         inputs: Sequence[Sequence[Any]],
         lowest: Sequence[Sequence[Any]] | None = None,
         added: AddedLimits | None = None,
+        further: Mapping[int, Any] | None = None,
     ) -> None:
+        """`further` has MW that are lost besides in some periods, and join `least_loss`."""
         periods = range(len(limits))
         self.p, self.q = pyo.Var(periods), pyo.Var(periods)
         for name in ("loss", "unmet", "mode", "square"):
@@ -53,7 +56,7 @@ class LossAwareNetworkData(BlockData):
             pcc, squares = period.pcc.reshape(2, len(z)), []
             rows = period.matrix.reshape(len(period.bounds), len(z))
             if period.losses:
-                squares = self._add_losses(t, period.losses, z)
+                squares = self._add_losses(t, period.losses, z, (further or {}).get(t, 0.0))
                 rows = np.hstack(
                     [rows, period.losses.row_curvature.reshape(len(rows), len(squares))]
                 )
@@ -91,14 +94,14 @@ class LossAwareNetworkData(BlockData):
             corner = farthest_corner(matrix.data[span], *sides)
             self.added[i] = (None, weighted_sum(matrix.data[span], corner), bound)
 
-    def _add_losses(self, t: int, losses: Losses, z: Sequence[Any]) -> list[Any]:
+    def _add_losses(self, t: int, losses: Losses, z: Sequence[Any], further: Any) -> list[Any]:
         """Add the rows of one period; return its squares."""
         squares = []
         for r, (least, most) in enumerate(zip(losses.mode_min, losses.mode_max, strict=True)):
             mode, square = self.mode[t, r], self.square[t, r]
             mode.bounds, square.bounds = (float(least), float(most)), (0.0, None)
             self.mode_of[t, r] = mode == weighted_sum(losses.modes[r], z, losses.mode_offset[r])
-            steps = np.linspace(0, 1, _CHORDS_EACH_WAY + 1)
+            steps = np.linspace(0, 1, (losses.chords[r] if losses.chords else _CHORDS_EACH_WAY) + 1)
             ends = np.unique(np.outer([least, most], steps))
             for j, (u, v) in enumerate(pairwise(ends.tolist())):
                 self.chord[t, r, j] = square >= (u + v) * mode - u * v
@@ -107,7 +110,7 @@ class LossAwareNetworkData(BlockData):
             self.loss[t, k].bounds = (min(float(losses.constant[k]), 0.0), float(losses.cap[k]))
             self.unmet[t, k].bounds = (0.0, float(losses.unmet_cap[k]))
             least = weighted_sum(losses.curvature[k], squares, losses.constant[k])
-            self.least_loss[t, k] = self.loss[t, k] + self.unmet[t, k] >= least
+            self.least_loss[t, k] = self.loss[t, k] + self.unmet[t, k] >= least + (further, 0.0)[k]
         self.cost[t] = losses.unmet_price * (self.unmet[t, 0] + self.unmet[t, 1])
         return squares
 

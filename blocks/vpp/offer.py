@@ -49,6 +49,10 @@ class OfferBlockData(BlockData):
         }
         self.cost = pyo.Expression(self.periods, rule=costs)
 
+    def lp_values(self) -> list[tuple[Any, float]]:
+        """The values of binaries that make the exact block its LP, once the rest are relaxed."""
+        return [pair for holder in self.unit.values() for pair in holder.virtual.lp_values()]
+
     def outputs(self, t: int, *, lossless: bool = False) -> list[Any]:
         """Every unit's p, then q, then further inputs; if `lossless`, for the linear network."""
         blocks = [holder.virtual for holder in self.unit.values()]

@@ -79,6 +79,16 @@ class VirtualUnitBlockData(BlockData):
             found.append(self.output_cost.discharge[t])
         return found + (list(self.weight.values()) if self._unit.trajectories else [])
 
+    def lp_values(self) -> list[tuple[Any, float]]:
+        """The values of binaries that make the exact block its LP, once the rest are relaxed."""
+        store, days, found = self._unit.store, self._unit.trajectories, []
+        if store is not None and store.lossy:
+            signs = store.discharging or [False] * len(self.own_p)
+            found += [(way, float(signs[way.index()])) for way, _ in self.energy.switches()]
+        if days is not None:
+            found += [(self.weight[k], 0.0) for k, alone in enumerate(days.exclusive) if alone]
+        return found
+
     def _add_envelope(self, unit: VirtualUnit, hours: float, banded: bool) -> None:
         periods = range(len(unit.charts))
         self.own_p, self.q = pyo.Var(periods), pyo.Var(periods)

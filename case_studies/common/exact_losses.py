@@ -9,10 +9,9 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.blocks.common.store import stores_of
 from vppmodels.solvers.catalogue import Status
-from vppmodels.solvers.lazy import LazySolver, hold_back, lazy_solver
-from vppmodels.solvers.matrix import compile_block
+from vppmodels.solvers.lazy import LazySolver, hold_back
+from vppmodels.solvers.matrix import Compiled, MatrixRow, compile_block
 from vppmodels.solvers.milp import Milp, solve_milp
-from vppmodels.solvers.program import LinearProgram
 
 # A solution this near its bound, as a part of the money that it turns over, counts as optimal.
 _GAP = 1e-5
@@ -20,9 +19,11 @@ _GAP = 1e-5
 _SEARCH_SECONDS = 30.0
 # Signs settle in two or three passes; more would only chase ties.
 _SIGN_PASSES = 4
-# From so many on, the sides of capability curves wait until they are crossed; most never bind.
-_MANY_SIDES = 4000
-_DENSE = 40  # entries of a network's constraint, which then waits too
+# The entries from which a constraint is one of the network's, and not the side of a curve.
+_LONG = 5
+
+#: Binaries, each with a value.
+Fixed = Sequence[tuple[Any, float]]
 
 logger = logging.getLogger(__name__)
 
@@ -48,16 +49,15 @@ class ExactLosses:
             (matrix[count:], offset[count:]),
         )
         self._weighted: dict[int, Any] = {}
-        self._lp = _lazy_solver(compiled.program, solver)
+        self._lp = _lazy_solver(compiled, solver)
         place = {id(v): j for j, v in enumerate(compiled.columns) if v.is_integer()}
+        self._place = dict(place)
         self._signs = np.array([place.pop(id(way)) for way, _ in signs], dtype=np.intp)
         self._choices = np.array(list(place.values()), dtype=np.intp)
 
     def minimise(self, weights: Floats) -> Floats | None:
         """The best columns for `weights` on the first outputs; None if there is no solution."""
-        if len(weights) not in self._weighted:
-            self._weighted[len(weights)] = self._outputs[0][: len(weights)].T.tocsr()
-        cost = self._weighted[len(weights)] @ weights
+        cost = self._cost(weights)
         relaxed = self._lp.minimise(cost)
         if not relaxed.has_solution:
             return None
@@ -70,15 +70,27 @@ class ExactLosses:
             return self._searched(cost, turnover - relaxed.objective, x)
         return x
 
+    def minimise_fixed(self, weights: Floats, fixed: Fixed) -> Floats | None:
+        """The same for the LP in which some binaries have given values and the rest are relaxed."""
+        columns, values = [self._place[id(one)] for one, _ in fixed], [v for _, v in fixed]
+        self._lp.solver.set_column_bounds(columns, values, values)
+        result = self._lp.minimise(self._cost(weights))
+        self._lp.solver.set_column_bounds(columns, 0.0, 1.0)
+        return result.x if result.has_solution else None
+
     def least(self, weights: Floats) -> float:
         """A lower bound on that weighted sum, from the LP with its binaries relaxed."""
-        matrix, offset = (part[: len(weights)] for part in self._outputs)
-        relaxed = self._lp.minimise(matrix.T @ weights)
+        relaxed, offset = self._lp.minimise(self._cost(weights)), self._outputs[1][: len(weights)]
         return float(relaxed.objective + offset @ weights) if relaxed.has_solution else -np.inf
 
     def values(self, x: Floats) -> Floats:
         """The outputs at these columns."""
         return np.asarray(self._outputs[0] @ x + self._outputs[1])
+
+    def _cost(self, weights: Floats) -> Floats:
+        if len(weights) not in self._weighted:
+            self._weighted[len(weights)] = self._outputs[0][: len(weights)].T.tocsr()
+        return np.asarray(self._weighted[len(weights)] @ weights)
 
     def _rounded(self, cost: Floats, relaxed: Floats, enough: float) -> Floats | None:
         """The best solution with the binaries fixed, each time to the signs of the one before."""
@@ -116,12 +128,12 @@ class ExactLosses:
         return result.x if result.has_solution else start
 
 
-def _lazy_solver(program: LinearProgram, solver: str) -> LazySolver:
-    lengths = np.diff(program.matrix.indptr)
-    unbounded = np.isinf(program.col_lower) | np.isinf(program.col_upper)
-    sides = np.isinf(program.row_lower) & (lengths == 2) & (abs(program.matrix) @ unbounded == 0)
-    if sides.sum() < _MANY_SIDES:
-        return lazy_solver(program, solver)
-    rest, waiting = hold_back(program, sides, at_once=int(sides.sum()) // 8)
-    rest, dense = hold_back(rest, np.isinf(rest.row_lower) & (lengths[~sides] > _DENSE))
-    return LazySolver(rest, [waiting, dense], solver)
+def _lazy_solver(compiled: Compiled, solver: str) -> LazySolver:
+    """The sides of capability curves and the network's limits wait; few of either ever bind."""
+    program = compiled.program
+    waits = np.array([isinstance(one, MatrixRow) for one in compiled.origins], dtype=bool)
+    waits &= np.isinf(program.row_lower)
+    long = np.diff(program.matrix.indptr) >= _LONG
+    rest, sides = hold_back(program, waits & ~long, at_once=len(waits))
+    rest, limits = hold_back(rest, waits[~waits | long])
+    return LazySolver(rest, [sides, limits], solver)

@@ -45,8 +45,7 @@ def price_days(plant: Plant) -> PriceDays:
     rng, horizon = np.random.default_rng(0), plant.horizon
     past = plant.market.past[-_MOST_PAST:]
     if len(past) < _FEWEST_PAST:
-        level = float(np.abs(past).mean()) if past.any() else _cost_level(plant)
-        days = usual_days(horizon, _TUNING_DAYS + _TEST_DAYS, level, rng)
+        days = usual_days(horizon, _TUNING_DAYS + _TEST_DAYS, price_level(plant), rng)
         return PriceDays(days[_TEST_DAYS:], days[:_TEST_DAYS], float(days.mean()), False)
     # Rows of a horizon longer than a day overlap, so whole stretches are kept out, with a gap.
     length = int(np.ceil(len(horizon) * horizon.hours / 24 - 1e-9))
@@ -110,8 +109,10 @@ def usual_days(horizon: Horizon, count: int, level: float, rng: np.random.Genera
     return np.asarray(level * rng.lognormal(-0.08, 0.4, (count, 1)) * days)
 
 
-def _cost_level(plant: Plant) -> float:
-    """The mean marginal cost of the plant's generators, if that could be a market's level."""
+def price_level(plant: Plant) -> float:
+    """The mean size of past prices, or the generators' marginal cost if that could be one."""
+    if (past := plant.market.past[-_MOST_PAST:]).any():
+        return float(np.abs(past).mean())
     costs = np.array([der.cost_per_mwh + der.cost_per_mw2h * der.p_max_mw for der in plant.ders])
     weights = np.array([max(der.p_max_mw, 0.0) for der in plant.ders]) * np.maximum(costs, 0.0)
     level = float(weights @ costs / weights.sum()) if weights.any() else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.common.exact_losses import ExactLosses
+from vppmodels.case_studies.common.exact_losses import ExactLosses, Fixed
 
 
 class PriceTaker:
@@ -18,7 +18,7 @@ class PriceTaker:
 
     def __init__(
         self,
-        block: pyo.Block,
+        block: Any,
         hours: float,
         solver: str = "highs",
         *,
@@ -26,7 +26,7 @@ class PriceTaker:
         watch: Iterable[Any] = (),
     ) -> None:
         model = pyo.ConcreteModel()
-        model.vpp = block
+        self.block = model.vpp = block
         outputs = [part[t] for part in (block.p, block.q, block.cost) for t in block.periods]
         self._hours, self._lp = hours, ExactLosses(model, [*outputs, *watch], solver, search=search)
         self.watched: Floats = np.zeros(0)
@@ -36,15 +36,21 @@ class PriceTaker:
         """The nonzeros of the block's constraints."""
         return int(self._lp.compiled.program.matrix.nnz)
 
-    def best(self, prices: Floats) -> tuple[Floats, float] | None:
-        """(P, Q) by period and the cost that the block claims; None if the block is empty."""
-        count = len(prices)
-        if (x := self._lp.minimise(np.concatenate([-prices, 0 * prices, np.ones(count)]))) is None:
+    def best(self, prices: Floats, fixed: Fixed | None = None) -> tuple[Floats, float] | None:
+        """(P, Q) by period and the cost that the block claims; None if the block is empty.
+
+        With `fixed`, those binaries have the given values, and the others are relaxed.
+        """
+        count, lp = len(prices), self._lp
+        weights = np.concatenate([-prices, 0 * prices, np.ones(count)])
+        if (
+            x := lp.minimise(weights) if fixed is None else lp.minimise_fixed(weights, fixed)
+        ) is None:
             return None
-        p, q, cost, self.watched = np.split(self._lp.values(x), [count, 2 * count, 3 * count])
+        p, q, cost, self.watched = np.split(lp.values(x), [count, 2 * count, 3 * count])
         return np.column_stack([p, q]), float(cost.sum() * self._hours)
 
-    def profit(self, prices: Floats) -> float:
+    def profit(self, prices: Floats, fixed: Fixed | None = None) -> float:
         """Revenue less cost at the best schedule; minus infinity if there is none."""
-        best = self.best(prices)
+        best = self.best(prices, fixed)
         return -np.inf if best is None else float(self._hours * prices @ best[0][:, 0] - best[1])

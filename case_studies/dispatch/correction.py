@@ -15,7 +15,8 @@ from vppmodels.errors import InfeasibleError, LoadFlowError
 
 _ROUNDS, _PATIENT_ROUNDS = 28, 14  # the other 14 shrink a step to 0.35**14, below `_PCC_ERROR`
 # After these rounds the steps of a period that is met shrink: lower losses give way to convergence.
-_FREE_ROUNDS = 3
+# With three, a day of cigre15 cost 1 % more.
+_FREE_ROUNDS = 7
 # Of the DERs' total range, in MW; and in the scale of `row_weights`, about 1e-6 p.u.
 _PCC_ERROR, _LIMIT_ERROR = 1e-6, 1e-4
 

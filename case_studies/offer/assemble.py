@@ -76,7 +76,11 @@ def _rewritten(limits: PeriodNetwork, rule: Rule, t: int) -> PeriodNetwork:
     )
     pcc[:, loose], modes[:, loose], matrix[:, loose] = 0.0, 0.0, np.maximum(matrix[:, loose], 0.0)
     if losses is not None:
-        changes = {"modes": modes, "mode_offset": losses.mode_offset + offsets[1]}
+        changes = {
+            "modes": modes,
+            "mode_offset": losses.mode_offset + offsets[1],
+            "imbalance": None,
+        }
         losses = losses.model_copy(update=changes)
     return PeriodNetwork(
         pcc=pcc,

@@ -9,16 +9,11 @@ import pyomo.environ as pyo
 from vppmodels.blocks.common.store import with_exact_losses
 from vppmodels.blocks.vpp.loss_aware import LossAwareVpp
 from vppmodels.blocks.vpp.offer import OfferBlock
-from vppmodels.case_studies.common.price_days import price_days
 from vppmodels.case_studies.offer.allowance import added_limits
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.offer.network import PeriodNetwork
 from vppmodels.data.offer.schema import OFFER_FORMAT, Offer, VirtualUnit
 from vppmodels.solvers.mps import mps_text
-
-# MW lost for each MW by which a phase departs from its DER's mean. The allowance's few modes miss
-# these losses, so without a price the optimum would earn by circulating power between phases.
-_IMBALANCE_LOSS = 0.03
 
 
 def offer_model(offer: Offer, *, exact: bool = False) -> pyo.ConcreteModel:
@@ -41,8 +36,6 @@ def detailed_block(plant: Plant, limits: Sequence[PeriodNetwork], *, exact: bool
     """Every DER under the offer's network; if `exact`, with binaries for storage losses."""
     block = LossAwareVpp(plant=plant, limits=limits, added=added_limits(plant))
     block.construct()
-    if any(period.losses for period in limits):
-        block.price_imbalance(plant, _IMBALANCE_LOSS * abs(price_days(plant).flat))
     return with_exact_losses(block) if exact else block
 
 

@@ -38,8 +38,9 @@ __all__ = ["OfferResult", "allowed_limits", "compute_offer"]
 # Price days that every DER answers: at least enough to judge a group on, and at most what
 # 30 million numbers or 10,000 small LPs allow, so that time and memory stay bounded.
 _FEWEST_DAYS, _MOST_DAYS, _MOST_NUMBERS, _MOST_LPS = 36, 280, 3e7, 1e4
-# On a feeder each trajectory has a coefficient in every constraint, so there is room for fewer.
-_FEEDER_DAYS = 96
+# On a feeder each trajectory has a coefficient in every constraint, so there is room for fewer:
+# so many periods in all, which are 96 days of hours.
+_FEEDER_PERIODS = 2304
 # An offer that keeps less than this is tried again with the phases of its DERs apart.
 _POOR = 0.5
 
@@ -79,7 +80,7 @@ class OfferStudy:
         """The best offer with at most so many units."""
         plant, days, best = self._plant, self._days, None
         for offer, rule, taker in self._offers(units):
-            value = measure(offer, taker, self._optimum, days, self._solver)
+            value = measure(offer, taker, self._optimum, days)
             if best is None or value.kept > best.value_kept:
                 best = OfferResult(
                     plant, offer, rule, self._limits, value, days.tuning.mean(axis=0)
@@ -138,13 +139,13 @@ class OfferStudy:
         plant, tuning, count = self._plant, self._days.tuning, _FEWEST_DAYS
         if len(ders) > units:
             allowed = min(
-                _FEEDER_DAYS if plant.feeder else _MOST_DAYS,
+                _FEEDER_PERIODS / len(plant.horizon) if plant.feeder else _MOST_DAYS,
                 _MOST_NUMBERS / sum(len(der.most) * (1 + der.lossy) for der in ders),
                 _MOST_LPS / max(sum(map(needs_lp, ders)), 1),
             )
             count = max(int(allowed), count)
         # Some days are solved for the whole plant, so that they suit its shared limits.
-        planned = (1 + 2 * self._optimum.days // 3 * (len(ders) > units)) * self._optimum.whole
+        planned = self._optimum.planned if len(ders) > units else int(self._optimum.whole)
         checks = min(count // 4, 32)
         typical = [
             typical_days(tuning[checks:], n)
@@ -152,6 +153,8 @@ class OfferStudy:
             if n > 0
         ]
         prices = np.vstack([baseline_prices(self._days), *typical, tuning[:checks]])
+        # The most typical day is the mean one, which the offer's measure solves as well.
+        prices[1] = tuning.mean(axis=0)
         return Plan(prices, planned, checks, tuning, plant.horizon.hours)
 
     def _infeasible(self) -> InfeasibleError:

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from vppmodels.arrays import Floats
-from vppmodels.blocks.vpp.offer import OfferBlock
 from vppmodels.case_studies.common.price_days import PriceDays
 from vppmodels.case_studies.common.price_taker import PriceTaker
 from vppmodels.case_studies.offer.der_form import der_forms
@@ -20,12 +19,11 @@ from vppmodels.data.offer.network import PeriodNetwork
 from vppmodels.data.offer.schema import Offer
 from vppmodels.errors import InfeasibleError
 
-# DER phases times periods up to which the whole plant is solved as one LP, in about a second a day.
-_WHOLE_PLANT = 20_000
-# Test days for such a plant. The figure then varies by about a point with the choice of days.
-_WHOLE_PLANT_DAYS = 12
-# From this size on, half as many days are solved, as each takes a second.
-_LARGE_PLANT = 2000
+# By DER phases times periods, the days on which the whole plant is solved to give trajectories, and
+# to test the offer. A day takes 0.1 s at the first size and 3 s at the last; beyond it, none is.
+_WHOLE_PLANT_DAYS = {1500: (5, 6), 6000: (2, 3)}
+# Test days for a larger plant with shared limits, whose offer is slow to schedule too.
+_FEW_DAYS = 3
 # DERs that answer the test days at one time, which bounds the memory.
 _BATCH = 1000
 
@@ -62,17 +60,16 @@ class Optimum:
         added = bool(plant.limits) or plant.formulation.changes_blocks
         self.coupled = added or any(len(one.bounds) or one.losses for one in limits)
         size = len(plant.der_phases) * len(limits)
+        counts = [days for most, days in _WHOLE_PLANT_DAYS.items() if 0 < size <= most]
         #: Whether it is solved as one LP, and not DER by DER.
-        self.whole = self.coupled and 0 < size <= _WHOLE_PLANT
-        #: On how many days it is worth solving under shared limits.
-        self.days = _WHOLE_PLANT_DAYS // (2 if size >= _LARGE_PLANT else 1)
+        self.whole = self.coupled and bool(counts)
+        #: On how many days it is worth solving under shared limits: to build, and to test.
+        self.planned, self.tested = counts[0] if self.whole else (0, _FEW_DAYS)
+        self._known: dict[bytes, tuple[Floats, float, Floats]] = {}
 
     def plant_days(self, prices: Floats) -> PlantDays:
         """The set-points and the DERs' costs on each day. It needs `whole`."""
-        found, periods = [], len(self._limits)
-        for day in prices:
-            self._best(day)
-            found.append(self._taker.watched)
+        found, periods = [self._best(day)[2] for day in prices], len(self._limits)
         x, costs = np.hsplit(np.array(found), [2 * len(self._plant.der_phases) * periods])
         return PlantDays(
             *(
@@ -85,7 +82,7 @@ class Optimum:
         """The power at the PCC by day and period, and the cost of each day."""
         if self.whole:
             days = [self._best(day) for day in prices]
-            return np.array([pcc[:, 0] for pcc, _ in days]), np.array([cost for _, cost in days])
+            return np.array([pcc[:, 0] for pcc, *_ in days]), np.array([day[1] for day in days])
         plant, ders = self._plant, der_forms(self._plant)
         p, cost = (
             np.zeros(prices.shape) + [one.pcc_offset[0] for one in self._limits],
@@ -98,10 +95,12 @@ class Optimum:
                 cost += plant.horizon.hours * own.cost().sum(axis=1)
         return p, cost
 
-    def _best(self, prices: Floats) -> tuple[Floats, float]:
-        if (best := self._taker.best(prices)) is None:
-            raise InfeasibleError("the plant has no feasible day")
-        return best
+    def _best(self, prices: Floats) -> tuple[Floats, float, Floats]:
+        if (key := prices.tobytes()) not in self._known:
+            if (best := self._taker.best(prices)) is None:
+                raise InfeasibleError("the plant has no feasible day")
+            self._known[key] = (*best, self._taker.watched)
+        return self._known[key]
 
     @cached_property
     def _taker(self) -> PriceTaker:
@@ -118,20 +117,16 @@ def baseline_prices(days: PriceDays) -> Floats:
     return np.asarray(days.flat + 1e-5 * (shape - shape.mean()))
 
 
-def measure(
-    offer: Offer, exact: PriceTaker, optimum: Optimum, days: PriceDays, solver: str
-) -> Value:
+def measure(offer: Offer, exact: PriceTaker, optimum: Optimum, days: PriceDays) -> Value:
     """`exact` schedules the offer with its binaries."""
-    tests = days.test[: optimum.days] if optimum.coupled else days.test
+    tests = _representative(days.test, days.flat, optimum.tested) if optimum.coupled else days.test
     # Of plans that are equal at the flat price, the baseline takes its energy first.
     flat, hours = days.flat + 1e-3 * np.linspace(-1, 1, offer.periods), offer.hours
     p, cost = optimum.schedules(np.vstack([flat, days.tuning.mean(axis=0), tests]))
     earned = hours * p @ tests.T - cost[:, None]
     baseline, fixed, best = earned[0], earned[1], earned[2:].diagonal()
-    mip = lp = np.array([exact.profit(prices) for prices in tests])
-    if offer.has_binaries:
-        taker = PriceTaker(OfferBlock(offer=offer), hours, solver)
-        lp = np.array([taker.profit(prices) for prices in tests])
+    models = [None, exact.block.lp_values()] if offer.has_binaries else [None]
+    mip, lp = np.array([[exact.profit(day, one) for one in models] for day in tests]).T[[0, -1]]
     mip, own = np.maximum(mip, lp), baseline
     if (apart := optimum.coupled and not optimum.whole) and (plan := exact.best(flat)):
         # That baseline ignores the shared limits, so the offer is set against its own.
@@ -142,3 +137,10 @@ def measure(
     parts = (mip - own, np.where(np.isfinite(lp), lp - own, 0.0), fixed - baseline)
     kept, by_lp, by_plan = [1.0 if worthless else float(part.mean() / value) for part in parts]
     return Value(kept, by_lp, by_plan, max(value, 0.0), len(tests), days.from_history, not apart)
+
+
+def _representative(days: Floats, flat: float, count: int) -> Floats:
+    """A day from each class of distance from the flat price, which a day's value grows with."""
+    distances = np.abs(days - flat).mean(axis=1)
+    classes = np.array_split(np.argsort(distances), min(count, len(days)))
+    return days[[own[np.abs(distances[own] - distances[own].mean()).argmin()] for own in classes]]

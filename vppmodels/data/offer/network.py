@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveInt, model_validator
 from scipy.sparse import csr_array
 
 from vppmodels.data.array_fields import Lower, Matrix, Upper, Vector, require_shapes
@@ -17,15 +17,19 @@ class Losses(InputModel):
     loss <= cap, and 0 <= unmet <= unmet_cap at `unmet_price` per MWh or Mvarh
 
     `unmet` is loss that no DER covers, by which the PCC may fall short. Each limit row gains
-    `row_curvature @ mode**2`.
+    `row_curvature @ mode**2`. Each mode's square is replaced by so many `chords` on either side of
+    0, by default three. Where the phases of DERs move apart, by `u` MW and Mvar in all,
+    `imbalance * u**2` more MW are lost; an offer has no use for that.
     """
 
     modes: Matrix
     mode_offset: Vector
     mode_min: Vector
     mode_max: Vector
+    chords: tuple[PositiveInt, ...] | None = None
     curvature: Matrix
     constant: Vector
+    imbalance: float | None = Field(default=None, ge=0)
     cap: Vector
     unmet_cap: Vector
     unmet_price: float = Field(ge=0)
@@ -36,6 +40,8 @@ class Losses(InputModel):
         modes, pair = (len(self.modes),), (2,)
         require_shapes(self, mode_offset=modes, mode_min=modes, mode_max=modes)
         require_shapes(self, curvature=pair + modes)
+        if self.chords is not None:
+            require_shapes(self, chords=modes)
         require_shapes(self, constant=pair, cap=pair, unmet_cap=pair)
         return self
 
