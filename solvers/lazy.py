@@ -75,7 +75,7 @@ class LazyConstraints:
 
     def rows(self, chosen: Any) -> tuple[Any, Vector]:
         """Some of them as `matrix @ x <= upper`."""
-        matrix, upper = self.matrix[chosen], self._upper[chosen]
+        matrix, upper = self.matrix[chosen], self.bounds(chosen)
         if (terms := self._terms) is not None:
             # The terms of one period among many leave most columns empty.
             is_wide = issparse(terms) and terms.shape[1] > 2 * terms.shape[0]
@@ -86,7 +86,18 @@ class LazyConstraints:
         places = np.arange(count), np.full(count, self.slack)
         slack = csr_array((np.ones(count), places), (count, self.slack + 1))
         weighted = csr_array(diags_array(weights, shape=(count, count)) @ csr_array(matrix))
-        return widened(weighted, self.slack + 1) - slack, weights * upper
+        return widened(weighted, self.slack + 1) - slack, upper
+
+    def bounds(self, chosen: Any) -> Vector:
+        """The right-hand sides of `rows`."""
+        upper: Vector = self._upper[chosen]
+        return upper if self.slack is None else self.weights[chosen] * upper
+
+    def with_upper(self, upper: Vector) -> "LazyConstraints":
+        """The same with other bounds."""
+        moved = replace(self, upper=upper)
+        vars(moved).update(_terms=self._terms, _shift=self._shift)
+        return moved
 
     @cached_property
     def _terms(self) -> Any:
@@ -95,7 +106,11 @@ class LazyConstraints:
 
     @cached_property
     def _upper(self) -> Vector:
-        return self.upper if self.offset is None else self.upper - self.matrix @ self.offset
+        return self.upper - self._shift
+
+    @cached_property
+    def _shift(self) -> Vector | float:
+        return 0.0 if self.offset is None else self.matrix @ self.offset
 
 
 class _Waiting:
@@ -171,13 +186,13 @@ class LazySolver:
     def set_upper(self, group: int, upper: Vector) -> None:
         """Move the bounds of one group of lazy constraints."""
         source = self._sources[group]
-        source.own, source.waits = replace(source.own, upper=upper), np.isfinite(upper)
-        places = [at for at, (number, _) in enumerate(self._loaded) if number == group]
-        places = [at for at in places if self._loaded[at][1] in source.row_of]
-        rows = [source.row_of[self._loaded[at][1]] for at in places]
+        source.own, source.waits = source.own.with_upper(upper), np.isfinite(upper)
+        row_of = source.row_of
+        loaded = enumerate(self._loaded, len(self._program.row_lower))
+        found = [(at, row_of[key]) for at, (own, key) in loaded if own == group and key in row_of]
+        places, rows = np.array(found, np.intp).reshape(-1, 2).T
         source.waits[rows] = False
-        first = len(self._program.row_lower)
-        self.solver.set_row_bounds(np.add(places, first), -np.inf, source.own.rows(rows)[1])
+        self.solver.set_row_bounds(places, -np.inf, source.own.bounds(rows))
 
     def replace(self, program: LinearProgram, lazy: Sequence[LazyConstraints]) -> None:
         """Take new coefficients and bounds. Constraints keep their places, and so the basis."""

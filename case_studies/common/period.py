@@ -12,6 +12,7 @@ from vppmodels.data.case.idle import infeasibility_hint
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import InputError
 from vppmodels.geometry.polygon import Polygon, hull_order
+from vppmodels.network.node_pairs import compact
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.lazy import LazyConstraints, LazySolver, hold_back
 from vppmodels.solvers.program import LinearProgram, LpResult
@@ -77,7 +78,7 @@ class PeriodOpf:
         """
         projection = project(self.support, tolerance, 2 * tolerance if quick else 0.0)
         order = hull_order(projection.images)
-        points = projection.points.reshape(len(projection.images), len(self._to_set_points))
+        points = projection.points.reshape(len(projection.images), len(self.model.point))
         return Polygon(projection.images[order]), points[order], projection.error
 
     def binding(self, direction: Floats) -> list[str]:
@@ -92,7 +93,7 @@ class PeriodOpf:
 
     def _take(self, vpp: CompiledVpp) -> None:
         self.vpp, (self.model,) = vpp, vpp.models
-        self._to_set_points = vpp.set_points.toarray()
+        self._to_set_points = compact(vpp.set_points)
         self._to_pcc, self._pcc_offset = vpp.pcc[0].toarray(), vpp.pcc[1]
         self._cost = vpp.costs[0].toarray()[0]
         program, self._lazy = vpp.program, list(vpp.limits)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
 
+from vppmodels.arrays import Floats
 from vppmodels.blocks.common.cost import FINE_CHORDS
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.common.period import PeriodOpf, explain_infeasible
@@ -21,6 +22,7 @@ from vppmodels.runtime.tasks import run_tasks
 from vppmodels.solvers.errors import SolverError
 
 _SAMPLES = 41  # eight for each of the five segments that the paper fits
+_ON_THE_LINE = 1e-10  # of the costs: round-off
 
 
 def compute_cost(
@@ -56,5 +58,23 @@ def _curve(plant: Plant, segments: int, solver: str, period: int) -> CostCurve:
         raise SolverError(f"{solver} found no dispatch for {p:g} MW inside period {period}'s range")
 
     p = np.linspace(low, high, max(_SAMPLES, 2 * segments + 1) if high - low > 1e-7 else 1)
-    cost = np.array([least_cost(sample) for sample in p])
+    cost = _convex_samples(least_cost, p)
     return CostCurve(period, p, cost, fit_curve(p, cost, segments))
+
+
+def _convex_samples(function: Callable[[float], float], points: Floats) -> Floats:
+    """A convex function at evenly spaced points. Where it is straight, few are evaluated."""
+    values, last, stride = np.full(len(points), np.nan), -1, 1
+    while last < len(points) - 1:
+        at = min(last + stride, len(points) - 1)
+        if np.isnan(values[at]):
+            values[at] = function(points[at])
+        ends = values[max(last - 1, 0)], values[last]
+        line = ends[1] + (ends[1] - ends[0]) * np.arange(1, at - last + 1)
+        is_straight = last > 0 and abs(values[at] - line[-1]) <= _ON_THE_LINE * abs(line[-1])
+        if is_straight:
+            values[last + 1 : at] = line[:-1]
+        if is_straight or at == last + 1:
+            last = at
+        stride = 3 * stride if is_straight else 1
+    return values

@@ -10,14 +10,10 @@ from typing import TypeVar
 
 from vppmodels.case_studies.cost.study import compute_cost
 from vppmodels.case_studies.evaluate.example_day import example_day
+from vppmodels.case_studies.evaluate.periods import reported_ranges
 from vppmodels.case_studies.evaluate.result import Evaluation
 from vppmodels.case_studies.offer.study import compute_offer
-from vppmodels.case_studies.pfr.study import (
-    compute_bottlenecks,
-    compute_contours,
-    compute_pfr,
-    compute_surface,
-)
+from vppmodels.case_studies.pfr.study import compute_pfr, compute_surface
 from vppmodels.case_studies.tcf.study import compute_tcf
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
@@ -52,9 +48,10 @@ def evaluate(
         )
         offer_step = begin("offer", partial(compute_offer, plant, solver=solver)) if cost else None
         surface_step = begin("surface", partial(compute_surface, plant, solver=solver))
-        pfr = compute_pfr(plant, solver=solver, executor=executor)
-        contours = compute_contours(plant, solver, executor) if report else None
-        limits = compute_bottlenecks(plant, solver, executor) if report else None
+        if report:
+            pfr, contours, limits = reported_ranges(plant, solver, executor)
+        else:
+            pfr, contours, limits = compute_pfr(plant, solver=solver, executor=executor), None, None
         surface = _attempt("surface", surface_step, faults)
         if pfr.faults:
             feasible = [found.period for found in pfr.ranges if not found.fault]

@@ -1,10 +1,6 @@
 """The limits that hold the range back, and what relaxing each by a step would be worth."""
 
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from dataclasses import replace
-from functools import partial
-from itertools import chain
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +8,14 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.compiled import CompiledVpp, compile_vpp
-from vppmodels.case_studies.common.operating import linear_model, linear_models
+from vppmodels.case_studies.common.operating import linear_models
 from vppmodels.data.case.constraints import CURRENT, POWER, VOLTAGE_HIGH, NetworkConstraints
 from vppmodels.data.case.plant import Plant
 from vppmodels.errors import LoadFlowError
-from vppmodels.runtime.tasks import run_tasks
 from vppmodels.solvers.lazy import LazySolver
+
+#: A line of `bottlenecks.csv`.
+Gain = dict[str, object]
 
 #: Steps that a planner would consider: p.u., parts of a rating, and a user's own unit.
 VOLTAGE_STEP, RATING_STEP, OWN_STEP = 0.01, 0.1, 0.1
@@ -48,7 +46,7 @@ class _Relaxable:
     def gains(self, cost: Floats) -> Iterator[tuple[str, str, float]]:
         """Each group that binds, its step, and how much lower the least cost is after that."""
         vpp, lp = self._vpp, self._lp
-        lp.replace(vpp.program, vpp.limits)
+        self._relax(None)
         if not (base := lp.minimise(cost)).has_solution:
             return
         binding = dict.fromkeys(
@@ -65,19 +63,17 @@ class _Relaxable:
             if (relaxed := lp.minimise(cost)).has_solution:
                 yield group, step, max(base.objective - relaxed.objective, 0.0)
 
-    def _relax(self, group: str) -> None:
-        vpp, program = self._vpp, self._vpp.program
-        room = np.zeros(len(program.row_upper))
-        room[self._own[self._own_groups == group]] = OWN_STEP
-        limits = [
-            replace(own, upper=own.upper + _room(model, groups, group))
-            for own, groups, model in zip(vpp.limits, self._groups, vpp.models, strict=True)
-        ]
-        sides = {"row_lower": program.row_lower - room, "row_upper": program.row_upper + room}
-        self._lp.replace(replace(program, **sides), limits)
+    def _relax(self, group: str | None) -> None:
+        vpp, program, own = self._vpp, self._vpp.program, self._own
+        room = OWN_STEP * (self._own_groups == group)
+        self._lp.solver.set_row_bounds(
+            own, program.row_lower[own] - room, program.row_upper[own] + room
+        )
+        for at, (limits, model) in enumerate(zip(vpp.limits, vpp.models, strict=True)):
+            self._lp.set_upper(at, limits.upper + _room(model, self._groups[at], group))
 
 
-def _room(model: NetworkConstraints, groups: np.ndarray, group: str) -> Floats:
+def _room(model: NetworkConstraints, groups: np.ndarray, group: str | None) -> Floats:
     currents = model.kinds == CURRENT
     chosen = currents if group == ALL_RATINGS else groups == group
     return np.asarray(chosen * np.where(currents, RATING_STEP, VOLTAGE_STEP))
@@ -111,30 +107,30 @@ class Bottlenecks(NamedTuple):
     gains: pd.DataFrame
     profits: dict[str, tuple[str, float]] | None
 
-
-def compute_bottlenecks(plant: Plant, solver: str, executor: Executor | None) -> Bottlenecks:
-    """Relax each limit that bounds the range in P or Q, or the profit at the study's prices."""
-    is_limited = plant.feeder or plant.limits or plant.formulation.changes_blocks
-    periods, prices = plant.select(None) if is_limited else [], plant.market.prices
-    found = run_tasks(partial(_period_gains, plant, solver), periods, executor, "bottlenecks")
-    rows = pd.DataFrame(chain(*found), columns=["period", "limit", "step", *GAINS])
-    gains = rows.groupby(["period", "limit", "step"], as_index=False).sum()
-    if prices is None or not is_limited:
-        return Bottlenecks(gains, None)
-    return Bottlenecks(gains, _profit_gains(plant, prices, solver))
+    @classmethod
+    def of(cls, plant: Plant, gains: Iterable[Gain], solver: str) -> "Bottlenecks":
+        """From the `period_gains` of every period; it adds those of the profit."""
+        rows = pd.DataFrame(gains, columns=["period", "limit", "step", *GAINS])
+        table = rows.groupby(["period", "limit", "step"], as_index=False).sum()
+        if (prices := plant.market.prices) is None or not _is_limited(plant):
+            return cls(table, None)
+        return cls(table, _profit_gains(plant, prices, solver))
 
 
-def _period_gains(plant: Plant, solver: str, period: int) -> list[dict[str, object]]:
-    try:
-        vpp = compile_vpp(plant, [linear_model(plant, period)], coupled=False)
-    except LoadFlowError:
+def period_gains(vpp: CompiledVpp, solver: str) -> list[Gain]:
+    """Relax each limit that bounds the range of a compiled period in P or Q."""
+    if not _is_limited(vpp.plant):
         return []
-    problem, pcc = _Relaxable(vpp, solver), vpp.pcc[0].toarray()
+    problem, pcc, period = _Relaxable(vpp, solver), vpp.pcc[0].toarray(), vpp.models[0].period
     return [
         {"period": period, "limit": limit, "step": step} | dict.fromkeys(GAINS, 0.0) | {name: gain}
         for name, direction in GAINS.items()
         for limit, step, gain in problem.gains(-np.array(direction) @ pcc)
     ]
+
+
+def _is_limited(plant: Plant) -> bool:
+    return bool(plant.feeder or plant.limits or plant.formulation.changes_blocks)
 
 
 def _profit_gains(plant: Plant, prices: Floats, solver: str) -> dict[str, tuple[str, float]] | None:

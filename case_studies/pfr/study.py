@@ -1,6 +1,6 @@
 """The power flexibility range (PFR): the P-Q polygon of each period, section III-D."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
@@ -11,8 +11,7 @@ from vppmodels.blocks.network.ac_limits import is_large
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.common.period import PeriodOpf, default_tolerance, explain_infeasible
 from vppmodels.case_studies.pfr.ac_ranges import ac_ranges, follows_ac
-from vppmodels.case_studies.pfr.bottlenecks import Bottlenecks, compute_bottlenecks
-from vppmodels.case_studies.pfr.contours import compute_contours
+from vppmodels.case_studies.pfr.bottlenecks import Bottlenecks
 from vppmodels.case_studies.pfr.model import range_opf
 from vppmodels.case_studies.pfr.monte_carlo import SampledSurface, sample_surface
 from vppmodels.case_studies.pfr.rays import solve_range_opf
@@ -32,8 +31,6 @@ __all__ = [
     "PfrResult",
     "SampledSurface",
     "SurfaceResult",
-    "compute_bottlenecks",
-    "compute_contours",
     "compute_pfr",
     "compute_surface",
     "sample_surface",
@@ -70,7 +67,25 @@ def compute_pfr(
     for level in levels:
         plant.confidences(level)
     chosen = plant.select(periods)
-    if model == "ac" and plant.network and not rays and not follows_ac(plant, chosen[0]):
+    model, task = range_task(
+        plant, chosen[0], levels, model, rays=rays, tolerance=tolerance, solver=solver
+    )
+    found = run_tasks(task, chosen, executor, "P-Q range")
+    return PfrResult(plant, model, tuple(one for period in found for one in period))
+
+
+def range_task(
+    plant: Plant,
+    first: int,
+    levels: Sequence[float | None] = (None,),
+    model: str = "ac",
+    *,
+    rays: int | None = None,
+    tolerance: float | None = None,
+    solver: str,
+) -> tuple[str, Callable[[int], list[PeriodRange]]]:
+    """The model that applies, judged on the `first` period, and what gives a period's ranges."""
+    if model == "ac" and plant.network and not rays and not follows_ac(plant, first):
         model = "linear"
     if model == "linear" or plant.network is None:  # a single bus is linear
         ranges = partial(_linear_ranges, rays=rays, tolerance=tolerance or default_tolerance(plant))
@@ -79,9 +94,7 @@ def compute_pfr(
         ranges = partial(ac_ranges, tolerance=tolerance or usual)
     else:
         raise InputError("rays: the ray OPF is the paper's linear one; choose the model 'linear'")
-    task = partial(_unless_overloaded, partial(ranges, solver=solver), plant, levels)
-    found = run_tasks(task, chosen, executor, "P-Q range")
-    return PfrResult(plant, model, tuple(one for period in found for one in period))
+    return model, partial(_unless_overloaded, partial(ranges, solver=solver), plant, list(levels))
 
 
 def _unless_overloaded(

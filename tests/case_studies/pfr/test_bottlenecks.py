@@ -5,7 +5,8 @@ import pytest
 
 import vppmodels as vm
 from support.spur import spur
-from vppmodels.case_studies.pfr.bottlenecks import ALL_RATINGS, compute_bottlenecks
+from vppmodels.case_studies.evaluate.periods import reported_ranges
+from vppmodels.case_studies.pfr.bottlenecks import ALL_RATINGS
 from vppmodels.network.layout import Layout
 
 
@@ -38,7 +39,7 @@ def export(plant):
 def test_the_gain_is_that_of_the_relaxed_case(tmp_path, before, after, name):
     tight = plant(tmp_path, prices=[80.0, -5.0], **before)
     gain = export(plant(tmp_path, **after)) - export(tight)
-    gains, profits = compute_bottlenecks(tight, "highs", None)
+    gains, profits = reported_ranges(tight, "highs", None)[2]
     exporting = gains[(gains.export_mw > 0) & (gains.limit != ALL_RATINGS)]
     assert exporting.limit.tolist() == [name] * 2
     assert exporting.export_mw.tolist() == pytest.approx([gain] * 2, rel=0.05)
@@ -48,7 +49,7 @@ def test_the_gain_is_that_of_the_relaxed_case(tmp_path, before, after, name):
 
 def test_a_users_limit_is_among_them(tmp_path):
     permit = vm.Limit(name="permit", p={"engine": 1.0}, max=1.0)
-    gains, profits = compute_bottlenecks(plant(tmp_path, [permit]), "highs", None)
+    gains, profits = reported_ranges(plant(tmp_path, [permit]), "highs", None)[2]
     assert profits is None and all("permit" in name for name in gains.limit)
     assert gains.export_mw.tolist() == pytest.approx([0.1, 0.1], rel=0.1)
 

@@ -81,7 +81,7 @@ class FeederDay:
             self.limits = [self._relaxed(t) for t in track(periods, "idle feeder", len(periods))]
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {key: value for key, value in vars(self).items() if key != "idle_flows"}
+        kept = {key: value for key, value in vars(self).items() if key not in ("idle_flows", "_relaxed_limits")}
         return kept | {"_grids": {}}
 
     def grid(self, setting: Setting | None = None) -> Grid:
@@ -177,6 +177,10 @@ class FeederDay:
         Voltages are in p.u. and currents in parts of the rating. `relaxed_to` is NaN for a limit
         that is lifted.
         """
+        return self._relaxed_limits.copy()
+
+    @cached_property
+    def _relaxed_limits(self) -> pd.DataFrame:
         times = self.horizon.times if self.network.relax_broken_limits else ()
         rows = [(t, time, *row) for t, time in enumerate(times) for row in self._changes(t)]
         return pd.DataFrame(
