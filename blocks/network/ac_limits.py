@@ -159,7 +159,7 @@ class AcPoint:
 
     @cached_property
     def _jacobian(self) -> tuple[Complexes, Floats]:
-        voltage, loading, pcc = self._sensitivity.along(self.limits.plant.input_matrix)
+        voltage, loading, pcc = self._sensitivity.by_port(len(self.set_points) // 2)
         slopes: Complexes = np.concatenate([voltage, -voltage, CURRENT_WEIGHT * loading])
         return slopes, np.array([pcc.real, pcc.imag])
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 from scipy.sparse import csr_array, diags_array, dok_array, eye_array, vstack
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.common.compiled import CompiledVpp, compile_vpp
+from vppmodels.case_studies.common.compiled import CompiledVpp, chance_bounds, compile_vpp
 from vppmodels.case_studies.common.operating import CompiledFleet, compile_fleet, linear_models
 from vppmodels.data.case.constraints import NetworkConstraints
 from vppmodels.data.case.plant import Plant
@@ -37,9 +38,12 @@ class AddedConstraints:
 
 def limits_in_set_points(plant: Plant, model: NetworkConstraints) -> NetworkConstraints:
     """The model with its bounds as the blocks leave them; `added_constraints` has the rest."""
-    # One bus has only the power margins, and compiling each period of a large fleet is slow.
-    if plant.feeder is None and not plant.formulation.changes_blocks:
-        return model
+    if not plant.formulation.changes_blocks:
+        # Without a formulation only the chance block can move them, and it needs no DERs.
+        columns = pyo.Var(range(len(model.point)))
+        columns.construct()
+        if bounds := chance_bounds([model], {model.period: list(columns.values())}):
+            return replace(model, bounds=bounds[0])
     return replace(model, bounds=compile_vpp(plant, [model], coupled=False).limits[0].upper)
 
 

@@ -138,10 +138,8 @@ class CompiledVpp:
         same = all(a.matrix is b.matrix and a.pcc_offset is b.pcc_offset for a, b in pairs)
         if same and not self.plant.formulation.changes_blocks:
             # New margins concern the chance block alone, which is ten times quicker to build.
-            x, holder = _by_period(models, self.fleet), pyo.ConcreteModel()
-            holder.chance = ChanceConstraints(models=models, set_points=x)
-            if bounds := _only_limits(holder.chance, models, x):
-                limits = [replace(one, upper=bounds[at]) for at, one in enumerate(self.limits)]
+            if bounds := chance_bounds(models, _by_period(models, self.fleet)):
+                limits = [one.with_upper(bounds[at]) for at, one in enumerate(self.limits)]
                 return replace(self, models=models, limits=limits)
         return compile_vpp(self.plant, models, **self.options, fleet=self.fleet)
 
@@ -205,11 +203,13 @@ def _is_given(one: Matrix, model: NetworkConstraints, x: Sequence[Any]) -> bool:
     return bool(same and all(map(is_, one.terms, x)) and np.isinf(one.lower).all())
 
 
-def _only_limits(
-    chance: Any, models: Sequence[NetworkConstraints], x: dict[int, list[Any]]
+def chance_bounds(
+    models: Sequence[NetworkConstraints], x: dict[int, list[Any]]
 ) -> list[Floats] | None:
-    """The bounds of each period, if a chance block has nothing but the models' constraints."""
-    limit, *others = chance.component_objects()
+    """The bounds that the built-in chance block gives each period; None if it does more."""
+    holder = pyo.ConcreteModel()
+    holder.chance = ChanceConstraints(models=models, set_points=x)
+    limit, *others = holder.chance.component_objects()
     if others or not isinstance(limit, ConstraintMatrix):
         return None
     matrices, changed = limit.contents()

@@ -182,6 +182,19 @@ class Sensitivity:
         """The change of voltage, loading and PCC power for each column of changes of the inputs."""
         grid = self._grid
         power = grid._pairs.port_power(directions) + self._loads @ directions[2 * len(grid.ports) :]
+        return self._of_power(power)
+
+    def by_port(self, count: int) -> tuple[Floats, Complexes, Complexes]:
+        """`along` the active and then the reactive power of each of the first `count` ports.
+
+        Ports that share their nodes share the work.
+        """
+        power, columns = self._grid._pairs.unit_powers(count)
+        voltage, loading, pcc = self._of_power(power)
+        return voltage[:, columns], loading[:, columns], pcc[columns]
+
+    def _of_power(self, power: Complexes) -> tuple[Floats, Complexes, Complexes]:
+        grid = self._grid
         state = self._response.forward((power / self._pair_voltages).conj())
         voltage = (self._voltage_turn[:, None] * (grid._voltmeter @ state)).real
         pcc = self._pcc_voltages @ state[-len(self._pcc_voltages) :].conj()

@@ -43,6 +43,7 @@ class NodePairs:
         self._pair_of_term, self._pair_of_port = np.split(pair_of.ravel(), [len(terms.power)])
         self.incidence = incidence(unique, len(feeder.drive))
         self.count = len(unique)
+        self._unit_powers: dict[int, tuple[Ints, Ints]] = {}
 
         def gather(pairs: Ints, values: Complexes) -> sparse.csr_array:
             return sparse.csr_array(
@@ -76,6 +77,16 @@ class NodePairs:
         """The power of the ports at each pair, for columns `[p, q, scales]`."""
         ports = len(self._pair_of_port)
         return np.asarray(self.from_ports @ (inputs[:ports] + 1j * inputs[ports : 2 * ports]))
+
+    def unit_powers(self, count: int) -> tuple[Complexes, Ints]:
+        """Columns of 1 MW or 1 Mvar at one pair, and which of them the first ports' p and q are."""
+        if count not in self._unit_powers:
+            pairs, places = np.unique(self._pair_of_port[:count], return_inverse=True)
+            self._unit_powers[count] = pairs, np.append(places, places + len(pairs))
+        pairs, columns = self._unit_powers[count]
+        power, own = np.zeros((self.count, 2 * len(pairs)), complex), np.arange(len(pairs))
+        power[pairs, own], power[pairs, len(pairs) + own] = 1.0, 1.0j
+        return power, columns
 
     def demand(self, inputs: Floats) -> Demand:
         """What columns `[p, q, scales]` ask of the pairs."""

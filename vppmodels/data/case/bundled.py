@@ -1,6 +1,5 @@
 """The bundled cases, and the forms in which a study accepts a case."""
 
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -37,6 +36,4 @@ def as_plant(case: CaseLike, formulation: Formulation | None = None) -> Plant:
     plant = case if isinstance(case, Plant) else build_plant(as_case(case))
     if formulation is None or formulation is plant.formulation:
         return plant
-    changed = replace(plant, formulation=formulation)
-    vars(changed)["feeder_day"] = plant.feeder_day  # its controls need not settle again
-    return changed
+    return plant.with_formulation(formulation)

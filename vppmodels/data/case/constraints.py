@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from vppmodels.uncertainty import ErrorModel
 #: A polygon of 16 sides gives up at most 1.9 % of a rating.
 CURRENT_SIDES = 16
 VOLTAGE_HIGH, VOLTAGE_LOW, CURRENT, POWER = range(len(LIMIT_KINDS))
+# Slope, room to the limit, kind, element and angle of some constraints.
+_Rows = tuple[Floats, Floats, Ints, Ints, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,11 +122,12 @@ def period_model(
 
     margins = PowerMargins.of(plant, period, None)
     on_power = np.hstack([margins.matrix, np.zeros((3, len(reach)))])
-    parts = [(on_power, np.full(3, np.inf), np.full(3, POWER), np.arange(3), np.zeros(3))]
-    for slope, room, kind, elements, angles in _candidates(plant, network, middle, radius, spare):
-        near = slope @ middle + np.abs(slope) @ radius >= room - spare * (1 + 9 * (kind == CURRENT))
-        kinds = np.full(near.sum(), kind)
-        parts.append((slope[near], room[near], kinds, elements[near], angles[near]))
+    parts: list[_Rows] = [
+        (on_power, np.full(3, np.inf), np.full(3, POWER), np.arange(3), np.zeros(3))
+    ]
+    if plant.network is not None:
+        parts += _near_voltages(plant, network, middle, radius, spare)
+        parts.append(_near_currents(network, middle, radius, 10 * spare))
     slope, room, kinds, elements, angles = (np.concatenate(p) for p in zip(*parts, strict=True))
 
     matrix = np.ascontiguousarray(slope[:, :count])
@@ -139,31 +143,35 @@ def period_model(
     return model if len(levels) == 1 else model.at_confidence(plant, confidence)
 
 
-def _candidates(
+def _near_voltages(
     plant: Plant, network: LinearNetwork, middle: Floats, radius: Floats, spare: float
-) -> list[tuple[Floats, Floats, int, Ints, Floats]]:
-    """Slope, room to the limit, kind, element and angle of each group of network rows."""
-    if plant.network is None:
-        return []
-    nodes = np.arange(len(network.voltage))
-    flat = np.zeros(len(nodes))
+) -> Iterator[_Rows]:
     v_min, v_max = plant.voltage_band(network.period)
-    above, below = v_max - network.voltage, network.voltage - v_min
+    slope = network.voltage_slope
+    shift, swing = slope @ middle, np.abs(slope) @ radius
+    for kind, sign, limit in ((VOLTAGE_HIGH, 1, v_max), (VOLTAGE_LOW, -1, v_min)):
+        room = sign * (limit - network.voltage)
+        near = np.flatnonzero(sign * shift + swing >= room - spare)
+        yield sign * slope[near], room[near], np.full(len(near), kind), near, np.zeros(len(near))
 
-    apothem = np.cos(np.pi / CURRENT_SIDES)
-    slope = network.loading_slope
-    greatest = np.abs(network.loading + slope @ middle) + np.abs(slope) @ radius
-    branches = np.repeat(np.flatnonzero(greatest >= apothem - 10 * spare), CURRENT_SIDES)
+
+def _near_currents(network: LinearNetwork, middle: Floats, radius: Floats, spare: float) -> _Rows:
+    apothem, slope = np.cos(np.pi / CURRENT_SIDES), network.loading_slope
+    centres = network.loading + slope @ middle
+    branches = np.flatnonzero(np.abs(centres) + np.abs(slope) @ radius >= apothem - spare)
     # A corner of the polygon faces the present current, so the full rating is there to use.
-    turns = (np.arange(len(branches)) % CURRENT_SIDES + 0.5) * 2 * np.pi / CURRENT_SIDES
-    angles = np.angle(network.loading[branches]) + turns
-    facing = np.exp(-1j * angles)
-    room = apothem - (facing * network.loading[branches]).real
-    return [
-        (network.voltage_slope, above, VOLTAGE_HIGH, nodes, flat),
-        (-network.voltage_slope, below, VOLTAGE_LOW, nodes, flat),
-        ((facing[:, None] * slope[branches]).real, room, CURRENT, branches, angles),
-    ]
+    turns = (np.arange(CURRENT_SIDES) + 0.5) * 2 * np.pi / CURRENT_SIDES
+    angles = np.angle(network.loading[branches])[:, None] + turns
+    facing, slope = np.exp(-1j * angles), slope[branches]
+    # Opposite sides swing alike. One side at a time, as all at once can take a gigabyte.
+    half = facing.T[: CURRENT_SIDES // 2]
+    swings = np.transpose([np.abs((side[:, None] * slope).real) @ radius for side in half] * 2)
+    near = ((facing * centres[branches, None]).real + swings >= apothem - spare).nonzero()
+    facing, elements = facing[near], branches[near[0]]
+    rows = facing.real[:, None] * slope.real[near[0]]
+    rows -= facing.imag[:, None] * slope.imag[near[0]]
+    room = apothem - (facing * network.loading[elements]).real
+    return rows, room, np.full(len(room), CURRENT), elements, angles[near]
 
 
 def _error_reach(plant: Plant, period: int, confidence: float) -> Floats:

@@ -36,16 +36,8 @@ def linearise(plant: Plant, period: int, point: Floats, flow: Flow | None = None
     renewables, loads = plant.error_inputs(period)
     method = "tangent" if plant.network is None else plant.network.linearisation
     sensitivity = plant.grid_at(period).linearise(flow, method=method)
-    if plant.feeder is None:
-        # One bus has next to no outputs, and may have tens of thousands of set-points.
-        rows = sensitivity.rows(np.arange(len(flow.voltage)), np.arange(len(flow.loading)))
-        voltage, loading, pcc = (
-            np.hstack([row @ plant.sparse_inputs, row @ (renewables + loads)]) for row in rows
-        )
-    else:
-        voltage, loading, pcc = sensitivity.along(
-            np.hstack([plant.input_matrix, renewables + loads])
-        )
+    parts = sensitivity.by_port(len(plant.der_phases)), sensitivity.along(renewables + loads)
+    voltage, loading, pcc = map(np.hstack, zip(*parts, strict=True))
     return LinearNetwork(period, point, flow.voltage, voltage, flow.loading, loading, flow.pcc, pcc)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
@@ -106,6 +106,19 @@ class Plant:
     def __getstate__(self) -> dict[str, Any]:
         # Controls settle once, here: a worker may lack the network file and its program.
         return vars(self) | {"feeder_day": self.feeder_day}
+
+    def with_market(self, market: MarketPrices) -> Plant:
+        """The plant under other prices. It keeps all that it has computed."""
+        return self._with("market", market, vars(self))
+
+    def with_formulation(self, formulation: Formulation) -> Plant:
+        """The plant with other blocks or errors. Its controls need not settle again."""
+        return self._with("formulation", formulation, {"feeder_day": self.feeder_day})
+
+    def _with(self, name: str, value: Any, computed: Mapping[str, Any]) -> Plant:
+        changed = replace(self, **{name: value})
+        vars(changed).update({**computed, **vars(changed)})
+        return changed
 
     @cached_property
     def feeder_day(self) -> FeederDay | None:

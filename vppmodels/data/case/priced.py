@@ -1,7 +1,6 @@
 """A plant with the prices that a study is to use: those it is given, or else the case's own."""
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -56,9 +55,7 @@ def priced_plant(
         prices=read.values.to_numpy(),
         readings={**plant.market.readings, "prices": read.reading},
     )
-    priced = copy(plant)  # keeps what the plant has already computed
-    object.__setattr__(priced, "market", own)
-    return priced
+    return plant.with_market(own)
 
 
 def series_readings(plant: Plant) -> list[str]:
