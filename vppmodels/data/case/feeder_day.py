@@ -81,7 +81,11 @@ class FeederDay:
             self.limits = [self._relaxed(t) for t in track(periods, "idle feeder", len(periods))]
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {key: value for key, value in vars(self).items() if key not in ("idle_flows", "_relaxed_limits")}
+        kept = {
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("idle_flows", "_relaxed_limits")
+        }
         return kept | {"_grids": {}}
 
     def grid(self, setting: Setting | None = None) -> Grid:
