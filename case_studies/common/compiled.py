@@ -136,11 +136,11 @@ class CompiledVpp:
         """The same plant with other coefficients of the network and chance blocks."""
         pairs = zip(models, self.models, strict=True)
         same = all(a.matrix is b.matrix and a.pcc_offset is b.pcc_offset for a, b in pairs)
-        if same and not self.plant.formulation.changes_blocks:
-            # New margins concern the chance block alone, which is ten times quicker to build.
-            if bounds := chance_bounds(models, _by_period(models, self.fleet)):
-                limits = [one.with_upper(bounds[at]) for at, one in enumerate(self.limits)]
-                return replace(self, models=models, limits=limits)
+        # New margins concern the chance block alone, which is ten times quicker to build.
+        same = same and not self.plant.formulation.changes_blocks
+        if same and (bounds := chance_bounds(models, _by_period(models, self.fleet))):
+            limits = [one.with_upper(bounds[at]) for at, one in enumerate(self.limits)]
+            return replace(self, models=models, limits=limits)
         return compile_vpp(self.plant, models, **self.options, fleet=self.fleet)
 
 

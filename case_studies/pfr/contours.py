@@ -16,7 +16,7 @@ def contours_and_gains(
 ) -> tuple[list[PeriodRange], list[Gain]]:
     """The contours of a period, and its `period_gains` from the same model.
 
-    Neither edges nor empty ranges are explained, and only the case's own confidence is checked in AC.
+    Edges and empty ranges are not explained. Only the case's own confidence is checked in AC.
     """
     highest = max(*_LEVELS, *plant.confidences().values()) if plant.errors else None
     try:
