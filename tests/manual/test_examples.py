@@ -54,7 +54,7 @@ def test_the_readme_can_be_followed(tmp_path):
 def test_the_slow_commands_are_run_elsewhere():
     shown = {
         line
-        for page in (README, DOCS / "index.md")
+        for page in (README, DOCS / "index.md", *TUTORIALS)
         for _, text in fences(page, "sh")
         for line in commands_of(text)
     }

@@ -17,7 +17,15 @@ RUN_ELSEWHERE = {
     "pip install .": ("Makefile", '"$$low/source" pytest'),
     'pip install -e ".[test]" && pytest': ("Makefile", '--editable ".[dev]"'),
     "vppmodels evaluate cigre15 --out out": ("tests/test_packaging.py", '"evaluate", "cigre15"'),
-}
+} | dict.fromkeys(
+    (
+        "git clone --depth 1 https://github.com/GridMod/RTS-GMLC",
+        "vppmodels uc rts.toml --day 2020-07-06 --scenario passive --scenario offer "
+        "--method chance --method two-stage --method deterministic --paths 5 --gap 0.02 --replay",
+        "python month.py",
+    ),
+    ("benchmarks/uc_methods.py", "rts-gmlc.md"),
+)
 
 _FENCE = re.compile(r'^( *)```(\w*)(?: title="([^"]*)")?\n(.*?)^\1```', re.MULTILINE | re.DOTALL)
 
