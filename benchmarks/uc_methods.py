@@ -2,7 +2,7 @@
 
     python benchmarks/uc_methods.py DATA WORK [--one-day]
 
-DATA holds the folder rts_gmlc, which stands in for the tutorial's clone. Finished days stay in WORK.
+DATA holds the folder rts_gmlc, in place of the tutorial's clone. Finished days stay in WORK.
 """
 
 import argparse

@@ -1,13 +1,18 @@
 """A virtual power plant as it is known from its answers to prices."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
+from vppmodels.arrays import Floats
 from vppmodels.blocks.common.component import weighted_sum
 from vppmodels.data.system.schedule import Responses
+
+# The ends of the bands, as parts of the size. Narrow ones let a small gain move a little.
+_BANDS = (0.0, 0.01, 0.04, 0.12, 0.35, 1.0)
 
 
 @declare_custom_block("ResponseMix", rule="build")
@@ -43,18 +48,21 @@ class ResponseMixData(BlockData):
 class ResponseBoundData(BlockData):
     """All that the plant may be able to do, for all that its answers show. MW, and cost per hour.
 
-    p[t], reserve_up[t], reserve_down[t]:  within their ranges
-    no_better[k]:  prices[k] @ (p, reserve_up, reserve_down) - sum(cost[t]) <= the greatest profit
+    within[way, t]:  p[t] + reserve_up[t] <= its most; p[t] - reserve_down[t] >= its least
+    no_better[k]:    prices[k] @ (p, reserve_up, reserve_down) - sum(cost[t]) <= the most profit
 
     No schedule of the plant lies outside, or costs less. So it gives a lower bound.
     """
 
     def build(self, *_: object, responses: Responses) -> None:
-        times, variables = range(responses.mw.shape[2]), []
-        for name, *ends in zip(("p", "reserve_up", "reserve_down"), *responses.ranges, strict=True):
-            bounds = dict(enumerate(zip(*(end.tolist() for end in ends), strict=True)))
-            self.add_component(name, quantity := pyo.Var(times, bounds=bounds))
-            variables += quantity.values()
+        times = range(responses.mw.shape[2])
+        self.p = pyo.Var(times)
+        self.reserve_up, self.reserve_down = (pyo.Var(times, bounds=(0, None)) for _ in range(2))
+        self.within = pyo.Constraint(["up", "down"], times)
+        for t, (least, most) in enumerate(responses.p_range.T.tolist()):
+            self.within["up", t] = self.p[t] + self.reserve_up[t] <= most
+            self.within["down", t] = self.p[t] - self.reserve_down[t] >= least
+        variables = [*self.p.values(), *self.reserve_up.values(), *self.reserve_down.values()]
         self.mean_cost = pyo.Var()
         self.cost = pyo.Expression(times, initialize=self.mean_cost)
         self.no_better = pyo.ConstraintList()
@@ -63,6 +71,30 @@ class ResponseBoundData(BlockData):
             self.no_better.add(earned <= profit)
 
 
+@declare_custom_block("PriceSlope", rule="build")
+class PriceSlopeData(BlockData):
+    """What a plant loses if each price falls by 1 as it sells `size` MW more than scheduled.
+
+    departure[i]:  sold[i] - scheduled[i] = sum(more[i, k]) - sum(less[i, k]), over bands k
+    lost:          the sum of the departures' squares over 2 size, by a chord for each band
+    """
+
+    def build(self, *_: object, sold: Sequence[Any], scheduled: Floats, size: float) -> None:
+        bands = [(i, k) for i in range(len(sold)) for k in range(len(_BANDS) - 1)]
+        widths = [*(size * np.diff(_BANDS[:-1])).tolist(), None]
+        self.more, self.less = (
+            pyo.Var(bands, bounds={(i, k): (0, widths[k]) for i, k in bands}) for _ in range(2)
+        )
+        self.departure = pyo.Constraint(range(len(sold)))
+        for i, mw in enumerate(scheduled.tolist()):
+            apart = sum(self.more[i, k] - self.less[i, k] for k in range(len(widths)))
+            self.departure[i] = sold[i] - apart == mw
+        slopes = [(_BANDS[k] + _BANDS[k + 1]) / 2 for _, k in bands]
+        lost = weighted_sum(2 * slopes, [*self.more.values(), *self.less.values()])
+        self.lost = pyo.Expression(expr=lost)
+
+
 if TYPE_CHECKING:
+    PriceSlope: Callable[..., PriceSlopeData]
     ResponseMix: Callable[..., ResponseMixData]
     ResponseBound: Callable[..., ResponseBoundData]

@@ -1,12 +1,14 @@
-"""A VPP's side of a round: its best days at the operator's prices, and at prices near them."""
+"""A VPP's side of a round: its best days at the operator's prices."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.transmission.vpp_reserve import VppReserve
+from vppmodels.blocks.transmission.vpp_responses import PriceSlope
 from vppmodels.case_studies.common.exact_losses import ExactLosses
 from vppmodels.case_studies.uc.fleet import PreparedVpp
 from vppmodels.case_studies.uc.moves import find_moves
@@ -15,19 +17,22 @@ from vppmodels.errors import InfeasibleError
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.threads import one_thread
 
-# At the system's best prices many days tie, and only a mix of them meets the demand. Prices that
-# are a little off find those days. Each spread, a part of the usual price, is drawn so many times.
-_SPREADS, _DRAWS = (0.01, 0.03, 0.1, 0.3), 8
+# A price holds only near the schedule that it came from: a best day at flat prices overshoots.
+# So they fall by these parts of the usual price over the VPP's range; the operator picks.
+_SLOPES = (4.0, 1.0, 0.25, 0.06)
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """`prices` of output, up reserve and down reserve, by period. The first round asks `ranges`."""
+    """The `prices` of output, up and down reserve by period, and the `scheduled` MW of each.
+
+    `p_range` is the least and the most output by period, once it is known.
+    """
 
     vpp: PreparedVpp
     prices: Floats
-    ranges: bool
-    seed: tuple[int, ...]
+    scheduled: Floats
+    p_range: Floats | None
     sustained: int | None
     solver: str
     clock: Clock
@@ -36,40 +41,34 @@ class Question:
 @one_thread()
 def respond(question: Question) -> Responses:
     """The detailed model's best days. Once time is up, only those that it has found."""
-    model, prices = pyo.ConcreteModel(), question.prices
-    block = model.vpp = question.vpp.block("detailed", question.solver)
-    periods = range(prices.shape[1])
+    model, prices, solver = pyo.ConcreteModel(), question.prices, question.solver
+    block = model.vpp = question.vpp.block("detailed", solver)
+    p_range = _p_range(model, solver) if question.p_range is None else question.p_range
+    periods, size = range(prices.shape[1]), float(np.ptp(p_range, axis=0).max()) or 1.0
     model.reserve = VppReserve(
         moves=find_moves(block), periods=periods, sustained=question.sustained
     )
-    parts = block.p, model.reserve.up, model.reserve.down, block.cost
-    lp = ExactLosses(
-        model, [part[t] for part in parts for t in periods], question.solver, search=False
-    )
-    asked, days, profits = [], [], []
-    for one in _near(prices, np.random.default_rng(question.seed)):
-        if asked and question.clock.left <= 0:
-            break
-        weights = np.append(-one.ravel(), np.ones(len(periods)))
-        if (x := lp.minimise(weights)) is None:
-            raise InfeasibleError(f"vpp {question.vpp.name!r}: no schedule meets its limits")
-        asked.append(one)
-        days.append(lp.values(x).reshape(len(parts), -1))
-        profits.append(-lp.least(weights))
-    ranges = np.array([[-np.inf, 0.0, 0.0], [np.inf] * 3])[:, :, None].repeat(len(periods), axis=2)
-    if question.ranges:
-        for weights, at in zip(np.eye(prices.size), np.ndindex(prices.shape), strict=True):
-            ranges[1][at] = -lp.least(-weights)
-            ranges[0][at] = lp.least(weights) if at[0] == 0 else 0.0
-    found = np.array(days)
-    return Responses(found[:, :3], found[:, 3], np.array(asked), np.array(profits), ranges)
-
-
-def _near(prices: Floats, rng: np.random.Generator) -> list[Floats]:
+    sold = [part[t] for part in (block.p, model.reserve.up, model.reserve.down) for t in periods]
+    model.slope = PriceSlope(sold=sold, scheduled=question.scheduled.ravel(), size=size)
+    outputs = [*sold, *block.cost.values(), model.slope.lost]
+    lp = ExactLosses(model, outputs, solver, search=False)
     usual = np.median(np.abs(prices[0])) or np.abs(prices).mean() or 1.0
-    found = [prices]
-    for spread in _SPREADS:
-        for _ in range(_DRAWS // 2):
-            change = spread * usual * rng.standard_normal(prices.shape)
-            found += [prices + change, prices - change]
-    return found
+    days, asked, profits = [], [], []
+    for slope in usual * np.array([*_SLOPES, 0.0]):
+        if days and question.clock.left <= 0:
+            break
+        costs = np.ones(len(periods))
+        if (x := lp.minimise(np.concatenate([-prices.ravel(), costs, [slope]]))) is None:
+            raise InfeasibleError(f"vpp {question.vpp.name!r}: no schedule meets its limits")
+        days.append(day := lp.values(x)[:-1].reshape(4, -1))
+        # At the prices that this day meets, no other earns much more. That bounds them all.
+        asked.append(prices - slope * (day[:3] - question.scheduled) / size)
+        profits.append(-lp.least(np.append(-asked[-1].ravel(), costs)))
+    found = np.array(days)
+    return Responses(found[:, :3], found[:, 3], np.array(asked), np.array(profits), p_range)
+
+
+def _p_range(model: Any, solver: str) -> Floats:
+    lp = ExactLosses(model, list(model.vpp.p.values()), solver, search=False)
+    each = np.eye(len(model.vpp.p))
+    return np.array([[sign * lp.least(sign * one) for one in each] for sign in (1, -1)])

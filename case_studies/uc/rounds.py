@@ -12,6 +12,7 @@ import pandas as pd
 from vppmodels.blocks.transmission.vpp_responses import ResponseBound, ResponseMix
 from vppmodels.case_studies.uc.fleet import PreparedVpp
 from vppmodels.case_studies.uc.model import assemble
+from vppmodels.case_studies.uc.plan import read_plan
 from vppmodels.case_studies.uc.responses import Question, respond
 from vppmodels.case_studies.uc.result import ScenarioResult
 from vppmodels.case_studies.uc.scenario import Scenario, settle
@@ -19,13 +20,15 @@ from vppmodels.case_studies.uc.solve import UcSolution, solve_by
 from vppmodels.case_studies.uc.tables import schedule_of_one
 from vppmodels.data.system.methods import Course
 from vppmodels.data.system.power_system import PowerSystem
-from vppmodels.data.system.schedule import Responses
+from vppmodels.data.system.schedule import Responses, SystemSchedule
+from vppmodels.data.system.schema import Vpp
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.tasks import run_tasks
 from vppmodels.solvers.errors import TimeLimitError
 
 # Of a time limit, what is left for the bound and for disaggregating.
 _CLOSING_PART = 0.3
+_ANSWERING_PART = 0.5  # of a round's time
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +44,21 @@ class Rounds:
 
     def improve(self, start: ScenarioResult, count: int, clock: Clock) -> ScenarioResult:
         """The better of `start` and the last round, with a row in `rounds` for each."""
-        known = {
-            vpp.name: Responses.of(schedule_of_one(start.delivered, vpp))
-            for vpp in self.system.data.vpps
-            if self.vpps[vpp.name].plant is not None
-        }
-        costs, solution, model = [start.true_cost], start.solution, None
+        asked = [vpp for vpp in self.system.data.vpps if self.vpps[vpp.name].plant is not None]
+        known = {vpp.name: Responses.of(schedule_of_one(start.delivered, vpp)) for vpp in asked}
+        costs, solution, schedule, model = [start.true_cost], start.solution, start.delivered, None
         best, bound, asking = start, -np.inf, clock.leaving(_CLOSING_PART)
         with suppress(TimeLimitError):
             for number in range(1, count + 1):
-                known = self._ask(known, solution, number, asking)
-                model, solution = self._solve(ResponseMix, known, asking)
+                own = asking.leaving(1 - _ANSWERING_PART / (count + 1 - number))
+                questions = [
+                    self._question(v, known[v.name], solution, schedule, own) for v in asked
+                ]
+                answers = run_tasks(respond, questions, self.executor, f"round {number}")
+                known = {n: known[n].joined(new) for n, new in zip(known, answers, strict=True)}
+                own = asking.leaving(1 - 1 / (count + 1 - number))
+                model, solution = self._solve(ResponseMix, known, own)
+                schedule = read_plan(model).schedule
                 costs.append(solution.objective)
         if model is not None:
             model.scenario = Scenario("offer", self.vpps, {}, None)
@@ -63,18 +70,20 @@ class Rounds:
         table = pd.DataFrame({"round": range(len(costs)), "cost": costs})
         return replace(best, rounds=table, detailed_bound=min(bound, best.true_cost))
 
-    def _ask(
-        self, known: Mapping[str, Responses], solution: UcSolution, number: int, clock: Clock
-    ) -> dict[str, Responses]:
-        system, questions = self.system, []
-        for place, vpp in enumerate(vpp for vpp in system.data.vpps if vpp.name in known):
-            energy = solution.prices_per_mwh.iloc[:, system.bus_index(vpp.bus)].to_numpy()
-            reserve = solution.reserve_prices.get(vpp.name, np.zeros((2, len(energy))))
-            asked = self.vpps[vpp.name], np.vstack([energy, reserve]), number == 1, (number, place)
-            sustained, own = system.sustained_periods, clock.leaving(0.6)
-            questions.append(Question(*asked, sustained, self.solver, own))
-        answers = run_tasks(respond, questions, self.executor, f"round {number}")
-        return {name: known[name].joined(new) for name, new in zip(known, answers, strict=True)}
+    def _question(
+        self, vpp: Vpp, known: Responses, solution: UcSolution, plan: SystemSchedule, clock: Clock
+    ) -> Question:
+        energy = solution.prices_per_mwh.iloc[:, self.system.bus_index(vpp.bus)].to_numpy()
+        reserve = solution.reserve_prices.get(vpp.name, np.zeros((2, len(energy))))
+        return Question(
+            self.vpps[vpp.name],
+            np.vstack([energy, reserve]),
+            Responses.of(schedule_of_one(plan, vpp)).mw[0],
+            known.p_range if len(known.profits) else None,
+            self.system.sustained_periods,
+            self.solver,
+            clock,
+        )
 
     def _solve(
         self, block: Callable[..., Any], known: Mapping[str, Responses], clock: Clock

@@ -20,11 +20,13 @@ from support.spur import spur
 from support.systems import one_bus, unit
 from vppmodels import blocks
 from vppmodels.blocks.network.allowance import AllowedNetwork
+from vppmodels.blocks.transmission.vpp_responses import PriceSlope, ResponseBound, ResponseMix
 from vppmodels.blocks.vpp.lone_der import LoneDer
 from vppmodels.blocks.vpp.loss_aware import AllowedVpp
 from vppmodels.cli import COMMANDS
 from vppmodels.data.ders import kinds
 from vppmodels.data.ders.controllable import ControllableLoad
+from vppmodels.data.system.schedule import Responses, VppSchedule
 
 _NAME = r"`?[a-z_][\w.]*(?:\[[^]]*\][\w.]*)*`?"
 # A docstring names components at the start of a line, before a colon.
@@ -111,7 +113,11 @@ def built_blocks(tmp_path_factory):
     released = {"plant": vm.as_plant(case.model_copy(update={"limits": ()}))}
     own.released = AllowedVpp(**released, limits=vm.compute_offer(released["plant"]).limits)
     own.network = AllowedNetwork(limits=[], inputs=[])
+    day = Responses.of(VppSchedule(*np.zeros((4, 2))))
+    own.mix, own.bound = ResponseMix(responses=day), ResponseBound(responses=day)
+    own.slope = PriceSlope(sold=[own.mix.p[0]], scheduled=np.zeros(1), size=1)
     models = [own, vm.build_range_opf(case, 0), vm.build_uc(grid)]
+    models += [vm.build_uc(system, "detailed", method="two-stage")]
     models += [vm.build_uc(system, scenario) for scenario in ("offer", "paper")]
     found = defaultdict(list)
     for block in (block for model in models for block in model.block_data_objects()):

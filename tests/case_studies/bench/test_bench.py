@@ -212,6 +212,15 @@ def test_the_secure_family_is_checked_after_outages():
     assert find_problems(["secure-1"])[0].prepare().check(loose) == ["emergency limit broken"]
 
 
+def test_the_two_stage_problem_is_checked_on_each_path():
+    instance = find_problems(["paths-2"])[0].prepare()
+    model = instance.build()
+    vm.solve_uc(model, gap=0.01)
+    assert len(model.path) == 2 and not instance.check(model)
+    model.path[1].unit["G8"].above[3].value -= 5
+    assert "power balance broken" in instance.check(model)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -26,7 +26,7 @@ def test_rounds_approach_the_detailed_optimum_from_both_sides(system, keys, tmp_
     offer, best = result.scenarios["offer"], result.scenarios["detailed"].true_cost
     lost = offer.rounds["cost"][0] - best
     assert lost > 1e-3 * best and offer.violations.empty and not offer.undelivered_mwh
-    assert -0.01 * lost < offer.true_cost - best < 0.1 * lost
-    assert best - lost < offer.detailed_bound <= best + 0.01 * lost
+    assert -0.01 * lost < offer.true_cost - best < 0.03 * lost
+    assert best - 0.2 * lost < offer.detailed_bound <= best + 0.01 * lost
     result.save(tmp_path)
     assert "Price rounds" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -109,25 +109,25 @@ class Responses:
         cost_per_hour: Their cost, by day and period.
         prices: What it was asked, by question, quantity and period.
         profits: For each question, no less than its greatest sum of price times MW, less cost.
-        ranges: The least and the most of each quantity in each period.
+        p_range: Its least and its most output in each period.
     """
 
     mw: Floats
     cost_per_hour: Floats
     prices: Floats
     profits: Floats
-    ranges: Floats
+    p_range: Floats
 
     @classmethod
     def of(cls, day: VppSchedule) -> Responses:
         """One day, and no question yet."""
         mw = np.array([[day.p_mw, day.reserve_up_mw, day.reserve_down_mw]])
-        unknown = np.multiply.outer([-np.inf, np.inf], np.ones(mw.shape[1:]))
+        unknown = np.multiply.outer([-np.inf, np.inf], np.ones(len(day.p_mw)))
         return cls(mw, day.cost_per_hour[None], mw[:0], np.zeros(0), unknown)
 
     def joined(self, other: Responses) -> Responses:
         """All that the two tell."""
-        low, high = np.stack([self.ranges, other.ranges], axis=1)
+        low, high = np.stack([self.p_range, other.p_range], axis=1)
         return Responses(
             np.concatenate([self.mw, other.mw]),
             np.concatenate([self.cost_per_hour, other.cost_per_hour]),
