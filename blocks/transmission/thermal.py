@@ -155,7 +155,7 @@ class ThermalData(BlockData):
         self._add_ramps()
         self._add_switching_floors()
         prices = unit.reserve_up_cost_per_mwh, unit.reserve_down_cost_per_mwh
-        self.costs = {
+        self.costs: dict[str, Any] = {
             "fuel": self._add_fuel_cost(),
             "no_load": horizon.hours * priced(unit.no_load_cost_per_hour, self.on),
             "startup": self._add_startup_cost() if leader is None else leader.costs["startup"],

@@ -93,7 +93,12 @@ def _find(name: str) -> Problem:
         return Problem(name, partial(_coupling, match[1], int(match[2])))
     if match := _SIZED.fullmatch(name):
         secure = partial(_grid, secure=True)
-        families = {"fleet": _fleet, "grid": _grid, "secure": secure, "paths": _two_stages}
+        families: dict[str, Callable[[int], Instance]] = {
+            "fleet": _fleet,
+            "grid": _grid,
+            "secure": secure,
+            "paths": _two_stages,
+        }
         return Problem(name, partial(families[match[1]], int(match[2])))
     if name in BUNDLED_SYSTEMS:
         return Problem(name, partial(_commitment, name))

@@ -53,7 +53,7 @@ def respond(question: Question) -> Responses:
     outputs = [*sold, *block.cost.values(), model.slope.lost]
     lp = ExactLosses(model, outputs, solver, search=False)
     usual = np.median(np.abs(prices[0])) or np.abs(prices).mean() or 1.0
-    days, asked, profits = [], [], []
+    days, asked, profits = list[Floats](), [], []
     for slope in usual * np.array([*_SLOPES, 0.0]):
         if days and question.clock.left <= 0:
             break

@@ -181,7 +181,7 @@ def _providers(frame: Tables, edges: pd.DatetimeIndex) -> list[Trace]:
     layers = _unit_layers(both)
     for (name, vpp), hatch in zip(frame["vpps"].groupby("vpp", sort=False), cycle(_HATCHES)):
         layers.append((f"VPP {name}", pd.concat([vpp[way] for way in ways]), ORANGE, hatch))
-    bars = []
+    bars: list[Trace] = []
     for name, mw, *look in layers:
         up, down = mw.to_numpy().reshape(2, -1)
         twin = {"legendgroup": str(len(bars))}

@@ -28,8 +28,8 @@ def grid_map(system: PowerSystem, frames: Sequence[Mapping[str, pd.DataFrame]]) 
     branches = (*system.data.lines, *system.data.links)
     ends = np.array([[system.bus_index(k.from_bus), system.bus_index(k.to_bus)] for k in branches])
     xy, count = _places(ends, len(system.buses)), len(system.data.lines)
-    links = {"line": {"color": "#666666", "dash": "dot"}, "hoverinfo": "skip"}
-    fixed = [trace("HVDC link", *_segments(xy[ends[count:]]), **links)][: len(system.data.links)]
+    links: Trace = {"line": {"color": "#666666", "dash": "dot"}, "hoverinfo": "skip"}
+    fixed = [trace("HVDC link", *_segments(xy[ends[count:]]), **links)] if system.data.links else []
     drawn = [_frame(system, frame, xy, ends[:count]) for frame in frames]
     x, y = ({"visible": False, **padded(along)} for along in xy.T)
     axes = plane("", "", xaxis=x, yaxis=y, hovermode="closest")
@@ -56,7 +56,7 @@ def _frame(
         for band, (_, name, colour, width) in enumerate(_LOADINGS)
         if (bands == band).any()
     ]
-    hover = {"hoverinfo": "text", "mode": "markers", "showlegend": False}
+    hover: Trace = {"hoverinfo": "text", "mode": "markers", "showlegend": False}
     lines = zip(flows["line"], flows["flow_mw"], percent, strict=True)
     texts = [label(f"{name}: {abs(mw):,.0f} MW, {part:.0f} %") for name, mw, part in lines]
     found.append(
@@ -65,7 +65,7 @@ def _frame(
     scale = {
         "title": {"text": f"Price per MWh, {system.horizon.times[t]:%d %b %H:%M}", "side": "right"}
     }
-    marker = {
+    marker: Trace = {
         "color": values(prices),
         "colorscale": "Viridis",
         "colorbar": scale | {"thickness": 12},

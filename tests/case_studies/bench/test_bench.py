@@ -9,7 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
-from vppmodels import InputError, as_system, run_bench
+from vppmodels import InputError, as_system, run_bench, solve_uc
 from vppmodels.case_studies.bench import study
 from vppmodels.case_studies.bench.contestants import Contestant
 from vppmodels.case_studies.bench.families import joined_grids
@@ -215,7 +215,7 @@ def test_the_secure_family_is_checked_after_outages():
 def test_the_two_stage_problem_is_checked_on_each_path():
     instance = find_problems(["paths-2"])[0].prepare()
     model = instance.build()
-    vm.solve_uc(model, gap=0.01)
+    solve_uc(model, gap=0.01)
     assert len(model.path) == 2 and not instance.check(model)
     model.path[1].unit["G8"].above[3].value -= 5
     assert "power balance broken" in instance.check(model)

@@ -28,7 +28,7 @@ def miss_mw(plant: Plant, period: int, errors: Floats) -> Floats:
     down = max(-least - floor - lowest, 0.0)
     forecasts = np.array([plant.horizon.profile(name)[period] for name in model.profiles])
     shortage, surplus = margins.errors @ np.maximum(errors, -np.abs(forecasts)).T
-    return np.where(shortage > up, up - shortage, np.maximum(surplus - down, 0.0))
+    return np.asarray(np.where(shortage > up, up - shortage, np.maximum(surplus - down, 0.0)))
 
 
 def miss_levels(plant: Plant) -> Floats | None:

@@ -116,7 +116,7 @@ def _with_errors(
     for t, mixture in enumerate(system.mixtures):
         own[:, t] = kept * own[:, t - 1] + np.sqrt(1 - kept**2) * own[:, t] if t else own[:, t]
         weights = system.error_weights[:, t]
-        if spread := np.sqrt(max(weights @ mixture.covariance @ weights, 0.0)):
+        if spread := np.sqrt(np.maximum(weights @ mixture.covariance @ weights, 0.0)):
             scores[:, t] = (errors[:, t] - mixture.mean) @ weights / spread
         else:
             scores[:, t] = rng.standard_normal(len(names))
@@ -130,4 +130,4 @@ def _with_errors(
 def _rows_at(errors: pd.DataFrame, times: pd.DatetimeIndex, step: pd.Timedelta) -> Floats:
     """The rows whose periods hold `times`; NaN where there is none."""
     within = step - pd.Timedelta(milliseconds=1)
-    return errors.sort_index().reindex(times, method="ffill", tolerance=within).to_numpy(float)
+    return np.asarray(errors.sort_index().reindex(times, method="ffill", tolerance=within), float)

@@ -249,10 +249,9 @@ class PowerSystem:
             columns = np.array(
                 [0 if isinstance(s, Vpp) else column[str(s.profile)] for s in sources]
             )
-            sizes = np.array([found[j][1:] for j in here]).T
-            yield Imbalance(
-                t, island, sources, buses[here], mixture, columns, *sizes, misses=missing
-            )
+            scales, lowest, highest = np.array([found[j][1:] for j in here]).T
+            place = t, island, sources, buses[here]
+            yield Imbalance(*place, mixture, columns, scales, lowest, highest, missing)
 
     def _limits(self, given: list[Any]) -> Floats:
         limits = np.reshape([self.series(limit or 0.0) for limit in given], (-1, len(self.horizon)))
