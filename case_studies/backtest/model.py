@@ -15,7 +15,7 @@ from vppmodels.data.case.market import MarketPrices, past_days
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.ev import Ev
-from vppmodels.data.ders.limits import PlantState, has_own_coupling
+from vppmodels.data.ders.limits import DerLimits, PlantState, has_own_coupling
 from vppmodels.data.horizon import Horizon
 from vppmodels.errors import InputError
 from vppmodels.io.resampling import resample, usual_step
@@ -81,7 +81,18 @@ class PastDays:
                 f"{', '.join(own)}: a kind with its own constraints across periods starts "
                 "each day as in the case."
             )
+        cars = {der.name for der in plant.ders if isinstance(der, Ev)}
+        if daily := [repr(name) for name in self.daily if name not in cars]:
+            notes.append(
+                f"{', '.join(daily)}: a store that moves one way only, or is away at an end of "
+                "the day, starts each day as in the case."
+            )
         return notes
+
+    @cached_property
+    def daily(self) -> list[str]:
+        """The DERs whose store is a task of one day, as a car's is, and is not carried over."""
+        return [der.name for der in self.plant.ders if _is_daily(der, self.plant.horizon)]
 
     def lacks(self, day: pd.Timestamp) -> str | None:
         """Why a day cannot be run; None if it can."""
@@ -135,10 +146,9 @@ class PastDays:
         return plant.actual_profiles(errors) | own
 
     def overnight(self, state: PlantState) -> PlantState:
-        """What the next day takes over. Each day has its own cars."""
-        cars = {der.name for der in self.plant.ders if isinstance(der, Ev)}
+        """What the next day takes over."""
         energy, output = (
-            {name: value for name, value in part.items() if name not in cars}
+            {name: value for name, value in part.items() if name not in self.daily}
             for part in (state.energy_mwh, state.output_mw)
         )
         return PlantState(energy, output)
@@ -180,14 +190,29 @@ class PastDays:
             stay = {"arrival_hour": arrives, "departure_hour": leaves}
             return der.model_copy(update={**stay, "arrival": None, "departure": None})
         later = _from_period(der, first, len(whole))
-        if first and not np.allclose(
-            np.array(der.power_limits(whole))[:, first:], later.power_limits(horizon)
-        ):
+        if first and not np.allclose(_limits(der, whole)[:, first:], _limits(later, horizon)):
             raise InputError(
                 f"redeclare_hours: the limits of der {der.name!r} count from the start of the "
                 "horizon, so it cannot be scheduled for a part of the day"
             )
         return later
+
+
+def _is_daily(der: Der, horizon: Horizon) -> bool:
+    own = DerLimits.of(der, horizon)
+    if (store := own.store) is None:
+        return False
+    fills = (own.most <= 0).all() and (store.inflows >= 0).all() and store.retention == 1
+    drains = (own.least >= 0).all() and (store.inflows <= 0).all()
+    away = not np.array([own.least, own.most, store.inflows])[:, [0, -1]].any(axis=0).all()
+    return bool(isinstance(der, Ev) or fills or drains or away)
+
+
+def _limits(der: Der, horizon: Horizon) -> Floats:
+    """Those on its power and its store, with a column for each period."""
+    own = DerLimits.of(der, horizon)
+    stored = [own.store.floor, own.store.ceiling, own.store.inflows] if own.store else []
+    return np.array([own.least, own.most, *stored])
 
 
 def _from_period(keyed: Keyed, first: int, periods: int) -> Keyed:

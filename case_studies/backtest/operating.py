@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,7 +61,8 @@ class Operator:
                 for t, step in enumerate(steps)
             ]
             state = steps[-1].state
-            stored += _stored_mwh(replace(plant, state=state)) - _stored_mwh(plant)
+            stored += _stored_mwh(replace(plant, state=state), self.days.daily)
+            stored -= _stored_mwh(plant, self.days.daily)
         return OperatedDay(rows, stored, state, " ".join(notes))
 
     def _declared(self, plant: Plant) -> tuple[DispatchResult, list[float]]:
@@ -100,8 +101,8 @@ def _promised(plant: Plant) -> list[float]:
     return list(promised.tolist())
 
 
-def _stored_mwh(plant: Plant) -> float:
-    """The initial energy of the stores that are there throughout."""
-    present = (der for der in plant.ders if (der.connected_share(plant.horizon) == 1).all())
-    stores = (DerLimits.of(der, plant.horizon, plant.state).store for der in present)
+def _stored_mwh(plant: Plant, daily: Collection[str]) -> float:
+    """The initial energy of the stores that last from day to day."""
+    lasting = (der for der in plant.ders if der.name not in daily)
+    stores = (DerLimits.of(der, plant.horizon, plant.state).store for der in lasting)
     return sum(store.initial for store in stores if store is not None)

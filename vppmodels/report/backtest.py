@@ -21,7 +21,7 @@ def backtest_page(result: Any) -> Page:
     """The confidence promised and achieved, the worst days, and the profit."""
     found = result.summary()["backtest"]
     worst = result.days.sort_values(["missed_periods", "missed_mwh"], ascending=False)
-    worst = worst.head(_WORST_DAYS)
+    worst = worst.head(min(max((worst["missed_periods"] > 0).sum(), 1), _WORST_DAYS))
     warnings = [*result.notes, *(f"{d.day}: {d.note}" for d in worst.itertuples() if d.note)]
     if short := found["days_short_of_confidence"]:
         warnings.append(

@@ -1,6 +1,7 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,18 @@ from vppmodels.case_studies.backtest.operating import Operator
 HISTORY = made_history(34).resample("4h").mean()
 PRICES = pd.Series(100 + 60 * np.cos(np.arange(len(HISTORY)) * 2.2), HISTORY.index)
 DAYS = ("2022-04-01", "2022-04-03")
+
+
+class Chore(vm.Der):
+    kind: str = "chore"
+
+
+@vm.register_der(Chore)
+class ChoreBlockData(vm.DerData):
+    @classmethod
+    def energy_store(cls, der, horizon):
+        due = 0.05 * horizon.hours * np.arange(1, len(horizon) + 1)
+        return vm.Store(0.0, floor=due, ceiling=due + 0.1)
 
 
 def case_of(history=HISTORY, prices=PRICES, more=()):
@@ -109,6 +122,19 @@ def test_a_car_comes_every_day_and_is_declared_again_during_its_stay():
         0.9 - 1e-6 <= day.state.energy_mwh["car"] <= 1 + 1e-6 for day in found.operated.values()
     )
     assert found.table["limits_kept"].all()
+
+
+def test_a_store_that_only_fills_is_a_task_for_every_day():
+    case = case_of(more=[Chore(name="pump", p_min_mw=-0.2, p_max_mw=0)])
+    found = vm.backtest(case, DAYS[0], "2022-04-02")
+    assert "'pump': a store that moves one way only" in found.notes[0]
+    state = vm.PlantState(
+        {"battery": next(iter(found.operated.values())).state.energy_mwh["battery"]}
+    )
+    alone = vm.backtest(replace(vm.as_plant(case), state=state), "2022-04-02", "2022-04-02", PRICES)
+    assert found.table["scheduled_mw"][6:].tolist() == alone.table["scheduled_mw"].tolist()
+    with pytest.raises(vm.InputError, match="'pump' count from the start"):
+        vm.backtest(case, DAYS[0], DAYS[0], redeclare_hours=8)
 
 
 @pytest.mark.parametrize(
