@@ -25,6 +25,8 @@ _DER_PRICE, _ADDED_PRICE, _LIMIT_PRICE, _MISS_PRICE = 1e6, 1e5, 1e4, 1e2
 # In units of the dearest DER in use. Leaving the planned energy costs more than any such DER, and
 # more again beyond these parts of a store's range, which spreads an error over the stores.
 _STEERING_PRICES, _STEERING_STEPS = (1.5, 3.0, 6.0), (0.1, 0.15, np.inf)
+# A store that holds no margin goes last: no room was kept for the power with which it catches up.
+_LAST_RESORT = 5.0
 # Above what losses could save, so that Q and the phases stay as planned until a limit needs them.
 _MOVING_PRICE = 0.2
 _CHORDS = 8
@@ -88,9 +90,9 @@ class CorrectingOpf:
         added = lp.columns((2, len(vpp.added)), 0.0, cost=_ADDED_PRICE)
         beyond = lp.columns((2, ders), 0.0, cost=_DER_PRICE)
         steps = np.where(store_mw > 0, np.outer(_STEERING_STEPS, store_mw.clip(min=1e-9)), np.inf)
-        away = lp.columns(
-            (2, *steps.shape), 0.0, steps, in_use * np.array(_STEERING_PRICES)[:, None]
-        )
+        last = plant.reserves is not None and (store_mw > 0) & (plant.reserves.shares == 0)
+        prices = in_use * np.outer(_STEERING_PRICES, np.where(last, _LAST_RESORT, np.ones(ders)))
+        away = lp.columns((2, *steps.shape), 0.0, steps, prices)
         misses = lp.columns((2, len(schedule)), 0.0, cost=_MISS_PRICE)
         moved = lp.columns((2, 2 * count), 0.0, cost=in_use * _MOVING_PRICE)
         excess = lp.columns(1, 0.0, cost=_LIMIT_PRICE)

@@ -65,7 +65,8 @@ class Headroom:
         self.remembers = has_own_coupling(self.der) and not self._follows
         self.store = operated_store(self.der, plant.horizon)
         if self.store is not None and own.store is not None:
-            floor, ceiling = replace(own, store=self.store).viable(plant.horizon.hours)
+            firm = own if plant.reserves is None else plant.reserves.firm[number]
+            floor, ceiling = replace(firm, store=self.store).viable(plant.horizon.hours)
             self.store = replace(
                 self.store, floor=floor, ceiling=ceiling, initial=own.store.initial
             )

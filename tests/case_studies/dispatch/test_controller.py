@@ -105,3 +105,16 @@ def test_verify_finds_the_store_that_errors_drain():
         norm.sf(1), abs=0.05
     )
     assert len(result.files()["operated.csv"]) == 1200
+
+
+def test_a_car_is_left_to_its_plan_while_the_battery_that_holds_the_margins_has_room():
+    battery = vm.Storage(name="battery", p_max_mw=1, e_max_mwh=2, e_initial_mwh=1)
+    car = vm.Ev(
+        name="car", p_min_mw=-2, e_max_mwh=4, e_initial_mwh=0, e_final_mwh=2,
+        arrival_hour=0, departure_hour=2,
+    )  # fmt: skip
+    errors = normal_errors(0.9, load=0.05).model_copy(update={"scope": "period", "persistence": 1})
+    plant = plant_of(battery, car, profiles={"load": [1.0] * 3}, loads=[LOAD], uncertainty=errors)
+    plan = vm.self_schedule(plant, [10, 20, 30], model="detailed").dispatch
+    step = vm.Controller(plan).step(0, {"load": 1.6})
+    assert step.set_points[:2] - plan.set_points[0, :2] == pytest.approx([0.6, 0], abs=1e-6)

@@ -212,3 +212,14 @@ def test_a_kinds_own_limit_on_two_periods_leaves_room_for_the_error_of_both():
     engine = Digester(name="engine", p_max_mw=2, gas_mwh=3)
     p = vm.self_schedule(joint(engine, persistence=0), [50] * 4, model="detailed").planned[:, 0] + 1
     assert 3 - 0.2 * norm.ppf(0.95) < p[2] + p[3] < 3 - 0.1 * np.sqrt(2) * Z90
+
+
+def test_a_shiftable_load_plans_to_catch_up_even_if_its_baseline_is_low():
+    mill = vm.ShiftableLoad(
+        name="mill", demand_mw=2, profile="load", shiftable_share=0.5, shift_max_mwh=3
+    )
+    errors = normal_errors(0.9, load=0.05).model_copy(update={"scope": "period", "persistence": 1})
+    plant = plant_of(BATTERY, mill, profiles={"load": [0.5] * 2}, uncertainty=errors)
+    plan = vm.self_schedule(plant, [90, 10], model="detailed").dispatch
+    assert -1 - plan.set_points[1, 1] == pytest.approx(0.5 - 0.05 * norm.ppf(0.99), abs=0.01)
+    assert all(step.limits_kept for step in vm.Controller(plan).run({"load": [0.5, 0.4]}))

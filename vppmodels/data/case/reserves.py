@@ -55,6 +55,7 @@ class Reserves:
         held: By period, the share of the error paths that hold.
         attained: The share that hold in the worst period, or with the scope `day` in all.
         reserve_levels: By period, the confidence that each margin has alone.
+        firm: Of each DER, the limits that its own errors leave it.
         answers: The DERs' moves on the paths, if the plant has limits on their sums.
     """
 
@@ -66,6 +67,7 @@ class Reserves:
     held: Floats
     attained: float
     reserve_levels: Floats
+    firm: tuple[DerLimits, ...] = ()
     answers: Answers | None = None
 
     def have(self, confidence: float) -> bool:

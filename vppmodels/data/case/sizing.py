@@ -9,6 +9,7 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.data.case.answers import Answers
 from vppmodels.data.case.disturbances import disturbances, sizing_paths
+from vppmodels.data.case.firm_limits import firm_limits
 from vppmodels.data.case.holders import Holders
 from vppmodels.data.case.limit import PCC
 from vppmodels.data.case.reserves import Reserves, out_of_reach
@@ -26,12 +27,13 @@ def reserves_of(plant: Any) -> Reserves:
     """
     errors, asked = sizing_paths(plant), (plant.confidence, plant.uncertainty.scope)
     paths = disturbances(plant, errors)
-    own = [DerLimits.of(der, plant.horizon, plant.state) for der in plant.ders]
+    own = firm_limits(plant, errors)
     reserves, holders = _best(plant, paths, own)
     if not all(map(_fits, own, reserves.limits, allowed := _within_limits(plant, own))):
         reserves, holders = _best(plant, paths, allowed)
     if not (plant.best_effort or reserves.have(plant.confidence)):
         raise out_of_reach(paths, holders, *asked, plant.horizon.label(int(reserves.held.argmin())))
+    reserves = replace(reserves, firm=tuple(own))
     if not plant.limits and plant.formulation.extend is None:
         return reserves
     moves = forced_moves(paths, reserves.curtailment, reserves.margins)
