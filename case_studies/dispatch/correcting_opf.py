@@ -194,7 +194,7 @@ class CorrectingOpf:
     def _flow(self, x: Floats, loads: Floats, near: Flow | None) -> Flow | None:
         try:
             grid = self._plant.grid_at(self._period)
-            return grid.solve(loads + self._plant.input_matrix @ x, near)
+            return grid.solve(loads + self._plant.sparse_inputs @ x, near)
         except LoadFlowError:
             return None
 

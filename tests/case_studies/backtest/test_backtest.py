@@ -8,9 +8,13 @@ import pandas as pd
 import pytest
 
 import vppmodels as vm
+from support.opendss import Replay
+from support.single_bus import plant_of
 from support.site import made_history, site
 from support.small_vpps import exit_status
+from support.spur import spur
 from vppmodels.case_studies.backtest.operating import Operator
+from vppmodels.case_studies.backtest.planning import best_plan
 
 # Periods of four hours keep the days quick.
 HISTORY = made_history(34).resample("4h").mean()
@@ -135,6 +139,25 @@ def test_a_store_that_only_fills_is_a_task_for_every_day():
     assert found.table["scheduled_mw"][6:].tolist() == alone.table["scheduled_mw"].tolist()
     with pytest.raises(vm.InputError, match="'pump' count from the start"):
         vm.backtest(case, DAYS[0], DAYS[0], redeclare_hours=8)
+
+
+def test_on_a_feeder_the_plan_keeps_a_voltage_limit_by_opendss(tmp_path):
+    # The voltage falls faster than its tangent, so the linear model alone would break the limit.
+    store = vm.Storage(
+        name="store",
+        bus="end",
+        p_max_mw=5,
+        e_max_mwh=9,
+        e_initial_mwh=5,
+        q_min_mvar=0,
+        q_max_mvar=0,
+    )
+    network = spur(tmp_path, v_min_pu=0.93, v_max_pu=1.1)
+    plant = plant_of(store, profiles={"load": [1]}, network=network, market=vm.Market(prices=[-50]))
+    plan = best_plan(plant, "highs")
+    flow = Replay(plant)(0, plan.table)
+    assert flow.v_min == pytest.approx(0.93, abs=5e-5)
+    assert flow.pcc.real == pytest.approx(plan.asked[0, 0], abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from support.site import plain_rule, site
 from support.systems import one_bus, unit
 from vppmodels.data.ders.coupling import Store
 from vppmodels.solvers.backends import solve
+from vppmodels.uncertainty.riding_out import network_levels
 
 Z90 = norm.ppf(0.9)
 LOAD = vm.Load(name="site", p_mw=1, profile="load")
@@ -223,3 +224,13 @@ def test_a_shiftable_load_plans_to_catch_up_even_if_its_baseline_is_low():
     plan = vm.self_schedule(plant, [90, 10], model="detailed").dispatch
     assert -1 - plan.set_points[1, 1] == pytest.approx(0.5 - 0.05 * norm.ppf(0.99), abs=0.01)
     assert all(step.limits_kept for step in vm.Controller(plan).run({"load": [0.5, 0.4]}))
+
+
+@pytest.mark.parametrize("whole_day", [False, True])
+def test_the_networks_limits_hold_together_and_leave_the_reserve_all_but_the_risk_of_one(whole_day):
+    # Three limits with errors of their own, in two periods; in a third none is in reach.
+    highest = np.random.default_rng(0).random((3, 40_000, 3)).max(axis=0) * [1, 1, 0]
+    levels, risk = network_levels(highest, 0.8, whole_day)
+    alone = 0.8 ** (1 / 6 if whole_day else 1 / 3)
+    assert levels == pytest.approx([alone, alone, 0], abs=0.003)
+    assert risk == pytest.approx(1 - 0.8 ** (1 / 3), abs=0.004)

@@ -130,8 +130,9 @@ def _limits_in_reach(plant: Any, period: int, largest: Floats) -> Floats:
         flow = grid.solve(plant.feeder_day.idle[period])
     except LoadFlowError:  # then any error may break a limit
         return np.vstack([np.eye(len(largest)), -np.eye(len(largest))])
-    inputs = np.hstack([plant.input_matrix, sum(plant.error_inputs(period))])
-    voltage, loading, _ = grid.linearise(flow, method="tangent").along(inputs)
+    tangent = grid.linearise(flow, method="tangent")
+    by_ders, by_errors = tangent.by_port(count), tangent.along(sum(plant.error_inputs(period)))
+    voltage, loading = (np.hstack([by_ders[part], by_errors[part]]) for part in range(2))
     ratings = [der.rating_mva / len(der.connections) for der in plant.ders for _ in der.connections]
     radius, (v_min, v_max) = np.concatenate([ratings, ratings, largest]), plant.voltage_band(period)
     swing, slopes = np.abs(voltage) @ radius, voltage[:, 2 * count :]
