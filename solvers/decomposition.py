@@ -47,7 +47,7 @@ def decompose(
     def left() -> float:
         return max(end - time.perf_counter(), 0.0)
 
-    inner, local = np.flatnonzero(parts >= 0), _local_rows(program.matrix, parts)
+    inner, local = np.flatnonzero(parts >= 0), local_rows(program.matrix, parts)
     owner, coupling = parts[inner], program.matrix[~local][:, inner]
     answers, columns = (
         load_highs(_selected(program, local, inner)),
@@ -158,7 +158,7 @@ def _solved(highs: Any, seconds: float) -> bool:
     return bool(highs.getModelStatus().name == "kOptimal")
 
 
-def _local_rows(matrix: csr_array, parts: NDArray[np.intp]) -> NDArray[np.bool_]:
+def local_rows(matrix: csr_array, parts: NDArray[np.intp]) -> NDArray[np.bool_]:
     """The constraints whose columns all belong to one part."""
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     owners = parts[matrix.indices]

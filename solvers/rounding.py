@@ -35,12 +35,16 @@ class _Cover(NamedTuple):
 
 
 class Rounding:
-    """A `Source` of cuts that every solution with whole numbers in the columns `binaries` keeps."""
+    """A `Source` of cuts that every solution with whole numbers in the columns `binaries` keeps.
+
+    The constraints hold each column to at most `size` times the column `switch`; or these are
+    infinite and -1.
+    """
 
     def __init__(self, program: LinearProgram, binaries: _Columns) -> None:
         matrix, levels = _inequalities(program)
-        switch, size = _switches(matrix, levels, program.col_lower, binaries)
-        self._covers = list(_covers(-matrix, -levels, program, switch, size))
+        self.switch, self.size = _switches(matrix, levels, program.col_lower, binaries)
+        self._covers = list(_covers(-matrix, -levels, program, self.switch, self.size))
 
     def violated(self, x: Vector) -> tuple[csr_array, Vector] | None:
         """The deepest cut of each constraint, as `matrix @ x <= upper`."""

@@ -60,6 +60,10 @@ class WarmSolver:
         """Let solves that have no basis use an interior-point method, where that is a choice."""
         self._engine.start_inside()
 
+    def start_at_a_corner(self) -> None:
+        """Use the simplex method with cheap pivots, however large the LP is."""
+        self._engine.start_at_a_corner()
+
     def basis(self) -> Any:
         """Where the next solve would start, or None."""
         return self._engine.basis()

@@ -51,7 +51,7 @@ class TransmissionData(BlockData):
 
         `passed` is that of `Balancing`; without it, all of every error passes.
         """
-        self._system, self._periods = system, range(len(system.horizon))
+        self.system, self._periods = system, range(len(system.horizon))
         self._shares, self._passed = list(shares), dict((passed or {}).items())
         self.costs: dict[str, Any] = {}
         self._add_balances(supply)
@@ -66,12 +66,12 @@ class TransmissionData(BlockData):
 
     def cuts(self) -> LineLimits:
         """The finder of broken limits, for one solve."""
-        return LineLimits(self, self._system, self._shares, self._passed)
+        return LineLimits(self, self.system, self._shares, self._passed)
 
     def flow_of(self, k: int, t: int) -> Any:
         """The variable for the flow on a line, which is made when it is first asked for."""
         if (k, t) not in self.flow_sum:
-            grid = self._system.grids[t]
+            grid = self.system.grids[t]
             injections = [self.injection[b, t] for b in range(len(grid.islands))]
             total = weighted_sum(grid.factors(np.array([k]))[0], injections, grid.loop_flows[k])
             self.flow_sum[k, t] = total == self.flow[k, t]
@@ -81,10 +81,10 @@ class TransmissionData(BlockData):
         """The solved flow of every line, by line and period."""
         values = [injection.value for injection in self.injection.values()]
         injections = np.reshape(values, (-1, len(self._periods)))
-        return np.hstack([g.flows(injections[:, [t]]) for t, g in enumerate(self._system.grids)])
+        return np.hstack([g.flows(injections[:, [t]]) for t, g in enumerate(self.system.grids)])
 
     def _add_balances(self, supply: Sequence[tuple[str, Any]]) -> None:
-        system, buses = self._system, range(len(self._system.buses))
+        system, buses = self.system, range(len(self.system.buses))
         at_bus: list[list[Any]] = [[] for _ in buses]
         for bus, output in supply:
             at_bus[system.bus_index(bus)].append(output)
@@ -111,7 +111,7 @@ class TransmissionData(BlockData):
                 self.island_balance[island, t] = sum(self.injection[b, t] for b in members) == 0
 
     def _add_overloads(self) -> None:
-        system, lines = self._system, self._system.data.lines
+        system, lines = self.system, self.system.data.lines
         after_outage = system.data.penalties.outage_overload_per_mwh
         summed = range(len(lines) if after_outage is not None and len(system.outages) else 0)
         self.overload = pyo.Var(range(len(lines)), self._periods, bounds=(0, None))
@@ -126,13 +126,13 @@ class TransmissionData(BlockData):
         )
 
     def _write_limits(self) -> None:
-        for k, t in np.argwhere(np.isfinite(self._system.ratings)).tolist():
+        for k, t in np.argwhere(np.isfinite(self.system.ratings)).tolist():
             for sign in (1, -1):
                 loaded = sign * self.flow_of(k, t) - self.overload[k, t]
-                self.limit[k, sign, t] = loaded <= float(self._system.ratings[k, t])
+                self.limit[k, sign, t] = loaded <= float(self.system.ratings[k, t])
 
     def _write_outages(self) -> None:
-        system, written = self._system, self.written
+        system, written = self.system, self.written
         written.excess = pyo.Var(pyo.Any, dense=False, bounds=(0, None))
         written.outage, written.excess_sum = pyo.ConstraintList(), pyo.ConstraintList()
         for t, grid in enumerate(system.grids if len(system.outages) else ()):
@@ -151,7 +151,7 @@ class TransmissionData(BlockData):
     def _write_margins(self) -> None:
         self.written.margin = pyo.ConstraintList()
         limits = self.cuts()
-        for g in range(len(self._system.imbalances)):
+        for g in range(len(self.system.imbalances)):
             rows = limits.tangents(g, _WRITTEN_TANGENTS)
             for places, weights, upper in zip(rows.places, rows.weights, rows.upper, strict=True):
                 terms = [limits.expressions[j] for j in places]

@@ -18,6 +18,7 @@ from vppmodels.blocks.transmission.cuts import Cuts
 from vppmodels.blocks.transmission.lines import TransmissionData
 from vppmodels.blocks.transmission.thermal import ThermalData
 from vppmodels.blocks.transmission.vpp_plant import VppPlantData
+from vppmodels.case_studies.uc.merit import spare_units
 from vppmodels.errors import InputError
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
@@ -26,11 +27,17 @@ from vppmodels.solvers.lazy import Source, add_violated
 from vppmodels.solvers.matrix import Compiled, compile_block
 from vppmodels.solvers.program import LinearProgram, LpResult
 from vppmodels.solvers.rounding import Rounding, least_breaking
+from vppmodels.solvers.sifting import SiftingSolver
 from vppmodels.solvers.warm import WarmSolver
 
 # A limit that the LP comes this near to is given to the MILP, which would else break it.
 _NEAR = 0.1
 _FEASIBLE = 1e-7
+#: With so few units and periods, the whole MILP is quicker than any search before it.
+FEW_STATES = 500
+_SPARE_PART = 0.3  # of the units; with fewer at rest, asking them costs more than it saves
+_VPP_PART = 0.3  # of the columns
+_MANY_ROWS = 8000  # from which the interior-point method is the quicker start
 _REACTIVE = ("q", "q_low", "free_q")
 
 
@@ -58,7 +65,9 @@ class Relaxation:
         of_vpps: Which columns are a VPP's.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, within: float = 0.0) -> None:
+        """The bounds from `warm` may be too low by the part `within`."""
+        self._within = within
         blocks = list(model.block_data_objects(active=True))
         cuts: list[Cuts] = [block.cuts() for block in blocks if hasattr(type(block), "cuts")]
         self.compiled = compiled = compile_with_cuts(model, blocks, cuts)
@@ -97,11 +106,30 @@ class Relaxation:
     @cached_property
     def warm(self) -> WarmSolver:
         """The solver that keeps its basis from one `solve` to the next."""
-        return self.new_solver()
+        program, column = self.program(*self.bounds), self.compiled.columns
+        spare = {id(unit.on[0]) for unit in spare_units(self.networks[0].system, self.thermal)}
+        if self.states.sum() <= FEW_STATES or len(spare) < _SPARE_PART * len(self.thermal):
+            return self.new_solver()
+        # A unit's shares of the reserve and of the errors rest with it.
+        switch = self._rounding.switch
+        units = np.where((self.units < 0) & (switch >= 0), self.units[switch], self.units)
+        resting = np.isin(units, [units[j] for j in self.integers if id(column[j]) in spare])
+        upper = np.minimum(program.col_upper, np.where(resting, self._rounding.size, np.inf))
+        parts = np.where(resting, units, -1)
+        program = replace(program, col_upper=upper)
+        return self._tuned(SiftingSolver(program, self.cost, parts, self._within))
 
     def new_solver(self) -> WarmSolver:
         """One without a basis. Its first solve is quick if much is fixed, for it presolves."""
-        return WarmSolver(self.program(*self.bounds))
+        return self._tuned(WarmSolver(self.program(*self.bounds)))
+
+    def _tuned(self, solver: WarmSolver) -> WarmSolver:
+        """Paths that share their states fill an interior-point method's factors; VPPs suit it."""
+        if len(self.networks) > 1 and self.of_vpps.mean() < _VPP_PART:
+            solver.start_at_a_corner()
+        elif self.row_count > _MANY_ROWS:
+            solver.start_inside()
+        return solver
 
     @property
     def row_count(self) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from vppmodels.arrays import Bools, Floats
-from vppmodels.case_studies.uc.relaxation import Point, Relaxation
+from vppmodels.case_studies.uc.relaxation import FEW_STATES, Point, Relaxation
 from vppmodels.case_studies.uc.tree import Tree
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
@@ -24,8 +24,6 @@ _WHOLE = 1e-6
 _AIM = 0.8
 # With so few the tree is small, and searching it is quicker than the heuristics at its root.
 _FEW_INTEGERS = 2000
-# With so few units and periods, a search near the LP's solution costs more than the whole MILP.
-_FEW_STATES = 500
 # A search near the LP's solution finds its best early; what follows is proof that nobody needs.
 _NEARBY_NODES = 50
 # An LP that only guides the search needs no limit that is worth less than this part of the gap.
@@ -41,7 +39,7 @@ _LEAST_DIVE_GAP = 1e-3  # what is worth less, a MILP decides faster than a dive
 
 def relative_gap(cost: float, bound: float) -> float:
     """The distance from a cost to its bound, as a part of the cost."""
-    return (cost - bound) / max(abs(cost), 1e-9)
+    return float(cost - bound) / max(abs(cost), 1e-9)
 
 
 class Search:
@@ -59,7 +57,7 @@ class Search:
         listener: Callable[[float, float], None] | None = None,
     ) -> None:
         before = clock.used
-        self.lp = Relaxation(model)
+        self.lp = Relaxation(model, _ROUGH * gap / 2)
         # Reading, checking and writing a schedule take about as long as compiling its model did.
         clock = clock.shifted(before - clock.used)
         self._solver, self._gap, self._clock, self._listener = solver, gap, clock, listener
@@ -70,7 +68,7 @@ class Search:
     def run(self) -> Status:
         """Search until the gap is reached, the time is up, or there proves to be no schedule."""
         with suppress(TimeLimitError):
-            lp, many = self.lp, self.lp.states.sum() > _FEW_STATES
+            lp, many = self.lp, self.lp.states.sum() > FEW_STATES
             relaxed = self._decompose() if self._is_large else None
             if relaxed is None:
                 if (root := lp.solve(*lp.bounds, self._clock, within=_ROUGH * self._gap)) is None:
@@ -81,7 +79,7 @@ class Search:
                 if many:
                     self._branch(root)
             if self.best is None:
-                self._round_up(relaxed)
+                self._improve(*self._rounded_up(relaxed))
             if many and not self._reached:
                 self._search_nearby(relaxed)
             return self._prove()
@@ -122,14 +120,13 @@ class Search:
                 return found
         return None if self._clock.seconds is None else found
 
-    def _round_up(self, x: Floats) -> None:
-        """Switch on every unit that is partly on. Least times may need a few more."""
+    def _rounded_up(self, x: Floats) -> tuple[Floats, Floats]:
+        """Bounds that switch on every unit that is partly on. Least times may need a few more."""
         lp = self.lp
         values, (lower, upper) = x[lp.integers], lp.bounds
         used = lp.states & (values > _WHOLE)
         mixed = np.isin(lp.owners, lp.owners[used & (values < 1 - _WHOLE)])
-        lower, upper = np.where(used, 1.0, lower), np.where(lp.states & ~used & ~mixed, 0.0, upper)
-        self._improve(lower, upper)
+        return np.where(used, 1.0, lower), np.where(lp.states & ~used & ~mixed, 0.0, upper)
 
     def _branch(self, root: Point) -> None:
         """Dive for a schedule and raise the bound in turn, while that closes the gap at a pace."""
@@ -137,7 +134,7 @@ class Search:
         lacking = math.inf
         with suppress(TimeLimitError):
             while tree.is_open and not self._reached:
-                if (point := tree.dive(max(self._gap, _LEAST_DIVE_GAP), self._cost)) is not None:
+                if (point := tree.dive(max(self._gap, _LEAST_DIVE_GAP))) is not None:
                     self._complete(point.x)
                 if not self._lacking < _PACE * lacking:
                     return
@@ -156,12 +153,18 @@ class Search:
         lp.watch_near(x)
         whole = lp.states & (np.abs(values - values.round()) <= _WHOLE)
         open_ended = lp.of_vpps[lp.integers]
+        found = None
         with lp.holding_vpps(x):
-            milp = self._milp(*self._keeping(values.round(), whole))
-        milp = replace(milp, integers=lp.integers[~open_ended], start=None, effort="root")
-        result = solve_milp(milp, self._solver, time_limit=self._milp_seconds(0.5))
-        if result.has_solution:
-            self._price(result.x, open_ended=open_ended)
+            for bounds in (self._rounded_up(x), self._keeping(values.round(), whole)):
+                own = lp.integers[~open_ended]
+                milp = replace(self._milp(*bounds), integers=own, start=found, effort="root")
+                result = solve_milp(milp, self._solver, time_limit=self._milp_seconds(0.5))
+                if result.has_solution and (found is None or lp.cost @ (result.x - found) < 0):
+                    found = result.x
+                    if lp.cost @ found + lp.offset <= (milp.target or -math.inf):
+                        break
+        if found is not None:
+            self._price(found, open_ended)
 
     def _search_nearby(self, x: Floats) -> None:
         """Keep the states on which the LP and the best schedule agree, and search the others."""

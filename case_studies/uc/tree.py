@@ -10,27 +10,27 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from vppmodels.case_studies.uc.relaxation import Point, Relaxation
+from vppmodels.data.system.unit import ThermalUnit
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.errors import TimeLimitError
 
 _WHOLE = 1e-6
-# Units within this ratio of size stand in for each other.
-_LIKE_SIZE = 1.15
+# Units within these ratios of size and of least times stand in for each other.
+_ALIKE = (1.15, 2.0)
 # Which of a size's units run matters far less than how many do.
 _WHICH_UNIT = 0.02
 # A dive leaves to a small MILP what costs less than this part of the gap.
 _WORTH_A_STEP = 0.1
-# It gives up on a side that costs this part, which takes ten times the pivots of a cheap one. If
-# both sides do, it allows so many times more.
-_STEP, _WIDER = 0.08, 3.0
-_MOST_DIVE_SOLVES = 30  # RTS-GMLC needs 9 to 18
+# It gives up on a side that costs the first of these parts, which takes ten times the pivots of a
+# cheap one. If both sides do, it allows the next.
+_STEPS = (0.08, 0.24, 0.72, 2.0)
+_MOST_STEPS = 25  # RTS-GMLC needs 5 to 20
 
 
 class _Count(NamedTuple):
@@ -80,9 +80,9 @@ class Tree:
     def raise_bound(self, best: float) -> Point | None:
         """Solve the lowest part, and split it. If its states are whole, return it instead."""
         node = self._open[0]
-        point = self._solve(node, best, self._within)
+        point = self._solve(node, math.inf, self._within)
         heapq.heappop(self._open)
-        if point is None:
+        if point is None or point.cost >= best:
             return None
         if (split := self._counts.split(point)) is None:
             self._closed = min(self._closed, point.cost)
@@ -91,26 +91,34 @@ class Tree:
             heapq.heappush(self._open, _Node(point.cost, (*node.limits, side), self._held))
         return None
 
-    def dive(self, gap: float, best: float) -> Point | None:
+    def dive(self, gap: float) -> Point | None:
         """From the lowest part, take the cheap sides of the splits that matter at this gap.
 
         The VPPs are held where they are, and no limits are added.
         """
         node = self._open[0]
-        if (point := self._solve(node, best, self._within)) is None:
+        if (point := self._solve(node, math.inf, self._within)) is None:
             return None
-        allowed, solves = gap * abs(point.cost), 0
+        allowed = gap * abs(point.cost)
         with self._lp.holding_vpps(point.x), suppress(TimeLimitError):
-            while (split := self._counts.split(point)) and split.weight > _WORTH_A_STEP * allowed:
-                sides = [_Node(point.cost, (*node.limits, s), self._held) for s in split.sides]
-                for tries in count():
-                    if (solves := solves + 1) > _MOST_DIVE_SOLVES:
-                        return point
-                    node, step = sides[tries % 2], _STEP * allowed * _WIDER ** (tries // 2)
-                    if found := self._solve(node, point.cost + step, math.inf):
-                        point = found
-                        break
+            for _ in range(_MOST_STEPS):
+                split = self._counts.split(point)
+                if split is None or split.weight <= _WORTH_A_STEP * allowed:
+                    break
+                if (cheaper := self._cheap_side(node, point, split, allowed)) is None:
+                    break
+                node, point = cheaper
         return point
+
+    def _cheap_side(
+        self, node: _Node, point: Point, split: _Split, allowed: float
+    ) -> tuple[_Node, Point] | None:
+        sides = [_Node(point.cost, (*node.limits, side), self._held) for side in split.sides]
+        for step in _STEPS:
+            for side in sides:
+                if found := self._solve(side, point.cost + step * allowed, math.inf):
+                    return side, found
+        return None
 
     def _solve(self, node: _Node, cutoff: float, within: float) -> Point | None:
         """A part's LP, if it costs less than `cutoff`."""
@@ -189,15 +197,22 @@ class _Counts:
 
 
 def _by_size(units: list[Any]) -> list[list[Any]]:
-    """Units of a like size, among those of the same system."""
-    sizes: dict[int, list[tuple[float, list[Any]]]] = {}
-    for size, n in sorted((float(np.max(u.unit.p_max_mw)), n) for n, u in enumerate(units)):
-        unit = units[n]
-        own = sizes.setdefault(id(unit.parent_component()), [])
-        if not own or size > _LIKE_SIZE * own[-1][0]:
-            own.append((size, []))
-        own[-1][1].append(unit)
-    return [group for own in sizes.values() for _, group in own]
+    """Units of a like size and like least times, among those of the same system."""
+    groups: list[list[Any]] = []
+    for block in sorted(units, key=lambda block: _traits(block.unit)):
+        for group in groups:
+            ratios = np.divide(_traits(block.unit), _traits(group[0].unit))
+            alike = (np.maximum(ratios, 1 / ratios) <= _ALIKE).all()
+            if alike and group[0].parent_component() is block.parent_component():
+                group.append(block)
+                break
+        else:
+            groups.append([block])
+    return groups
+
+
+def _traits(unit: ThermalUnit) -> tuple[float, float]:
+    return float(np.max(unit.p_max_mw)) + _WHOLE, max(unit.min_up_hours + unit.min_down_hours, 2)
 
 
 def _balances(lp: Relaxation, periods: int) -> csr_array:

@@ -27,6 +27,9 @@ class Engine(Protocol):
     def start_inside(self) -> None:
         """Use an interior-point method while there is no basis, unless the solver knows better."""
 
+    def start_at_a_corner(self) -> None:
+        """Solve by the simplex method with cheap pivots, however large the LP is."""
+
     def restart(self) -> None:
         """Forget the basis."""
 

@@ -67,6 +67,9 @@ class LpEngine:
     def start_inside(self) -> None:
         pass
 
+    def start_at_a_corner(self) -> None:
+        """It chooses well by itself."""
+
     def restart(self) -> None:
         self._model.reset()
         self._model.Params.NumericFocus = 2

@@ -24,8 +24,7 @@ _CHOOSE_SIMPLEX, _DUAL_SIMPLEX = 0, 1
 # Beyond this, an LP with no basis yet is solved several times faster by the interior-point method.
 _MANY_COLUMNS = 20_000
 # In a small LP, steepest-edge weights cost more to set up at each warm start than they save.
-_FEW_ROWS, _DANTZIG = 1000, 0
-_DEVEX = 1
+_FEW_ROWS, _DANTZIG, _DEVEX = 1000, 0, 1
 
 
 def load_highs(program: LinearProgram) -> Any:
@@ -53,9 +52,7 @@ class LpEngine:
         self._limited, self._inside = False, len(self._columns) > _MANY_COLUMNS
         # Primal simplex after a change of cost, dual after a change of bounds.
         self._highs.setOptionValue("simplex_strategy", _CHOOSE_SIMPLEX)
-        if len(program.col_lower) > _MANY_COLUMNS:
-            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-        elif len(program.row_lower) <= _FEW_ROWS:
+        if len(program.row_lower) <= _FEW_ROWS:
             self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DANTZIG)
 
     def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
@@ -85,6 +82,10 @@ class LpEngine:
 
     def start_inside(self) -> None:
         self._inside = True
+
+    def start_at_a_corner(self) -> None:
+        self._inside = False
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
     def restart(self) -> None:
         self._highs.clearSolver()

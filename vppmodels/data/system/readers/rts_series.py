@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,7 @@ class TimeSeries:
 
     def _column(self, key: tuple[str, ...], name: str) -> pd.Series:
         if (path := self._path(key)) not in self._files:
-            self._files[path] = _hourly(path)
+            self._files[path] = _hourly(path, read_bytes(path))
         values = self._files[path]
         if name not in values and "" not in values:
             raise InputError(f"{path}: no column {name!r}")
@@ -96,9 +97,9 @@ class TimeSeries:
         return path
 
 
-def _numbers(path: Path) -> pd.DataFrame:
+def _numbers(path: Path, content: bytes) -> pd.DataFrame:
     """A table of numbers. NumPy reads the files as published ten times faster than `read_table`."""
-    header, _, body = decode(read_bytes(path), path).partition("\n")
+    header, _, body = decode(content, path).partition("\n")
     names = header.strip().split(",")
     if tuple(names[:3]) == _DATE and len(set(names)) == len(names) and body.strip():
         with suppress(ValueError):
@@ -111,9 +112,10 @@ def _numbers(path: Path) -> pd.DataFrame:
     return pd.DataFrame({key: table.numbers(key) for key in keys} | others)
 
 
-def _hourly(path: Path) -> pd.DataFrame:
+@lru_cache(maxsize=16)  # the files of one folder, for a study of many of its days
+def _hourly(path: Path, content: bytes) -> pd.DataFrame:
     """The hourly means of a file. One with a row for each day has the one column ""."""
-    table = _numbers(path)
+    table = _numbers(path, content)
     days = pd.to_datetime(table[list(_DATE)], errors="coerce").to_numpy()
     if not len(days) or pd.isna(days).any():
         raise InputError(f"{path}: a row has no valid Year, Month and Day")
