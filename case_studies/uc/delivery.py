@@ -18,7 +18,7 @@ from vppmodels.case_studies.uc.moves import find_moves
 from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.errors import InfeasibleError
 
-MET_MW = 1e-5
+MET_MW, _ROUND_OFF = 1e-5, 1e-6
 # Weights of a first aim against cost, far above any price per MWh, and of a tie-break below it.
 _FIRST, _TIE_BREAK = 1e6, 1e-3
 
@@ -81,7 +81,8 @@ def deliver(
     for (name, t), miss in model.miss.items():
         given, sign, wanted = demands[name]
         model.demand[name, t] = sign * given[t] + miss >= float(wanted[t])
-    _minimise(model, sum(block.cost.values()) + _FIRST * sum(model.miss.values()), vpp, solver)
+    objective = sum(block.cost.values()) + _FIRST * sum(model.miss.values())
+    _minimise(model, objective, vpp, solver, claimed=float(asked.cost_per_hour.sum()))
     up = np.clip(_values(model.reserve.up), 0.0, asked.reserve_up_mw)
     down = np.clip(_values(model.reserve.down), 0.0, asked.reserve_down_mw)
     return read_delivery(vpp, block, up, down)
@@ -110,9 +111,20 @@ def read_delivery(vpp: PreparedVpp, block: Any, up: Floats, down: Floats) -> Del
     return Delivery(VppSchedule(_values(block.p), cost, up, down), set_points)
 
 
-def _minimise(model: Any, objective: Any, vpp: PreparedVpp, solver: str) -> None:
-    lp = ExactLosses(model, [objective], solver)
-    if (x := lp.minimise(np.ones(1))) is None:
+def _minimise(
+    model: Any, objective: Any, vpp: PreparedVpp, solver: str, claimed: float | None = None
+) -> None:
+    """With a `claimed` objective, the stores' signs are searched only if that hangs on them.
+
+    Rounding them is nearly as good, and on a feeder the search takes minutes.
+    """
+    lp = ExactLosses(model, [objective], solver, search=claimed is None)
+    if (x := lp.minimise(np.ones(1))) is not None and claimed is not None:
+        claimed += _ROUND_OFF * (1 + abs(claimed))
+        if lp.least(np.ones(1)) <= claimed < lp.values(x)[0]:
+            lp = ExactLosses(model, [objective], solver)
+            x = lp.minimise(np.ones(1))
+    if x is None:
         reason = explain_day(vpp.plant, solver) if vpp.plant else None
         raise InfeasibleError(f"vpp {vpp.name!r}: {reason or 'no schedule meets its limits'}")
     lp.compiled.load(x)
