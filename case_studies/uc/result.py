@@ -11,6 +11,7 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.uc.solve import UcSolution
+from vppmodels.data.system.credit import reserve_credits
 from vppmodels.data.system.methods import CHANCE, Course, seen_by
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
@@ -305,7 +306,7 @@ class UcResult(StudyResult):
         hours = self.system.horizon.hours
         totals = self.relaxed.groupby(["scenario", "kind"], sort=False)["mw"].sum()
         rounds = [
-            f"{name}: after {len(one.rounds) - 1} rounds, every DER in detail could save at most "
+            f"{name}: after round {len(one.rounds) - 1}, every DER in detail could save at most "
             f"{one.aggregation_bound:,.6g} more."
             for name, one in self.scenarios.items()
             if one.rounds is not None
@@ -335,11 +336,15 @@ class UcResult(StudyResult):
         """Its keys of `summary.json`."""
         uncertainty = self.system.data.uncertainty
         share = {} if self.offer_share is None else {"uc_offer_share": self.offer_share}
+        chances = any(scenario.method == CHANCE for scenario in self.scenarios.values())
+        credited = chances and self.system.data.vpps and self.system.sustained_periods
+        credits = {"reserve_credits": reserve_credits(self.system)} if credited else {}
         return {
             "case": self.system.data.name,
             "seeds": {"uncertainty": uncertainty.seed if uncertainty else 0},
             "uc": [scenario.summary() for scenario in self.scenarios.values()],
             **share,
+            **credits,
         }
 
     def files(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 import vppmodels as vm
 from support.systems import START, solved, unit
+from vppmodels.data.system.credit import credit
 
 Z95, Z80 = norm.ppf([0.95, 0.8])
 TIME = vm.Time(start=START, periods=1)
@@ -71,3 +72,31 @@ def test_called_energy_is_paid_for_the_mean_call():
     assert found.delivered.costs["called_energy"] == pytest.approx(30 * mean_call, rel=2e-3)
     dear = solved(system(vpp | {"called_up_cost_per_mwh": 45}, vpp_misses=False), "detailed")
     assert reserves(dear)[0] == pytest.approx(10 * Z95)  # 45 * 0.23 is above coal's 9
+
+
+def test_against_an_error_that_lasts_all_day_a_short_reserve_counts_little():
+    lasting = np.repeat(norm.ppf((np.arange(2000) + 0.5) / 2000)[:, None], 12, axis=1)
+    brief = np.random.default_rng(0).standard_normal(lasting.shape)
+    # It would take 12 / 2 MW to replace 1 MW in every period; the first ones are covered anyway.
+    assert 2 / 12 < credit(lasting, 0.05, 2) < 0.5 < credit(brief, 0.05, 2) < credit(brief, 0.05, 6)
+
+
+def test_reserve_that_lasts_two_hours_keeps_the_confidence_over_a_day():
+    time = vm.Time(start=START, periods=12)
+    case = vm.Case(time=time, ders=[vm.Chp(name="chp", p_max_mw=2, cost_per_mwh=10)])
+    keys = {"reserve_up_cost_per_mwh": 0.1, "reserve_down_cost_per_mwh": 0.1}
+    day = system({"case": case} | keys, persistence=0.9).model_copy(
+        update={
+            "time": time,
+            "profiles": vm.Profiles(values={"demand": [1] * 12}),
+            "reserve": vm.Reserve(sustain_hours=2),
+        }
+    )
+    held = solved(day, "detailed").planned.reserve_up_mw
+    assert held["coal"].max() < 1e-6
+    rng, error, used, short = np.random.default_rng(1), 0.0, 0.0, []
+    for t, mw in enumerate(held["v"]):
+        error = 0.9 * error + np.sqrt(1 - 0.81 * (t > 0)) * 10 * rng.standard_normal(50_000)
+        used = used + (error / mw).clip(0, 1)
+        short.append((error > mw) | ((error > 0) & (used > 2)))
+    assert 0.035 < np.mean(short) < 0.06

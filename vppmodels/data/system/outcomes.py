@@ -36,7 +36,7 @@ def planning_paths(system: PowerSystem, count: int | None) -> ErrorPaths | None:
         if not system.mixtures:
             return None
         count = count or DEFAULT_PATHS
-        paths = _drawn(system, max(_DRAWN, count))
+        paths = drawn_paths(system, max(_DRAWN, count))
     if count is None or count >= len(paths):
         return paths
     by_bus = errors_by_bus(system, paths)
@@ -91,7 +91,8 @@ def errors_by_bus(system: PowerSystem, paths: ErrorPaths) -> Floats:
     return errors
 
 
-def _drawn(system: PowerSystem, count: int) -> ErrorPaths:
+def drawn_paths(system: PowerSystem, count: int = _DRAWN) -> ErrorPaths:
+    """Equally likely paths of the error model, with the VPPs' misses."""
     uncertainty, horizon = system.data.uncertainty, system.horizon
     assert uncertainty is not None
     fitted = None if system.history.empty else uncertainty.split(system.history, horizon.times)[0]
