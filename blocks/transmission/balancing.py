@@ -1,12 +1,13 @@
 """Who balances the forecast errors, and the reserve that this takes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
+from pyomo.core.expr.numvalue import as_numeric
 
 from vppmodels.arrays import Floats
 from vppmodels.blocks.common.component import weighted_sum
@@ -20,6 +21,10 @@ CALLS = {"up": -1.0, "down": 1.0}
 WAYS = tuple(CALLS)
 # Curtailing a farm that offsets another's error can raise the need a little above the full one.
 _MOST_COVERED = 1.05
+# Farms at their rating need much up reserve and next to none down. A higher `covered` would buy
+# each further MW down with many up, so a need below this part of the other is raised by itself;
+# and a little beyond what is asked, since each raise is a constraint on every plant.
+_SMALL_NEED, _RAISE = 0.1, 1.02
 # Chords of the expected surplus: even ones up to the need, then ever rarer levels beyond it.
 _EVEN_CHORDS, _TAIL_CHORDS, _TAIL_RATIO = 8, 16, 0.65
 
@@ -41,8 +46,10 @@ class BalancingData(BlockData):
     spill_chord:          spill[g] >= E[max(W - the down reserve, 0)], by chords
 
     The quantile grows in proportion to `passed`, so `tangent` is exact if all farms are curtailed
-    alike. `cuts` gives further tangents. `spill` takes all farms as curtailed by their mean, and is
-    priced at their mean penalty. `unshared` is held at 0; freeing it explains an infeasibility.
+    alike. `cuts` gives further tangents. A need that is far below the other has none: where
+    curtailment calls for more of it, `cuts` states `cover` again with a greater need.
+    `spill` takes all farms as curtailed by their mean, and is priced at their mean penalty.
+    `unshared` is held at 0; freeing it explains an infeasibility.
     """
 
     def build(
@@ -76,6 +83,10 @@ class BalancingData(BlockData):
         self.tangent, self.down_sum = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
         self.spill_chord = pyo.ConstraintList()
         self.need: dict[tuple[str, int], float] = {}
+        #: Up to what a small need may be raised, and each plant's share with what it holds for it.
+        self.raisable: dict[tuple[str, int], float] = {}
+        self.held: defaultdict[tuple[str, int], list[tuple[Any, Any]]] = defaultdict(list)
+        self._requirements = [reserves.requirement]  # in a list, or Pyomo would adopt it
         cost = 0.0
         for g, group in groups:
             own = {i: plants[i] for i in members[g]}
@@ -94,7 +105,7 @@ class BalancingData(BlockData):
 
     def cuts(self) -> Cuts:
         """The further tangents of the quantiles, for one solve."""
-        return _ReserveTangents(self, self._system)
+        return _ReserveTangents(self, self._requirements[0], self._system)
 
     def _add_passed(self, g: int, group: Imbalance, farms: Mapping[str, Any]) -> None:
         for j, source in enumerate(group.sources):
@@ -115,18 +126,26 @@ class BalancingData(BlockData):
 
     def _add_needs(self, g: int, group: Imbalance, members: list[str], reserves: Any) -> None:
         t, count, passed = group.period, len(group.sources), self.passed_by(g)
+        designs = {}
         for way in WAYS:
             confidence = 1 - self._system.risk(f"reserve_{way}")
-            errors = CALLS[way] * group.design_error(np.full(count, CALLS[way]), confidence)
-            need = self.need[way, g] = max(float(errors.sum()), 0.0)
-            # Errors that call for no reserve must still be shared.
-            weights = errors / need if need > BROKEN_MW else np.full(count, 1 / count)
-            self.tangent[way, g] = self.covered[g] >= weighted_sum(weights, passed)
+            designs[way] = CALLS[way] * group.design_error(np.full(count, CALLS[way]), confidence)
+            self.need[way, g] = max(float(designs[way].sum()), 0.0)
+        small = _SMALL_NEED * max(self.need[way, g] for way in WAYS)
+        for way, errors in designs.items():
+            if (need := self.need[way, g]) < small and count > 1:
+                self.raisable[way, g] = small
+            else:
+                # Errors that call for no reserve must still be shared.
+                weights = errors / need if need > BROKEN_MW else np.full(count, 1 / count)
+                self.tangent[way, g] = self.covered[g] >= weighted_sum(weights, passed)
             for_errors = reserves.for_errors[way, t]
             for_errors.expr = for_errors.expr + need * self.covered[g]
-            for i in members if need else ():
+            for i in members if need or (way, g) in self.raisable else ():
                 lack = 0.0 if reserves.shortfall[way, t].fixed else self.uncovered[way, i, t]
-                self.cover[way, i, t] = need * self.share[i, t] <= reserves.spare[way][i][t] + lack
+                self.held[way, g].append((self.share[i, t], reserves.spare[way][i][t] + lack))
+                if need:
+                    self.cover[way, i, t] = need * self.share[i, t] <= self.held[way, g][-1][1]
 
     def _add_spill(self, g: int, group: Imbalance, plants: Mapping[str, Any]) -> Any:
         sizes = np.where([isinstance(s, WindFarm) for s in group.sources], group.scales, 0.0)
@@ -154,12 +173,24 @@ def _surplus_chords(group: Imbalance, confidence: float) -> list[tuple[float, fl
     return list(zip(slopes.tolist(), (values - slopes * levels).tolist(), strict=True))
 
 
+def _beyond(requirement: Any) -> Any:
+    """By how much a lower limit is exceeded."""
+    return requirement.body - requirement.lower
+
+
 class _ReserveTangents(Cuts):
     """Tangents of the quantile of the errors that pass, where farms are curtailed unequally."""
 
-    def __init__(self, block: BalancingData, system: PowerSystem) -> None:
+    def __init__(self, block: BalancingData, requirement: Any, system: PowerSystem) -> None:
         super().__init__()
-        self._system, self._need = system, block.need
+        self._system, self._need, self._most = system, dict(block.need), block.raisable
+        self._first_need = block.need
+        self._plants = {
+            key: self.watch(as_numeric(e) for pair in block.held[key] for e in pair).reshape(-1, 2)
+            for key in block.raisable
+        }
+        periods = {(way, system.imbalances[g].period) for way, g in block.raisable}
+        self._beyond = {k: self.watch([_beyond(requirement[k])]) for k in sorted(periods)}
         self._tries: Counter[tuple[str, int]] = Counter()
         self._covered = self.watch(block.covered.values())
         self._passed = [self.watch(block.passed_by(g)) for g in range(len(system.imbalances))]
@@ -171,10 +202,25 @@ class _ReserveTangents(Cuts):
                 continue
             confidence = 1 - self._system.risk(f"reserve_{way}")
             errors = CALLS[way] * group.design_error(CALLS[way] * passed, confidence)
-            if errors @ passed > need * values[self._covered[g]] + BROKEN_MW:
+            covered, most = values[self._covered[g]], self._most.get((way, g), 0.0)
+            if errors @ passed <= need * covered + BROKEN_MW:
+                continue
+            if need < most:
+                self._raise(rows, way, g, min(_RAISE * errors @ passed / max(covered, 1e-9), most))
+            else:
                 errors = errors * caution(self._tries[way, g])
                 self._tries[way, g] += 1
                 rows.add([self._passed[g], self._covered[g : g + 1]], [errors, [-need]], 0.0)
+
+    def _raise(self, rows: Rows, way: str, g: int, need: float) -> None:
+        """Each plant's `cover` with a greater need, and the period's requirement with all such."""
+        self._need[way, g], groups = need, self._system.imbalances
+        for places in self._plants[way, g]:
+            rows.add([places], [[need, -1.0]], 0.0)
+        t = groups[g].period
+        islands = [k for k, group in enumerate(groups) if group.period == t]
+        raised = [self._need[way, k] - self._first_need[way, k] for k in islands]
+        rows.add([self._covered[islands], self._beyond[way, t]], [raised, [-1.0]], 0.0)
 
 
 if TYPE_CHECKING:

@@ -33,7 +33,7 @@ _MANY_UNITS = 200
 # The decomposition is slow to close the last of its gap; it needs 20 to 40 rounds for this one.
 _LEAST_LP_GAP, _MOST_ROUNDS = 2e-5, 100
 # The tree goes on while so many LPs and a dive leave at most this part of what the gap lacks.
-_PROVING_SOLVES, _PACE = 40, 0.7
+_PROVING_SOLVES, _PACE = 40, 0.85
 _LEAST_DIVE_GAP = 1e-3  # what is worth less, a MILP decides faster than a dive
 
 
@@ -130,7 +130,7 @@ class Search:
 
     def _branch(self, root: Point) -> None:
         """Dive for a schedule and raise the bound in turn, while that closes the gap at a pace."""
-        tree = Tree(self.lp, root, self._clock.leaving(0.6), within=_ROUGH * self._gap)
+        tree = Tree(self.lp, root, self._clock.leaving(0.35), within=_ROUGH * self._gap)
         lacking = math.inf
         with suppress(TimeLimitError):
             while tree.is_open and not self._reached:

@@ -93,3 +93,22 @@ def test_the_blocks_alone_take_every_farm_as_never_curtailed():
     m.network = Transmission(system=system, supply=supply, shares=shares)
     m.cost = pyo.Objective(expr=sum(m.unit["g"].costs.values()))
     assert solve(m).objective == pytest.approx(400 * 30 + 2 * 20 * Z95)
+
+
+def test_shutting_a_farm_that_offsets_another_raises_the_small_need_alone():
+    """Together they never exceed their forecast; `b` alone may, by its 4 MW to the rating."""
+    gmm = vm.Gmm(
+        profiles=["a", "b"], weights=[1], means=[[-0.4, 0]], covariances=[np.eye(2) * 0.01]
+    )
+    system = vm.System(
+        time=vm.Time(start=START, periods=1),
+        lines=[vm.Line(name="weak", from_bus="1", to_bus="2", reactance_pu=0.1, limit_mw=1e-3)],
+        units=[unit("g", 500, 30, bus="2", **PRICES)],
+        loads=[vm.Demand(name="d", bus="2", p_mw=400)],
+        wind=[vm.WindFarm(name=n, bus=b, p_max_mw=200, profile=n) for n, b in ("a1", "b2")],
+        profiles=vm.Profiles(values={"a": [1.0], "b": [0.98]}),
+        uncertainty=vm.SystemUncertainty(gmm=gmm),
+    )
+    plan = solved(system).planned
+    assert plan.p_mw.loc[0, "b"] == pytest.approx(196)
+    assert plan.reserve_down_mw.loc[0, "g"] == pytest.approx(4, rel=0.03)
