@@ -12,32 +12,19 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 from measuring import print_load, run
+from synthetic import write_feeder_case
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
-from support.feeders import feeder_case
 from support.opendss import Replay
 from vppmodels import as_plant
-from vppmodels.data.case.init import toml_table
 
 
 def main(seed: str = "0") -> None:
     data = Path(os.environ["VPPMODELS_TEST_DATA"])
-    case = feeder_case(data, "ieee8500", ders=200, confidence=0.9, share=0.5, seed=int(seed))
-    keys = case.model_dump(mode="json", exclude_defaults=True)
-    tables = [toml_table(f"[{name}]", keys[name]) for name in ("time", "network")]
-    tables += [
-        toml_table("[profiles.values]", keys["profiles"]["values"]),
-        toml_table("[uncertainty]", {"confidence": case.uncertainty.confidence}),
-        toml_table("[uncertainty.gmm]", keys["uncertainty"]["gmm"]),
-        *(
-            toml_table("[[der]]", k | {"kind": d.kind})
-            for k, d in zip(keys["ders"], case.ders, strict=True)
-        ),
-    ]
+    options = {"ders": 200, "confidence": 0.9, "share": 0.5, "seed": int(seed)}
     with TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "case.toml").write_text("\n".join(tables))
+        case = write_feeder_case(folder := Path(name), data, "ieee8500", **options)
         program = Path(sys.executable).with_name("vppmodels")
         ran = run([program, "pfr", folder / "case.toml", "--workers", 1, "--out", folder])
         dispatch = pd.read_csv(folder / "pfr_dispatch.csv")

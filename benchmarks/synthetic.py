@@ -1,8 +1,16 @@
 """Seeded cases of any size. Total load, rating and impedance stay the same as they grow."""
 
+import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+from support.feeders import feeder_case
+from vppmodels import Case
+from vppmodels.data.case.init import toml_table
 
 LOAD_MW, RATING_MW = 3.0, 5.0
 _LATERALS = 3
@@ -40,6 +48,25 @@ covariances = {covariances}
 """ + "".join(_der(number, RATING_MW / ders, buses, rng) for number in range(ders))
     (folder / "case.toml").write_text(text)
     return folder / "case.toml"
+
+
+def write_feeder_case(folder: Path, data: Path, name: str, **options: Any) -> Case:
+    """Write the `feeder_case` of a public feeder with seeded DERs as `case.toml`."""
+    case = feeder_case(data, name, **options)
+    keys = case.model_dump(mode="json", exclude_defaults=True)
+    tables = [toml_table(f"[{name}]", keys[name]) for name in ("time", "network")]
+    tables += [
+        toml_table("[profiles.values]", keys["profiles"]["values"]),
+        toml_table("[uncertainty]", {"confidence": case.uncertainty.confidence}),
+        toml_table("[uncertainty.gmm]", keys["uncertainty"]["gmm"]),
+        *(
+            toml_table("[[der]]", k | {"kind": d.kind})
+            for k, d in zip(keys["ders"], case.ders, strict=True)
+        ),
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "case.toml").write_text("\n".join(tables))
+    return case
 
 
 def _feeder(buses: int, rng: np.random.Generator) -> str:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from vppmodels.solvers.errors import SolverError
-from vppmodels.solvers.program import LinearProgram, Vector
+from vppmodels.solvers.program import LinearProgram, SparseRows, Vector
 
 #: Of the size of a constraint's terms. Ten times the loosest of the solvers' own tolerances.
 TOLERANCE = 1e-5
@@ -36,7 +36,7 @@ class KeptProgram:
         first = self._width if rows else 0
         self._lower[first:][indices], self._upper[first:][indices] = lower, upper
 
-    def add_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+    def add_rows(self, matrix: SparseRows, lower: Vector, upper: Vector) -> None:
         """Append rows."""
         _require_numbers(matrix.data, lower, upper)
         first, starts = self._loose_count, matrix.indptr

@@ -41,6 +41,25 @@ class LinearProgram:
         )
 
 
+class SparseRows(NamedTuple):
+    """The arrays of a `csr_array`, whose own constructor takes as long as a small solve."""
+
+    data: Vector
+    indices: NDArray[np.int32]
+    indptr: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, matrix: Any) -> "SparseRows":
+        """From a dense or sparse matrix."""
+        if not isinstance(matrix, np.ndarray):
+            rows = csr_array(matrix, dtype=float)
+            return cls(rows.data, rows.indices, rows.indptr)
+        filled = matrix != 0
+        starts = np.zeros(len(matrix) + 1, np.int32)
+        filled.sum(axis=1).cumsum(out=starts[1:])
+        return cls(matrix[filled].astype(float), filled.nonzero()[1].astype(np.int32), starts)
+
+
 def widened(matrix: csr_array, columns: int) -> csr_array:
     """The same entries, with empty columns up to this number."""
     return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))

@@ -67,18 +67,7 @@ def sign_milp(dual: Dual, outer: list[VarData], polytope: Polytope, slopes: Vect
     model = _common_part("sign", dual, outer, polytope, slopes)
     model.levels = pyo.Set(initialize=range(3))
     model.level = pyo.Var(model.coordinates, model.levels, domain=pyo.Binary)
-    model.part = pyo.Var(model.coordinates, model.levels)
-    model.choice = pyo.ConstraintList()
-    for j in model.coordinates:
-        values = _levels(model.slope[j])
-        chosen, parts = ([var[j, k] for k in model.levels] for var in (model.level, model.part))
-        model.choice.add(sum(chosen) == 1)
-        model.choice.add(model.slope[j] == _dot(values, chosen))
-        model.choice.add(model.offset[j] == sum(parts))
-        model.choice.add(model.product[j] == _dot(values, parts))
-        for binary, part in zip(chosen, parts, strict=True):
-            model.choice.add(part >= model.offset[j].lb * binary)
-            model.choice.add(part <= model.offset[j].ub * binary)
+    _mix_levels(model, model.level)
     return model
 
 
@@ -88,6 +77,8 @@ def start_exact(model: Any, polytope: Polytope, witness: Witness) -> None:
     vertex = polytope.furthest(witness.slope).x
     binding = faces.slack - faces.normals @ (vertex - faces.centre) <= FLAT
     model.binds.set_values(dict(enumerate(binding.astype(int).tolist())))
+    for j in model.coordinates:
+        model.rises[j].value = int(witness.slope[j] > _levels(model.slope[j])[1])
 
 
 def start_sign(model: Any, witness: Witness) -> None:
@@ -153,14 +144,33 @@ def _weight_limits(polytope: Polytope, slopes: Vector) -> Vector:
 
 
 def _add_envelopes(model: Any) -> None:
-    """McCormick's inequalities for each product. They cut off no integer solution."""
-    model.envelope = pyo.ConstraintList()
+    """Bound each product by its convex hull, for the sign of the slope that `rises` chooses.
+
+    The slope is a mean of its least value, the one nearest zero, and its greatest value, and each
+    `share` of those has its `part` of the offset. That cuts off no solution of the max-min problem.
+    """
+    model.levels = pyo.Set(initialize=range(3))
+    model.rises = pyo.Var(model.coordinates, domain=pyo.Binary)
+    model.share = pyo.Var(model.coordinates, model.levels, bounds=(0, 1))
+    _mix_levels(model, model.share)
     for j in model.coordinates:
-        slope, offset = model.slope[j], model.offset[j]
-        for a, b in ((slope.lb, offset.ub), (slope.ub, offset.lb)):
-            model.envelope.add(model.product[j] <= a * offset + b * slope - a * b)
-        for a, b in ((slope.lb, offset.lb), (slope.ub, offset.ub)):
-            model.envelope.add(model.product[j] >= a * offset + b * slope - a * b)
+        model.choice.add(model.share[j, 0] <= 1 - model.rises[j])
+        model.choice.add(model.share[j, 2] <= model.rises[j])
+
+
+def _mix_levels(model: Any, shares: Any) -> None:
+    model.part = pyo.Var(model.coordinates, model.levels)
+    model.choice = pyo.ConstraintList()
+    for j in model.coordinates:
+        values = _levels(model.slope[j])
+        own, parts = ([var[j, k] for k in model.levels] for var in (shares, model.part))
+        model.choice.add(sum(own) == 1)
+        model.choice.add(model.slope[j] == _dot(values, own))
+        model.choice.add(model.offset[j] == sum(parts))
+        model.choice.add(model.product[j] == _dot(values, parts))
+        for share, part in zip(own, parts, strict=True):
+            model.choice.add(part >= model.offset[j].lb * share)
+            model.choice.add(part <= model.offset[j].ub * share)
 
 
 def _add_vertex_cuts(model: Any, polytope: Polytope) -> None:

@@ -11,7 +11,7 @@ from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.engines import Indices, open_engine
 from vppmodels.solvers.errors import UnknownStatusError, out_of_time, wrong_solution
 from vppmodels.solvers.kept_program import TOLERANCE, KeptProgram
-from vppmodels.solvers.program import LinearProgram, LpResult, Vector
+from vppmodels.solvers.program import LinearProgram, LpResult, SparseRows, Vector
 
 __all__ = ["LpResult", "WarmSolver"]
 
@@ -87,16 +87,12 @@ class WarmSolver:
 
     def add_rows(self, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
         """Append the rows of a dense or sparse matrix, which may leave out trailing columns."""
-        rows = _sparse_rows(matrix)
-        count = rows.shape[0]
+        count, width = np.shape(matrix)
         if count == 0:
             return
-        if rows.shape[1] > self._column_count:
-            raise ValueError(
-                f"the rows have {rows.shape[1]} entries for {self._column_count} columns"
-            )
-        if rows.shape[1] < max(self._column_count, 1):
-            rows.resize((count, max(self._column_count, 1)))
+        if width > self._column_count:
+            raise ValueError(f"the rows have {width} entries for {self._column_count} columns")
+        rows = SparseRows.of(matrix)
         sides = _spread(lower, count), _spread(upper, count)
         self._kept.add_rows(rows, *sides)
         self._engine.add_rows(rows, *sides)
@@ -147,16 +143,6 @@ class WarmSolver:
             claim = f"the objective is {true:.9g}, not {result.objective:.9g}"
             raise wrong_solution(self._solver, claim)
         return result
-
-
-def _sparse_rows(matrix: Any) -> csr_array:
-    """SciPy's own way from a small dense matrix takes longer than the solve that follows."""
-    if not isinstance(matrix, np.ndarray):
-        return csr_array(matrix, dtype=float)
-    rows, columns = matrix.nonzero()
-    starts = rows.searchsorted(np.arange(len(matrix) + 1)).astype(np.int32)
-    entries = (matrix[rows, columns].astype(float), columns.astype(np.int32), starts)
-    return csr_array(entries, shape=matrix.shape)
 
 
 def _spread(values: ArrayLike, count: int) -> Vector:

@@ -9,14 +9,15 @@ from functools import partial
 from typing import TypeVar
 
 from vppmodels.case_studies.cost.study import compute_cost
-from vppmodels.case_studies.evaluate.example_day import example_day
+from vppmodels.case_studies.evaluate.example_day import ExampleDay, example_day
 from vppmodels.case_studies.evaluate.periods import reported_ranges
 from vppmodels.case_studies.evaluate.result import Evaluation
-from vppmodels.case_studies.offer.study import compute_offer
+from vppmodels.case_studies.offer.study import OfferResult, compute_offer
 from vppmodels.case_studies.pfr.study import compute_pfr, compute_surface
 from vppmodels.case_studies.tcf.study import compute_tcf
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
+from vppmodels.data.case.plant import Plant
 from vppmodels.errors import FormulationError, InfeasibleError, LoadFlowError
 from vppmodels.runtime.progress import show_until_done
 from vppmodels.runtime.tasks import start
@@ -46,7 +47,7 @@ def evaluate(
         tcf_step = (
             begin("time coupling", partial(compute_tcf, plant, solver=solver)) if cost else None
         )
-        offer_step = begin("offer", partial(compute_offer, plant, solver=solver)) if cost else None
+        offer_step = begin("offer", partial(_offer, plant, solver, report)) if cost else None
         surface_step = begin("surface", partial(compute_surface, plant, solver=solver))
         if report:
             pfr, contours, limits = reported_ranges(plant, solver, executor)
@@ -60,9 +61,14 @@ def evaluate(
                 plant, pfr, surface, None, cost, None, contours, tuple(pfr.faults), limits
             )
         tcf = _attempt("time coupling", tcf_step, faults) if tcf_step else None
-        offer = _attempt("offer", offer_step, faults, FormulationError) if offer_step else None
-    day = example_day(offer, solver) if offer and report and plant.ders else None
+        found = _attempt("offer", offer_step, faults, FormulationError) if offer_step else None
+    offer, day = found or (None, None)
     return Evaluation(plant, pfr, surface, tcf, cost, offer, contours, tuple(faults), limits, day)
+
+
+def _offer(plant: Plant, solver: str, report: bool) -> tuple[OfferResult, ExampleDay | None]:
+    offer = compute_offer(plant, solver=solver)
+    return offer, example_day(offer, solver) if report and plant.ders else None
 
 
 def _begin(

@@ -5,10 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from vppmodels.solvers.catalogue import require_solver
-from vppmodels.solvers.program import LinearProgram, LpResult, Vector
+from vppmodels.solvers.program import LinearProgram, LpResult, SparseRows, Vector
 
 Indices = NDArray[np.int32]
 
@@ -39,7 +38,7 @@ class Engine(Protocol):
     def set_column_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
         """Change the bounds of some columns."""
 
-    def add_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+    def add_rows(self, matrix: SparseRows, lower: Vector, upper: Vector) -> None:
         """Append rows."""
 
     def drop_rows(self, first: int) -> None:

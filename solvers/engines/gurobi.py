@@ -7,12 +7,12 @@ from typing import Any
 import gurobipy
 import numpy as np
 from gurobipy import GRB
-from scipy.sparse import csr_array, csr_matrix
+from scipy.sparse import csr_matrix
 
 from vppmodels.solvers.catalogue import Status, licence_errors
 from vppmodels.solvers.engines import Indices
 from vppmodels.solvers.errors import unknown_status
-from vppmodels.solvers.program import LinearProgram, LpResult, Vector
+from vppmodels.solvers.program import LinearProgram, LpResult, SparseRows, Vector
 
 _STATUSES = {
     GRB.INFEASIBLE: Status.INFEASIBLE,
@@ -42,7 +42,7 @@ class LpEngine:
         )
         self._rows: list[Any] = []
         self._slacks: dict[int, Any] = {}
-        self.add_rows(program.matrix, program.row_lower, program.row_upper)
+        self.add_rows(SparseRows.of(program.matrix), program.row_lower, program.row_upper)
 
     def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
         model = self._model
@@ -91,10 +91,11 @@ class LpEngine:
         chosen = self._x[columns]
         chosen.LB, chosen.UB = lower, upper
 
-    def add_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+    def add_rows(self, matrix: SparseRows, lower: Vector, upper: Vector) -> None:
         first, count = len(self._rows), len(lower)
         if count:
-            added = self._model.addMConstr(csr_matrix(matrix), self._x, "=", np.zeros(count))
+            rows = csr_matrix(tuple(matrix), (count, self._x.shape[0]))
+            added = self._model.addMConstr(rows, self._x, "=", np.zeros(count))
             self._rows += added.tolist()
         self._model.update()
         self.set_row_bounds(np.arange(first, first + count, dtype=np.int32), lower, upper)

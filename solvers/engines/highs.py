@@ -5,13 +5,12 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.engines import Indices
 from vppmodels.solvers.engines.checked_highs import CheckedHighs
 from vppmodels.solvers.errors import unknown_status
-from vppmodels.solvers.program import LinearProgram, LpResult, Vector
+from vppmodels.solvers.program import LinearProgram, LpResult, SparseRows, Vector
 
 _MODEL = highspy.HighsModelStatus
 _STATUSES = {
@@ -33,13 +32,13 @@ def load_highs(program: LinearProgram) -> Any:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     highs.addVars(len(program.col_lower), program.col_lower, program.col_upper)
-    _add_rows(highs, csr_array(program.matrix), program.row_lower, program.row_upper)
+    _add_rows(highs, SparseRows.of(program.matrix), program.row_lower, program.row_upper)
     return highs
 
 
-def _add_rows(highs: Any, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+def _add_rows(highs: Any, matrix: SparseRows, lower: Vector, upper: Vector) -> None:
     starts, indices = matrix.indptr, matrix.indices
-    highs.addRows(len(lower), lower, upper, matrix.nnz, starts, indices, matrix.data)
+    highs.addRows(len(lower), lower, upper, len(indices), starts, indices, matrix.data)
 
 
 class LpEngine:
@@ -97,7 +96,7 @@ class LpEngine:
     def set_column_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
-    def add_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+    def add_rows(self, matrix: SparseRows, lower: Vector, upper: Vector) -> None:
         _add_rows(self._highs, matrix, lower, upper)
 
     def drop_rows(self, first: int) -> None:

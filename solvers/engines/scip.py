@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
-from scipy.sparse import csr_array
 
 from vppmodels.solvers.catalogue import Status
 from vppmodels.solvers.engines import Indices
 from vppmodels.solvers.errors import unknown_status
-from vppmodels.solvers.program import LinearProgram, LpResult, Vector
+from vppmodels.solvers.program import LinearProgram, LpResult, SparseRows, Vector
 
 
 class LpEngine:
@@ -24,7 +23,7 @@ class LpEngine:
         self._cost = np.zeros(len(program.col_lower))
         for low, high in self._finite(program.col_lower, program.col_upper):
             self._lp.addCol([], 0.0, low, high)
-        self.add_rows(csr_array(program.matrix), program.row_lower, program.row_upper)
+        self.add_rows(SparseRows.of(program.matrix), program.row_lower, program.row_upper)
 
     def minimise(self, cost: Vector, time_limit: float | None) -> LpResult:
         lp = self._lp
@@ -74,7 +73,7 @@ class LpEngine:
         for column, sides in zip(columns.tolist(), self._finite(lower, upper), strict=True):
             self._lp.chgBound(column, *sides)
 
-    def add_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> None:
+    def add_rows(self, matrix: SparseRows, lower: Vector, upper: Vector) -> None:
         entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
         spans = pairwise(matrix.indptr.tolist())
         for (start, end), sides in zip(spans, self._finite(lower, upper), strict=True):

@@ -56,9 +56,8 @@ class Basis:
 class DualSimplex:
     """One solve. The rows of `matrix` have unit length, and the greatest `gain` is about 1.
 
-    It starts from `basis` if that is dual feasible, and else from the `prices` alone. Those are
-    positive at upper bounds and negative at lower ones. A constraint that has a price and is not in
-    the basis counts as broken until it binds or has lost its price.
+    It starts from `basis` if that is dual feasible, and else from none: mending one takes longer.
+    The `prices` are positive at upper bounds and negative at lower ones.
     """
 
     def __init__(
@@ -67,21 +66,20 @@ class DualSimplex:
         gain: Points,
         matrix: Points,
         sides: tuple[Vector, Vector],
-        start: tuple[Basis, Vector],
+        basis: Basis,
     ) -> None:
         self._polygons, self._matrix, self._sides = polygons, matrix, sides
         self._real = matrix.view(float)
         self._turn = polygons.along.conj()
-        self.basis, prices = start
-        if (own := self._prices_of_basis(gain, prices)) is None:
-            self.basis, own = Basis(), prices * np.isfinite(np.where(prices > 0, *sides[::-1]))
+        self.basis = basis
+        if (own := self._prices_of_basis(gain)) is None:
+            self.basis, own = Basis(), np.zeros(len(matrix))
         self.prices, self._sign = own, np.sign(own)
         self._reduced = gain - (own @ self._real).view(complex)
         self._at = polygons.farthest(self._reduced)
         for owner, edge in zip(self.basis.owners, self.basis.edges, strict=True):
             self._at[owner] = self._at[owner] if edge == _INSIDE else edge
-        self._lower = np.where(own > 0, sides[1], sides[0])
-        self._upper = np.where(own < 0, sides[0], sides[1])
+        self._reached = np.where(own > 0, sides[1], sides[0])
 
     def solve(self, most_steps: int) -> Points | None:
         """The best points. None if there are none; `prices` are then a ray that proves it."""
@@ -91,13 +89,13 @@ class DualSimplex:
             ways, binding = np.array(basis.ways, complex), self._matrix[rows]
             inverse = _inverse((binding[:, owners] * ways.conj()).real)
             points = self._polygons.starts[self._at]
-            moves = inverse @ (self._upper[rows] - binding.view(float) @ points.view(float))
+            moves = inverse @ (self._reached[rows] - binding.view(float) @ points.view(float))
             np.add.at(points, owners, moves * ways)
             # How the reduced gains change as each entry of the basis is forced back.
             pulls = inverse @ binding.view(float)
             steepest, entry, excess, edge = self._worst_entry(points, moves, pulls)
             values = self._real @ points.view(float)
-            broken = values - np.minimum(np.maximum(values, self._lower), self._upper)
+            broken = values - np.minimum(np.maximum(values, self._sides[0]), self._sides[1])
             broken[rows] = 0.0
             if len(candidates := (np.abs(broken) > FEASIBLE).nonzero()[0]):
                 candidates = candidates[(-np.abs(broken[candidates])).argsort()[:_CANDIDATES]]
@@ -122,8 +120,8 @@ class DualSimplex:
                 return None
         raise StalledError
 
-    def _prices_of_basis(self, gain: Points, before: Vector) -> Vector | None:
-        basis, prices = self.basis, np.zeros(len(before))
+    def _prices_of_basis(self, gain: Points) -> Vector | None:
+        basis, prices = self.basis, np.zeros(len(self._matrix))
         if not basis.rows or max(basis.rows) >= len(prices):
             return None
         ways, own = np.array(basis.ways), self._matrix[basis.rows][:, basis.owners]
@@ -166,9 +164,7 @@ class DualSimplex:
 
     def _enter(self, row: int, sign: float) -> None:
         self.basis.rows.append(row)
-        if self._sign[row] == 0:
-            self._sign[row] = sign
-            self._lower[row] = self._upper[row] = self._sides[int(sign > 0)][row]
+        self._sign[row], self._reached[row] = sign, self._sides[int(sign > 0)][row]
 
     def _leave(self, entry: int, excess: float, crossed: int) -> tuple[Vector, int]:
         """Hold a point at the end of its edge, or on the edge that it has `crossed`."""
@@ -225,7 +221,6 @@ class DualSimplex:
         elif row_stop is not None:
             row = basis.rows.pop(row_stop)
             self.prices[row] = self._sign[row] = 0.0
-            self._lower[row], self._upper[row] = self._sides[0][row], self._sides[1][row]
         return True
 
     def _edges_ahead(self, change: Points) -> tuple[Indices, Vector, Vector]:

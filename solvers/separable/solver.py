@@ -46,8 +46,9 @@ class SeparableSolver:
         self._col_lower, self._col_upper = program.col_lower.copy(), program.col_upper.copy()
         self._rows = np.zeros((0, len(program.col_lower)))
         self._unit_rows = np.zeros((0, len(pairing.pairs)), complex)
-        self._lower, self._upper, self._lengths, self._prices = np.zeros((4, 0))
+        self._lower, self._upper, self._lengths = np.zeros((3, 0))
         self._polygons: Polygons | None = None
+        self._first: dict[bytes, Polygons | None] = {}
         self._basis, self._boxes_moved = Basis(), True
         turns = np.random.default_rng(0).random(len(pairing.pairs))
         self._noise = _NOISE * np.exp(2j * np.pi * turns)
@@ -68,7 +69,7 @@ class SeparableSolver:
             result = self._proved(np.asarray(cost, float))
         if result is None:
             self.handed_over += 1
-            self._basis, self._prices = Basis(), 0 * self._prices
+            self._basis = Basis()
             own = replace(
                 self._pairing.program, col_lower=self._col_lower, col_upper=self._col_upper
             )
@@ -101,24 +102,18 @@ class SeparableSolver:
         self._lengths = np.append(self._lengths, lengths)
         self._lower = np.append(self._lower, np.full(len(rows), lower))
         self._upper = np.append(self._upper, np.full(len(rows), upper))
-        self._prices = np.append(self._prices, np.zeros(len(rows)))
 
     def drop_rows(self, first: int) -> None:
         """Delete the rows from index `first` on."""
         kept = slice(self._joint(first))
         self._rows, self._unit_rows = self._rows[kept], self._unit_rows[kept]
         self._lower, self._upper = self._lower[kept], self._upper[kept]
-        self._lengths, self._prices = self._lengths[kept], self._prices[kept]
+        self._lengths = self._lengths[kept]
 
     def replace_rows(self, first: int, matrix: Any, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Replace the rows from index `first` on. The basis is kept if their number is the same."""
-        prices = self._prices
+        """Replace the rows from index `first` on."""
         self.drop_rows(first)
         self.add_rows(matrix, lower, upper)
-        if len(prices) == len(self._prices):
-            self._prices = prices
-        else:
-            self._basis, self._prices = Basis(), 0 * self._prices
 
     def _joint(self, rows: Any) -> Any:
         if np.any(rows < self._own):
@@ -132,19 +127,19 @@ class SeparableSolver:
         scale = float(np.abs(cost).max()) or 1.0
         gain = pairing.as_points(-cost / scale) + self._noise
         sides = self._lower / self._lengths, self._upper / self._lengths
-        method = DualSimplex(polygons, gain, self._unit_rows, sides, (self._basis, self._prices))
+        method = DualSimplex(polygons, gain, self._unit_rows, sides, self._basis)
         points = method.solve(_MOST_STEPS)
         if points is None:
             self._basis, ray = Basis(), method.prices / np.abs(method.prices).max()
             refuted = self._bound(polygons, 0 * gain, ray) < -FEASIBLE / 2
             return LpResult.without_solution(Status.INFEASIBLE) if refuted else None
-        self._basis, self._prices = method.basis, method.prices
+        self._basis, prices = method.basis, method.prices
         x = pairing.as_columns(points, self._col_lower, self._col_upper)
         reached = gain.view(float) @ points.view(float)
-        gap = self._bound(polygons, gain, self._prices) - reached
+        gap = self._bound(polygons, gain, prices) - reached
         if not (gap <= _PROVED * (1 + abs(reached)) and self._excess(x) <= _PROVED):
             return None
-        prices = self._prices * (np.abs(self._prices) > 100 * _NOISE)
+        prices = prices * (np.abs(prices) > 100 * _NOISE)
         duals = np.concatenate([np.zeros(self._own), -scale * prices / self._lengths])
         return LpResult(Status.OPTIMAL, x, float(cost @ x), duals)
 
@@ -152,7 +147,10 @@ class SeparableSolver:
         if self._boxes_moved:
             pairing, old = self._pairing, self._polygons
             lower, upper = np.maximum(self._col_lower, -_FAR), np.minimum(self._col_upper, _FAR)
-            new = pairing.shapes.within(pairing.as_points(lower), pairing.as_points(upper))
+            # A trust region comes and goes, and the first boxes return each time.
+            new = self._first.get(key := lower.tobytes() + upper.tobytes())
+            new = new or pairing.shapes.within(pairing.as_points(lower), pairing.as_points(upper))
+            self._first = self._first or {key: new}
             self._basis = self._basis.renumbered(old, new) if old and new else Basis()
             self._polygons, self._boxes_moved = new, False
         return self._polygons

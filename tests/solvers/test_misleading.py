@@ -17,7 +17,7 @@ from vppmodels.solvers.catalogue import SOLVERS
 from vppmodels.solvers.errors import SolverError, WrongSolutionError
 from vppmodels.solvers.feasibility import solution_faults
 from vppmodels.solvers.kept_program import KeptProgram
-from vppmodels.solvers.program import LinearProgram
+from vppmodels.solvers.program import LinearProgram, SparseRows
 from vppmodels.solvers.warm import WarmSolver
 
 
@@ -95,7 +95,7 @@ def test_the_kept_program_follows_random_changes():
             rng.normal(size=(count := rng.integers(1, 30), width)),
             rng.uniform(17, 25, count),
         )
-        kept.add_rows(csr_array(rows), sides - np.inf, sides)
+        kept.add_rows(SparseRows.of(rows), sides - np.inf, sides)
         matrix, upper, x = (
             np.vstack([matrix, rows]),
             np.append(upper, sides),

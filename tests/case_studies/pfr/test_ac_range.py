@@ -13,6 +13,7 @@ from vppmodels import (
     Chp,
     Gmm,
     InputError,
+    Limit,
     Load,
     Network,
     Profiles,
@@ -22,6 +23,7 @@ from vppmodels import (
     compute_pfr,
 )
 from vppmodels.geometry.polygon import Polygon
+from vppmodels.solvers.separable import solver as separable
 
 IMPEDANCE = 0.04 + 0.06j  # p.u. on 1 MVA and 10 kV
 BOX = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
@@ -141,6 +143,19 @@ def test_opendss_confirms_the_set_points(test_data, name, options):
     limits = "; ".join(result.edges["limit"])
     assert "voltage limit" in limits
     assert "current limit" in limits
+
+
+def test_a_large_fleet_gets_the_range_that_highs_gives(test_data, monkeypatch):
+    case = feeder_case(test_data, "ieee13", ders=60, share=1.2, confidence=0.9)
+    permit = Limit(name="permit", p={"pcc": 1.0}, max=-0.5)
+    plant = as_plant(case.model_copy(update={"limits": (permit,)}))
+    own = [compute_pfr(plant, model=model) for model in ("ac", "linear")]
+    assert_range_holds(own[0])
+    assert all("permit" in "".join(one.edges["limit"]) for one in own)
+    monkeypatch.setattr(separable, "_MANY_POLYGONS", 10**6)
+    for one, within in zip(own, (5e-3, 1e-4), strict=True):
+        expected = compute_pfr(plant, model=one.model).polygon(0).area
+        assert one.polygon(0).area == pytest.approx(expected, rel=within)
 
 
 def test_the_linear_model_reports_the_error_that_opendss_finds():

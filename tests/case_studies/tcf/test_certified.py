@@ -10,6 +10,7 @@ from support.coupling import Nearest, assert_rule_delivers, extreme_trajectories
 from support.offers import awkward_ders, single_bus_day
 from support.single_bus import plant_of
 from vppmodels import Chp, Der, DerData, Storage, compute_tcf, register_der
+from vppmodels.case_studies.tcf import pools
 from vppmodels.case_studies.tcf.certificate import Draft, check
 from vppmodels.case_studies.tcf.decomposition import Decomposition
 
@@ -27,6 +28,25 @@ def test_fleets_with_every_option(seed):
     result = compute_tcf(single_bus_day(awkward_ders(1 + seed % 5, seed), (3, 6, 12)[seed % 3]))
     assert result.status == "proved"
     assert_rule_delivers(result, extreme_trajectories(result.bounds, 40))
+
+
+@pytest.mark.parametrize("filled", [0.0, 0.5])
+def test_pools_of_like_batteries_lose_next_to_nothing(monkeypatch, filled):
+    rng = np.random.default_rng(0)
+    lossy = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    ders = [Chp(name="chp", p_max_mw=1, ramp_mw_per_hour=0.2, cost_per_mwh=40)]
+    for k, size in enumerate(rng.uniform(0.1, 1, 22)):
+        energy = size * (2 + k % 2) * rng.uniform(0.998, 1.002)
+        stored = {"e_max_mwh": energy, "e_initial_mwh": filled * energy}
+        ders.append(Storage(name=f"b{k}", p_max_mw=size, **stored, **lossy))
+    case = single_bus_day(ders, 12)
+    pooled = compute_tcf(case)
+    assert len(pools.Pools.of(Decomposition(pooled.plant)).rows) < 6 * 12
+    assert pooled.status == "proved"
+    assert_rule_delivers(pooled, extreme_trajectories(pooled.bounds, 40))
+    monkeypatch.setattr(pools, "_POOLS", len(ders))
+    widths = [(one.e_max - one.e_min).sum() for one in (pooled.bounds, compute_tcf(case).bounds)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.02)
 
 
 class Odd(Der):
