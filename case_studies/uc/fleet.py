@@ -71,18 +71,24 @@ def prepare_vpps(
     executor: Executor | None = None,
     clock: Clock | None = None,
 ) -> Mapping[str, PreparedVpp]:
-    """Work out the limits of each VPP with a case and, with `offers`, the offers that lack."""
+    """Work out the limits of each VPP with a case and, with `offers`, the offers that lack.
+
+    That is done once for VPPs that share a plant.
+    """
     given = [
         PreparedVpp(
             vpp.name, system.offers.get(vpp.name), system.plants.get(vpp.name), vpp.offer_units
         )
         for vpp in system.data.vpps
     ]
-    if system.plants:
-        given = run_tasks(
-            partial(_in_time, clock or Clock(None), offers, solver), given, executor, "VPP models"
-        )
-    return {vpp.name: vpp for vpp in given}
+    if not system.plants:
+        return {vpp.name: vpp for vpp in given}
+    kinds = [(id(vpp.plant), id(vpp.offer), vpp.offer_units) for vpp in given]
+    firsts = {kind: given[kinds.index(kind)] for kind in kinds}
+    task = partial(_in_time, clock or Clock(None), offers, solver)
+    done = run_tasks(task, list(firsts.values()), executor, "VPP models")
+    made = dict(zip(firsts, done, strict=True))
+    return {v.name: replace(made[k], name=v.name) for k, v in zip(kinds, given, strict=True)}
 
 
 def _in_time(clock: Clock, offers: bool, solver: str, vpp: PreparedVpp) -> PreparedVpp:

@@ -10,9 +10,17 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.case_studies.uc.checkpoint import Checkpoints, Window
-from vppmodels.case_studies.uc.fleet import BASE
-from vppmodels.case_studies.uc.model import assemble
+from vppmodels.case_studies.uc.fleet import BASE, choose_scenarios, prepare_vpps
 from vppmodels.case_studies.uc.result import DISPATCH_COLUMNS, ScenarioResult, UcResult
+from vppmodels.case_studies.uc.rolling_vpps import (
+    joined_dispatch,
+    joined_misses,
+    joined_violations,
+    own_violations,
+    undelivered_mwh,
+    with_carried_vpps,
+)
+from vppmodels.case_studies.uc.scenario import before_settling, build_scenario, settle
 from vppmodels.case_studies.uc.solve import (
     DEFAULT_GAP,
     Progress,
@@ -32,7 +40,7 @@ from vppmodels.errors import InfeasibleError, InputError
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import is_shown, track
 from vppmodels.solvers.catalogue import Status
-from vppmodels.validators.commitment import validate_commitment
+from vppmodels.validators.commitment import VIOLATION_COLUMNS, validate_commitment
 from vppmodels.validators.commitment_costs import schedule_costs
 
 _ROUND_OFF_MW = 1e-6
@@ -47,6 +55,7 @@ def roll_uc(
     time_limit: float | Clock | None = None,
     solver: str = "highs",
     checkpoints: str | PathLike[str] | None = None,
+    scenario: str | None = None,
 ) -> UcResult:
     """Solve each window with its look-ahead, keep the window, and carry its final state on.
 
@@ -61,28 +70,27 @@ def roll_uc(
         time_limit: Wall seconds for the whole run, shared among the windows that are left.
         solver: `highs`, `gurobi` or `scip`.
         checkpoints: A folder for the finished windows. A run of the same problem resumes from it.
+        scenario: How the VPPs are modelled; by default `offer`, which is made for each window.
     """
     clock = check_limits(gap, time_limit, solver)
     system = read_within(clock, system)
-    if system.data.vpps:
-        raise InputError(
-            f"vpp {system.data.vpps[0].name!r}: not supported in a rolling horizon, which cannot "
-            "carry over the state of its DERs; solve the horizon as one"
-        )
+    [name] = choose_scenarios(system, [scenario or ("offer" if system.data.vpps else BASE)])
+    if name == "flat_tariff" and system.data.flat_tariff_per_mwh is None:
+        raise InputError("flat_tariff_per_mwh: a rolling horizon needs it for 'flat_tariff'")
     kept = _periods(system, "window_hours", window_hours, 1)
     seen = kept + _periods(system, "look_ahead_hours", look_ahead_hours, 0)
     firsts = range(0, len(system.horizon), kept)
     folder = None if checkpoints is None else Path(checkpoints)
-    saved = Checkpoints(folder, system, (kept, seen, float(gap), solver))
+    saved = Checkpoints(folder, system, (kept, seen, float(gap), solver, name))
     windows: list[Window] = []
     for number, first in enumerate(track(firsts, "windows", len(firsts))):
         if (window := saved.read(number)) is None:
             part = _window(system, slice(first, first + seen), windows, kept)
             share = Clock(clock.limit(1 / (len(firsts) - number)))
-            window = _solve(part, solver, gap, share, f"window {number + 1} of {len(firsts)}")
+            window = _solve(part, name, solver, gap, share, f"window {number + 1} of {len(firsts)}")
             saved.write(number, window)
         windows.append(window)
-    return _result(system, windows, kept)
+    return _result(system, name, windows, kept)
 
 
 def _periods(system: PowerSystem, key: str, hours: float, least: int) -> int:
@@ -94,16 +102,35 @@ def _periods(system: PowerSystem, key: str, hours: float, least: int) -> int:
     return round(count)
 
 
-def _solve(system: PowerSystem, solver: str, gap: float, clock: Clock, label: str) -> Window:
-    with clock.enforced(out_of_time(clock, f"{label} was being built")):
-        model = assemble(system, {}, lazy_lines=True)
+def _solve(
+    system: PowerSystem, name: str, solver: str, gap: float, clock: Clock, label: str
+) -> Window:
+    tariff, progress = system.data.flat_tariff_per_mwh, Progress(label, clock)
     try:
-        solution = solve_by(
-            model, solver, gap, clock, Progress(label, clock) if is_shown() else None
-        )
+        vpps = prepare_vpps(system, offers=name == "offer", solver=solver, clock=clock)
+        with clock.enforced(out_of_time(clock, f"{label} was being built")):
+            model = build_scenario(
+                system, name, vpps, tariff=tariff, solver=solver, lazy_lines=True
+            )
+        own = before_settling(model, clock)
+        solution = solve_by(model, solver, gap, own, progress if is_shown() else None)
     except InfeasibleError as error:
         raise InfeasibleError(f"{system.data.name}, {label}: {error}") from error
-    return Window(read_schedule(model), replace(solution, seconds=clock.used))
+    if not vpps:  # the whole horizon is validated in the end
+        planned = read_schedule(model)
+        none = (pd.DataFrame(columns=names) for names in (DISPATCH_COLUMNS, VIOLATION_COLUMNS))
+        return Window(planned, replace(solution, seconds=clock.used), planned, *none, misses={})
+    result = settle(model, solution, solver, clock)
+    if np.isnan(result.undelivered_mwh):
+        raise out_of_time(clock, f"the VPPs of {label} were being disaggregated")
+    return Window(
+        result.delivered,
+        replace(solution, seconds=clock.used),
+        result.planned,
+        result.der_dispatch,
+        own_violations(system, result),
+        system.misses,
+    )
 
 
 def _window(system: PowerSystem, periods: slice, done: list[Window], kept: int) -> PowerSystem:
@@ -115,7 +142,8 @@ def _window(system: PowerSystem, periods: slice, done: list[Window], kept: int) 
         pairs = zip(system.data.units, units, strict=True)
         units = tuple(_carried_unit(whole, unit, past, part) for whole, unit in pairs)
     stores = tuple(_carried_store(store, past, done, last=last) for store in data.storage)
-    return replace(part, data=data.model_copy(update={"units": units, "storage": stores}))
+    part = replace(part, data=data.model_copy(update={"units": units, "storage": stores}))
+    return with_carried_vpps(part, periods, done, kept)
 
 
 def _carried_unit(
@@ -176,24 +204,40 @@ def _joined(schedules: list[SystemSchedule], kept: int) -> SystemSchedule:
     return SystemSchedule(**tables, product_mw=products, costs={})
 
 
-def _result(system: PowerSystem, windows: list[Window], kept: int) -> UcResult:
-    schedule = _joined([window.schedule for window in windows], kept)
-    schedule = replace(schedule, costs=schedule_costs(system, schedule))
+def _result(system: PowerSystem, name: str, windows: list[Window], kept: int) -> UcResult:
+    system = replace(system, offers={})
+    vars(system)["misses"] = joined_misses(windows, kept)  # in place of the whole horizon's
+    schedule, planned = (
+        replace(joined, costs=schedule_costs(system, joined))
+        for key in ("schedule", "planned")
+        for joined in [_joined([getattr(window, key) for window in windows], kept)]
+    )
     solutions = [window.solution for window in windows]
     timed_out = any(one.status is Status.TIME_LIMIT for one in solutions)
     solution = UcSolution(
         Status.TIME_LIMIT if timed_out else Status.TARGET_REACHED,
-        sum(schedule.costs.values()),
+        sum(planned.costs.values()),
         np.nan,
         sum(one.seconds for one in solutions),
         _stacked([one.prices_per_mwh for one in solutions], kept),
     )
-    found, no_ders = validate_commitment(system, schedule), pd.DataFrame(columns=DISPATCH_COLUMNS)
-    scenario = ScenarioResult(BASE, solution, schedule, schedule, 0.0, no_ders, found, None)
+    found = validate_commitment(system, schedule)
+    if len(own := joined_violations(system, windows, kept)):
+        found = pd.concat([found, own], ignore_index=True) if len(found) else own
+    scenario = ScenarioResult(
+        name,
+        solution,
+        planned,
+        schedule,
+        undelivered_mwh(system, planned, schedule),
+        joined_dispatch(windows, kept),
+        found,
+        system.data.flat_tariff_per_mwh if name == "flat_tariff" else None,
+    )
     keys = ("objective", "bound", "gap", "seconds")
     table = pd.DataFrame(
         {"window": n, "time": system.horizon.times[n * kept], "status": str(one.status)}
         | {key: getattr(one, key) for key in keys}
         for n, one in enumerate(solutions)
     )
-    return UcResult(system, {BASE: scenario}, table)
+    return UcResult(system, {name: scenario}, table)

@@ -34,8 +34,11 @@ from vppmodels.solvers.errors import TimeLimitError
 from vppmodels.validators.commitment import VIOLATION_COLUMNS
 from vppmodels.validators.dispatch import DispatchValidator
 
-_DER_TOLERANCE = 1e-5
+DER_TOLERANCE = 1e-5
 _REPAIR_SECONDS = 600.0
+# Disaggregating the VPPs' schedules takes about as long as building their models did, and more
+# where they cannot deliver. The search leaves it this part of its time.
+_SETTLING_PART = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,12 @@ def build_scenario(
     model = assemble(system, models, lazy_lines=lazy_lines, courses=courses)
     model.scenario = Scenario(name, vpps, own, tariff)
     return model
+
+
+def before_settling(model: Any, clock: Clock) -> Clock:
+    """The clock for solving a scenario's model, which leaves time to `settle` it."""
+    disaggregates = model.system.plants and model.scenario.name in ("offer", "paper")
+    return clock.leaving(_SETTLING_PART) if disaggregates else clock
 
 
 def mean_price(system: PowerSystem, solution: UcSolution) -> float:
@@ -150,7 +159,7 @@ def _settled(
         else:
             delivered = replace(repaired.schedule, costs=repaired.costs)
             found.append(repaired.violations)
-    violations = pd.concat([found[0], *(f for f in found[1:] if len(f))], ignore_index=True)
+    violations = pd.concat([f for f in found if len(f)] or found[:1], ignore_index=True)
     return ScenarioResult(
         name=model.scenario.name,
         solution=solution,
@@ -206,7 +215,7 @@ def _der_violations(system: PowerSystem, deliveries: Mapping[str, Delivery]) -> 
         for name, delivery in deliveries.items()
         if delivery.set_points is not None
         for found in DispatchValidator(system.plants[name]).violations(
-            delivery.set_points, tolerance=_DER_TOLERANCE
+            delivery.set_points, tolerance=DER_TOLERANCE
         )
     ]
     return [pd.DataFrame(rows, columns=VIOLATION_COLUMNS)]

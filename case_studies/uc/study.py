@@ -16,7 +16,7 @@ from vppmodels.case_studies.uc.plan import read_plan
 from vppmodels.case_studies.uc.replay import replay_days
 from vppmodels.case_studies.uc.result import ScenarioResult, UcResult
 from vppmodels.case_studies.uc.rounds import Rounds
-from vppmodels.case_studies.uc.scenario import build_scenario, mean_price, settle
+from vppmodels.case_studies.uc.scenario import before_settling, build_scenario, mean_price, settle
 from vppmodels.case_studies.uc.solve import (
     DEFAULT_GAP,
     Progress,
@@ -62,9 +62,6 @@ __all__ = [
 
 SystemLike = PowerSystem | System | Path | str | Sequence[PowerSystem | System | Path | str]
 
-# Disaggregating the VPPs' schedules takes about as long as building their models did, and more
-# where they cannot deliver. The search leaves it this part of its time.
-_SETTLING_PART = 0.2
 # Of a time limit, what the first solve leaves to price rounds, and all of those to a replay.
 _ROUNDS_PART, _REPLAY_PART = 0.6, 0.25
 
@@ -309,8 +306,7 @@ class _Scenarios:
                     lazy_lines=True,
                     courses=courses,
                 )
-            if system.plants and name in ("offer", "paper"):
-                clock = clock.leaving(_SETTLING_PART)
+            clock = before_settling(model, clock)
             return model, solve_by(model, self.solver, self.gap, clock, progress)
         except InfeasibleError as error:
             raise InfeasibleError(f"{system.data.name}, scenario {label}: {error}") from error

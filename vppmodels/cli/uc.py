@@ -71,8 +71,8 @@ def uc(
     clock = Clock(time_limit, used=max(time.perf_counter() - started - _IMPORT_SECONDS, 0.0))
     check_limits(gap, clock, solver.value)
     rolls = window_hours is not None or look_ahead_hours is not None or (days or 1) > 1
-    if rolls and scenario not in (None, [], ["base"]):
-        raise InputError("--scenario: a rolling horizon has the one scenario 'base'")
+    if rolls and len(scenario or ()) > 1:
+        raise InputError("--scenario: a rolling horizon takes one")
     compares = method not in (None, ["chance"]) or len(system) > 1
     if rolls and (compares or paths or replay or rounds or mpi_sppy):
         raise InputError(
@@ -99,6 +99,7 @@ def uc(
                 time_limit=clock,
                 solver=solver.value,
                 checkpoints=out / "windows",
+                scenario=scenario[0] if scenario else None,
             )
         else:
             result = compute_uc(

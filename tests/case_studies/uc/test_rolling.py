@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import vppmodels as vm
-from support.systems import one_bus, triangle_with_vpp, unit
+from support.systems import battery, one_bus, small_case, triangle_with_vpp, unit
 from vppmodels.cli import main
 
 
@@ -66,5 +66,44 @@ def test_the_command_writes_one_schedule_without_a_bound(tmp_path):
 def test_what_cannot_be_rolled_is_refused():
     with pytest.raises(vm.InputError, match=r"window_hours: 1\.5 must be"):
         vm.roll_uc(days(), window_hours=1.5)
-    with pytest.raises(vm.InputError, match="vpp 'vpp': not supported"):
-        vm.roll_uc(triangle_with_vpp())
+    vpp = vm.Vpp(name="v", offer=vm.compute_offer(small_case(battery())).offer)
+    with pytest.raises(vm.InputError, match="vpp 'v': case: a rolling horizon needs it"):
+        vm.roll_uc(one_bus([5] * 4, unit("g", 9, 1), vpps=[vpp]))
+
+
+def with_vpp(energy=4.0):
+    car = {"p_min_mw": -1, "e_max_mwh": 4, "e_initial_mwh": 0, "e_final_mwh": 3}
+    case = small_case(
+        battery(energy=energy, charge_efficiency=0.9),
+        vm.Chp(name="chp", p_max_mw=3, ramp_mw_per_hour=0.5, p_initial_mw=0, cost_per_mwh=25),
+        vm.Ev(name="car", arrival_hour=2, departure_hour=7, **car),
+        periods=8,
+    )
+    prices = [10, 12, 40, 50, 11, 9, 45, 20]
+    return one_bus([20] * 8, unit("g", 90, prices), vpps=[vm.Vpp(name="v", count=2, case=case)])
+
+
+@pytest.mark.parametrize("scenario", ["detailed", "offer"])
+def test_a_vpp_goes_on_from_its_stored_energy_and_its_output(scenario, tmp_path):
+    def roll(system, ahead):
+        keys = {"scenario": scenario, "checkpoints": tmp_path, "gap": 0}
+        return vm.roll_uc(system, window_hours=3, look_ahead_hours=ahead, **keys)
+
+    best = vm.compute_uc(with_vpp(), scenarios=["detailed"], gap=0).table["true_cost"][0]
+    short, far, resumed = (roll(with_vpp(), ahead) for ahead in (0, 5, 5))
+    assert far.table["true_cost"][0] == pytest.approx(best, rel=1e-4)
+    assert short.table["true_cost"][0] > 1.001 * best
+    for result in (short, far):
+        [one] = result.scenarios.values()
+        p = one.der_dispatch.groupby(["period", "der"])["p_mw"].sum().unstack()
+        assert one.violations.empty
+        assert p["car"].sum() == pytest.approx(-3)
+        assert p["chp"].diff().abs().max() <= 0.5 + 1e-6
+    assert resumed.windows.equals(far.windows)
+    assert resumed.scenarios[scenario].der_dispatch.equals(far.scenarios[scenario].der_dispatch)
+    assert roll(with_vpp(2.0), 5).table["true_cost"][0] > 1.001 * best
+
+
+def test_the_reserve_for_errors_holds_over_the_windows_of_a_vpp():
+    result = vm.roll_uc(triangle_with_vpp(), window_hours=2, look_ahead_hours=1)
+    assert result.scenarios["offer"].violations.empty

@@ -109,7 +109,7 @@ def join_systems(systems: Sequence[PowerSystem]) -> PowerSystem:
 
 def with_formulation(system: PowerSystem, formulation: Formulation | None) -> PowerSystem:
     """The system with `formulation` on the plant of each VPP that has none of its own."""
-    plants = dict(system.plants)
+    plants, changed = dict(system.plants), dict[tuple[int, int], Plant]()
     for vpp in system.data.vpps:
         if (own := vpp.formulation or formulation) is None:
             continue
@@ -119,7 +119,8 @@ def with_formulation(system: PowerSystem, formulation: Formulation | None) -> Po
                 "made; give the case alone, or make the offer with that formulation"
             )
         if vpp.name in plants:
-            plants[vpp.name] = as_plant(plants[vpp.name], own)
+            key = id(plants[vpp.name]), id(own)
+            plants[vpp.name] = changed.setdefault(key, as_plant(plants[vpp.name], own))
     return system if plants == dict(system.plants) else replace(system, plants=plants)
 
 
@@ -189,12 +190,15 @@ def _element_faults(system: System, broken: set[str]) -> Iterator[str]:
 
 
 def _read_vpps(system: System, faults: Faults) -> tuple[dict[str, Plant], dict[str, Offer]]:
-    plants, offers = {}, {}
+    plants, offers, built = {}, {}, dict[object, Plant]()
     for vpp in system.vpps:
         if vpp.case is not None:
             with faults:
-                case = vpp.case if isinstance(vpp.case, Case) else load_case(vpp.case)
-                plants[vpp.name] = build_plant(case)
+                # VPPs of one case share its plant, and all that is worked out for it.
+                if (key := vpp.case if isinstance(vpp.case, Path) else id(vpp.case)) not in built:
+                    case = vpp.case if isinstance(vpp.case, Case) else load_case(vpp.case)
+                    built[key] = build_plant(case)
+                plants[vpp.name] = built[key]
         if vpp.offer is not None:
             with faults:
                 offers[vpp.name] = (
