@@ -9,7 +9,6 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.blocks.transmission.balancing import WAYS, Balancing
 from vppmodels.blocks.transmission.pricing import open_slack
-from vppmodels.data.system.credit import reserve_credits
 from vppmodels.data.system.element import at
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schema import ReserveProduct
@@ -26,8 +25,7 @@ class ReservesData(BlockData):
     `spare[way][i][t]`:       the plant's reserve less its parts; `within` keeps it above 0
     requirement[way, t]:      sum_i spare + shortfall[way, t] >= the fixed requirement + for_errors
 
-    What interruptible loads take counts as up reserve. `balancing` sets `for_errors[way, t]`;
-    for it, a VPP's `spare` is cut to the credit of a reserve that lasts only a stated time.
+    What interruptible loads take counts as up reserve. `balancing` sets `for_errors[way, t]`.
     A shortfall without a price is held at 0.
     """
 
@@ -65,9 +63,6 @@ class ReservesData(BlockData):
                 if way == "up":
                     held += sum(load.served[t] for load in interruptible)
                 self.requirement[way, t] = held + self.shortfall[way, t] - for_errors >= fixed
-        for way, credit in reserve_credits(system).items():
-            limited = [vpp.name for vpp in data.vpps if vpp.name in plants and credit < 1]
-            self.spare[way] |= {i: [credit * mw for mw in self.spare[way][i]] for i in limited}
         self.balancing = Balancing(system=system, plants=plants, farms=farms or {}, reserves=self)
         self.costs |= self.balancing.costs
 

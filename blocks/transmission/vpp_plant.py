@@ -8,7 +8,6 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.blocks.transmission.pricing import priced
 from vppmodels.blocks.transmission.vpp_reserve import Moves, VppReserve
-from vppmodels.data.system.credit import called_part
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import VppSchedule
 from vppmodels.data.system.schema import Vpp
@@ -53,7 +52,7 @@ class VppPlantData(BlockData):
         hours = system.horizon.hours
         self.costs = {"vpp": hours * sum(self.cost.values()), "reserve": hours * held}
         self.costs["called_energy"] = hours * sum(
-            priced(price * called_part(system, vpp, way), getattr(self, f"reserve_{way}"))
+            priced(price * system.called_part(vpp, way), getattr(self, f"reserve_{way}"))
             for way in ("up", "down")
             if (price := vpp.called_price(way))
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ import pandas as pd
 
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.uc.solve import UcSolution
-from vppmodels.data.system.credit import reserve_credits
 from vppmodels.data.system.methods import CHANCE, Course, seen_by
+from vppmodels.data.system.outcomes import drawn_paths
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.result import StudyResult
 from vppmodels.validators.commitment_errors import passed_parts
+from vppmodels.validators.reserve_in_use import risk_of_using_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +48,7 @@ _RELAXED = {
     "interface_overload_mw": "interface overload",
 }
 _NEGLIGIBLE_MW = 1e-6
+_FURTHER_RISK = 0.01  # about what the error model can tell apart
 
 
 class PathResult(NamedTuple):
@@ -302,7 +305,7 @@ class UcResult(StudyResult):
         return self._by_scenario(lambda s: none if s.rounds is None else s.rounds)
 
     def notes(self) -> list[str]:
-        """For each scenario in which limits give way, by how much; and what rounds have left."""
+        """What rounds have left, where reserve is used up, and by how much limits give way."""
         hours = self.system.horizon.hours
         totals = self.relaxed.groupby(["scenario", "kind"], sort=False)["mw"].sum()
         rounds = [
@@ -311,10 +314,14 @@ class UcResult(StudyResult):
             for name, one in self.scenarios.items()
             if one.rounds is not None
         ]
-        return rounds + [
-            f"{scenario}: {mw * hours:,.6g} MWh of {kind}, at its price; see relaxed.csv."
-            for (scenario, kind), mw in totals.to_dict().items()
-        ]
+        return (
+            rounds
+            + self._short_lived
+            + [
+                f"{scenario}: {mw * hours:,.6g} MWh of {kind}, at its price; see relaxed.csv."
+                for (scenario, kind), mw in totals.to_dict().items()
+            ]
+        )
 
     @property
     def prices(self) -> pd.DataFrame:
@@ -336,15 +343,11 @@ class UcResult(StudyResult):
         """Its keys of `summary.json`."""
         uncertainty = self.system.data.uncertainty
         share = {} if self.offer_share is None else {"uc_offer_share": self.offer_share}
-        chances = any(scenario.method == CHANCE for scenario in self.scenarios.values())
-        credited = chances and self.system.data.vpps and self.system.sustained_periods
-        credits = {"reserve_credits": reserve_credits(self.system)} if credited else {}
         return {
             "case": self.system.data.name,
             "seeds": {"uncertainty": uncertainty.seed if uncertainty else 0},
             "uc": [scenario.summary() for scenario in self.scenarios.values()],
             **share,
-            **credits,
         }
 
     def files(self) -> dict[str, Any]:
@@ -381,6 +384,25 @@ class UcResult(StudyResult):
         from vppmodels.plots.commitment import plot_online_capacity
 
         return plot_online_capacity(self.commitment, self.system.horizon.hours)
+
+    @cached_property
+    def _short_lived(self) -> list[str]:
+        """The scenarios whose confidence is lost because the VPPs' reserve is used up."""
+        system, notes = self.system, list[str]()
+        chances = {n: one.delivered for n, one in self.scenarios.items() if one.method == CHANCE}
+        lasts = system.sustained_periods or len(system.horizon)
+        if lasts >= len(system.horizon) or not (chances and system.data.vpps and system.mixtures):
+            return notes
+        paths = drawn_paths(system)
+        for name, schedule in chances.items():
+            if (risks := risk_of_using_up(system, schedule, paths))[lasts - 1] > _FURTHER_RISK:
+                enough = system.horizon.hours * (1 + np.argmax(risks <= _FURTHER_RISK))
+                notes.append(
+                    f"{name}: errors outlast the VPPs' reserve. Unless it is replaced, reserve "
+                    f"falls short in {100 * risks[lasts - 1]:.1f} points more of the periods than "
+                    f"is allowed; sustain_hours = {enough:g} would keep that under one."
+                )
+        return notes
 
     def _of(self, scenario: str, method: str) -> ScenarioResult | None:
         return self.scenarios.get(scenario) or self.scenarios.get(f"{scenario}/{method}")

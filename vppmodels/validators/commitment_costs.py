@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from vppmodels.data.system.credit import called_part
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import COST_PARTS, SystemSchedule
 from vppmodels.data.system.schema import WindFarm
@@ -41,7 +40,7 @@ def schedule_costs(system: PowerSystem, schedule: SystemSchedule) -> dict[str, f
         costs["reserve"] += paid(held, f"called_{way}_mw", vpp.name)
         costs["called_energy"] += paid(called, f"called_{way}_mw", vpp.name)
         if called:
-            expected = called * called_part(system, vpp, way)
+            expected = called * system.called_part(vpp, way)
             costs["called_energy"] += paid(expected, f"reserve_{way}_mw", vpp.name)
     for farm in data.wind:
         unused = system.available(farm) - schedule.p_mw[farm.name].to_numpy()

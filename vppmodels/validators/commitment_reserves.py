@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from vppmodels.data.system.credit import reserve_credits
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.validators.commitment_errors import chance_above, passed_parts
@@ -70,8 +69,6 @@ def _risk_excess(
         if load.interruptible and way == "up":
             left = left + schedule.column("served_mw", load.name)
     yield "system", f"{way} reserve", -left
-    spare = spare.copy()
-    spare[[vpp.name for vpp in system.data.vpps]] *= reserve_credits(system)[way]
     risks = np.zeros((1 + len(spare.columns), len(left)))
     for group in system.imbalances:
         t, plants = group.period, [plant.name for plant in system.balancing_plants(group)]

@@ -1,12 +1,13 @@
 """A VPP's own misses, and the price of its called energy, in the system's chance constraints."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import vppmodels as vm
 from support.systems import START, solved, unit
-from vppmodels.data.system.credit import credit
 
 Z95, Z80 = norm.ppf([0.95, 0.8])
 TIME = vm.Time(start=START, periods=1)
@@ -74,29 +75,25 @@ def test_called_energy_is_paid_for_the_mean_call():
     assert reserves(dear)[0] == pytest.approx(10 * Z95)  # 45 * 0.23 is above coal's 9
 
 
-def test_against_an_error_that_lasts_all_day_a_short_reserve_counts_little():
-    lasting = np.repeat(norm.ppf((np.arange(2000) + 0.5) / 2000)[:, None], 12, axis=1)
-    brief = np.random.default_rng(0).standard_normal(lasting.shape)
-    # It would take 12 / 2 MW to replace 1 MW in every period; the first ones are covered anyway.
-    assert 2 / 12 < credit(lasting, 0.05, 2) < 0.5 < credit(brief, 0.05, 2) < credit(brief, 0.05, 6)
-
-
-def test_reserve_that_lasts_two_hours_keeps_the_confidence_over_a_day():
+def test_a_reserve_that_errors_outlast_is_warned_of_with_the_time_that_would_do():
     time = vm.Time(start=START, periods=12)
     case = vm.Case(time=time, ders=[vm.Chp(name="chp", p_max_mw=2, cost_per_mwh=10)])
-    keys = {"reserve_up_cost_per_mwh": 0.1, "reserve_down_cost_per_mwh": 0.1}
-    day = system({"case": case} | keys, persistence=0.9).model_copy(
-        update={
-            "time": time,
-            "profiles": vm.Profiles(values={"demand": [1] * 12}),
-            "reserve": vm.Reserve(sustain_hours=2),
-        }
-    )
-    held = solved(day, "detailed").planned.reserve_up_mw
-    assert held["coal"].max() < 1e-6
+
+    def notes(hours):
+        keys = {"profiles": vm.Profiles(values={"demand": [1] * 12}), "time": time}
+        keys["reserve"] = vm.Reserve(sustain_hours=hours)
+        day = system(
+            {"case": case, "reserve_up_cost_per_mwh": 1, "reserve_down_cost_per_mwh": 1},
+            persistence=0.9,
+        )
+        return vm.compute_uc(day.model_copy(update=keys), scenarios=["detailed"], gap=0).notes()
+
     rng, error, used, short = np.random.default_rng(1), 0.0, 0.0, []
-    for t, mw in enumerate(held["v"]):
-        error = 0.9 * error + np.sqrt(1 - 0.81 * (t > 0)) * 10 * rng.standard_normal(50_000)
-        used = used + (error / mw).clip(0, 1)
-        short.append((error > mw) | ((error > 0) & (used > 2)))
-    assert 0.035 < np.mean(short) < 0.06
+    for t in range(12):
+        error = 0.9 * error + np.sqrt(1 - 0.81 * (t > 0)) * rng.standard_normal(50_000)
+        used = used + (error / Z95).clip(0, 1)
+        short.append((error > 0) & (error < Z95) & (used > 2))
+    [note] = notes(2)
+    points, hours = re.search(r"short in ([\d.]+) points.*sustain_hours = (\d+)", note).groups()
+    assert float(points) == pytest.approx(100 * np.mean(short), abs=2)
+    assert not notes(int(hours)) and notes(int(hours) - 1)

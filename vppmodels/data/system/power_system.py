@@ -200,6 +200,16 @@ class PowerSystem:
                 found[vpp.name] = Misses(vpp.count * np.sort(levels), correlation)
         return found
 
+    def called_part(self, vpp: Vpp, way: str) -> Floats:
+        """By period, the mean part of a reserve for errors that is called, on a VPP's island."""
+        parts, bus = np.zeros(len(self.horizon)), self.bus_index(vpp.bus)
+        for group in self.imbalances:
+            if self.grids[group.period].islands[bus] == group.island:
+                calls = (-1 if way == "up" else 1) * group.draws.sum(axis=0)
+                if (need := np.quantile(calls, 1 - self.risk(f"reserve_{way}"))) > 0:
+                    parts[group.period] = calls.clip(0, need).mean() / need
+        return parts
+
     @cached_property
     def imbalances(self) -> list[Imbalance]:
         """The errors of each period and island that has any.
