@@ -9,10 +9,13 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from vppmodels.arrays import Floats
+from vppmodels.blocks.common.component import weighted_sum
 from vppmodels.data.ders.coupling import CostTerms
 
 # So many chords overstate a quadratic term by at most 1 / (4 * 48**2) of its swing, about 0.01 %.
 FINE_CHORDS = 48
+# The simplex method takes a pivot for each chord that it passes, but one for many segments.
+_FEW_CHORDS = 32
 
 
 @declare_custom_block("OutputCost", rule="build")
@@ -24,7 +27,11 @@ class OutputCostData(BlockData):
     chord[t, j]:  square[t] >= (u + v) p[t] - u v, for neighbouring breakpoints u and v
 
     With `breakpoints`, `square[t]` replaces `p[t]**2`: the model is linear and never understates
-    the cost. `discharge` exists where it has a price, or where `lossy` asks for it.
+    the cost. `discharge` exists where it has a price, or where `lossy` asks for it. More than 32
+    chords are written as a `segment[t, j]` between 0 and v - u for each, from the least u0:
+
+    filled[t]:    p[t] = u0 + sum(segment[t, j])
+    chord[t, 0]:  square[t] >= u0**2 + sum((u + v) segment[t, j])
     """
 
     def build(
@@ -50,9 +57,22 @@ class OutputCostData(BlockData):
                 totals[t] += terms[t].quadratic * p**2
             elif terms[t].quadratic and breakpoints is not None:
                 totals[t] += terms[t].quadratic * self.square[t]
-                for j, (u, v) in enumerate(pairwise(breakpoints[t].tolist())):
-                    self.chord[t, j] = self.square[t] >= (u + v) * p - u * v
+                self._add_chords(t, p, breakpoints[t].tolist())
         self.total = pyo.Expression(list(power), rule=totals)
+
+    def _add_chords(self, t: int, p: Any, ends: list[float]) -> None:
+        if len(ends) <= _FEW_CHORDS + 1:
+            for j, (u, v) in enumerate(pairwise(ends)):
+                self.chord[t, j] = self.square[t] >= (u + v) * p - u * v
+            return
+        if self.component("segment") is None:
+            self.segment, self.filled = pyo.Var(pyo.Any, dense=False), pyo.Constraint(pyo.Any)
+        parts = [self.segment[t, j] for j in range(len(ends) - 1)]
+        for part, (u, v) in zip(parts, pairwise(ends), strict=True):
+            part.bounds = (0.0, v - u)
+        self.filled[t] = p == weighted_sum(np.ones(len(parts)), parts, ends[0])
+        slopes = np.add(ends[:-1], ends[1:])
+        self.chord[t, 0] = self.square[t] >= weighted_sum(slopes, parts, ends[0] ** 2)
 
 
 def chord_breakpoints(least: float, most: float, chords: int, near: float | None = None) -> Floats:

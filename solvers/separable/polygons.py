@@ -86,7 +86,7 @@ class Polygons:
         """For each polygon, the edge that begins at its farthest vertex along its direction."""
         turned = directions.conj()[self.owner] * self.along
         # From the slopes: heights of neighbouring vertices may differ by less than their round-off.
-        found = self._first.copy()
+        found: Indices = self._first.copy()
         peaks = ((turned.real <= 0) & (turned.real[self.previous] > 0)).nonzero()[0]
         found[self.owner[peaks]] = peaks
         return found

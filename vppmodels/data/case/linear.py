@@ -1,6 +1,7 @@
 """A plant's network in one period, linear in its set-points and forecast errors."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,8 @@ def linearise(plant: Plant, period: int, point: Floats, flow: Flow | None = None
     method = "tangent" if plant.network is None else plant.network.linearisation
     sensitivity = plant.grid_at(period).linearise(flow, method=method)
     parts = sensitivity.by_port(len(plant.der_phases)), sensitivity.along(renewables + loads)
-    voltage, loading, pcc = map(np.hstack, zip(*parts, strict=True))
+    slopes: list[Any] = [np.hstack(pair) for pair in zip(*parts, strict=True)]
+    voltage, loading, pcc = slopes
     return LinearNetwork(period, point, flow.voltage, voltage, flow.loading, loading, flow.pcc, pcc)
 
 
