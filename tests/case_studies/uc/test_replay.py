@@ -175,3 +175,29 @@ def test_a_vpps_misses_are_those_of_its_own_history(grid):
     margins = np.array([m.quantile(np.array([[2.0], [-2.0]]), 0.8) for m in plant.mixtures]).T
     beyond = (-2 * errors - margins[1]).clip(min=0) - (2 * errors - margins[0]).clip(min=0)
     assert days.misses_mw["v"] == pytest.approx(10 * beyond)
+
+
+def test_the_reserve_covers_bounded_errors_as_often_as_promised():
+    # Six farms near their rating, which now and then all drop together.
+    rng, names = np.random.default_rng(0), list("abcdef")
+    times = history("a", days=120).index
+
+    def actual(count):
+        lull = (rng.random((count, 1)) < 0.12) * rng.uniform(0.2, 0.9, (count, 1))
+        return (1 - lull - np.abs(rng.normal(0, 0.05, (count, 6)))).clip(0, 1)
+
+    table = pd.DataFrame(actual(len(times)), times, [f"{name}_actual" for name in names])
+    table[[f"{name}_forecast" for name in names]] = 0.95
+    shortages, missed = 100 * (0.95 - actual(100_000)).sum(axis=1), {}
+    for calibrate in (True, False):
+        system = vm.System(
+            time=vm.Time(start=START, periods=12),
+            profiles=vm.Profiles(values=dict.fromkeys(names, (0.95,) * 12)),
+            uncertainty={"history": table, "calibrate": calibrate, "max_components": 1},
+            wind=[vm.WindFarm(name=name, p_max_mw=100, profile=name) for name in names],
+            units=[unit("coal", 2000, 10)],
+            loads=[vm.Demand(name="d", p_mw=1000)],
+        )
+        needs = vm.compute_uc(system).reserves["up_required_mw"]
+        missed[calibrate] = np.mean([np.mean(shortages > mw) for mw in needs])
+    assert 0.03 < missed[True] < 0.065 < missed[False]

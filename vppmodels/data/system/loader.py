@@ -17,6 +17,7 @@ from vppmodels.data.case.plant import Plant
 from vppmodels.data.case.schema import Case, Profiles
 from vppmodels.data.offer.schema import Offer, load_offer
 from vppmodels.data.system.branches import Security
+from vppmodels.data.system.calibration import calibrated
 from vppmodels.data.system.checks import (
     first_stage_faults,
     grid_faults,
@@ -91,7 +92,7 @@ def build_system(
     faults.raise_any()
     for note in (*_grid_notes(built), *_vpp_notes(built)):
         logger.warning("%s: %s", source, note)
-    return built
+    return calibrated(built)
 
 
 def join_systems(systems: Sequence[PowerSystem]) -> PowerSystem:

@@ -170,13 +170,15 @@ class SystemUncertainty(ErrorSource):
     The profiles named in `certain` are not looked for in the history. The study's own periods are
     never fitted, and with `earlier_days_only` no later ones. `vpp_misses` counts the VPPs' own
     errors. Two stages take the table `paths`, or draw paths with a `persistence` as for a case.
-    The deterministic method holds `fixed_reserve`.
+    The deterministic method holds `fixed_reserve`. `calibrate` widens a fit to the tails of the
+    history's total error.
     """
 
     confidence: float = Field(default=0.95, gt=0, lt=1)
     risk: SystemRisk = SystemRisk()
     certain: tuple[str, ...] = ()
     earlier_days_only: bool = False
+    calibrate: bool = True
     vpp_misses: bool = True
     paths: Path | None = None
     persistence: float | None = Field(default=None, ge=0, le=1)
