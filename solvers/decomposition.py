@@ -50,13 +50,11 @@ def decompose(
     inner, local = np.flatnonzero(parts >= 0), local_rows(program.matrix, parts)
     owner, coupling = parts[inner], program.matrix[~local][:, inner]
     answers, columns = (
-        load_highs(_selected(program, local, inner)),
+        load_highs(program.part(local, inner)),
         np.arange(len(inner), dtype=np.int32),
     )
     answers.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-    master = _Master(
-        _selected(program, ~local, parts < 0), cost[parts < 0], coupling, cost[inner], owner
-    )
+    master = _Master(program.part(~local, parts < 0), cost[parts < 0], coupling, cost[inner], owner)
     typical, outer = _typical_price(coupling, cost[inner]), ~local
     balances = program.row_lower[outer] == program.row_upper[outer]
     prices = centre = typical * balances * np.sign(coupling.sum(axis=1))
@@ -164,14 +162,6 @@ def local_rows(matrix: csr_array, parts: NDArray[np.intp]) -> NDArray[np.bool_]:
     owners = parts[matrix.indices]
     apart = (owners < 0) | (owners != owners[matrix.indptr[rows]])
     return np.asarray(np.bincount(rows, apart, matrix.shape[0]) == 0)
-
-
-def _selected(
-    program: LinearProgram, rows: NDArray[np.bool_], columns: NDArray[Any]
-) -> LinearProgram:
-    sides = program.row_lower[rows], program.row_upper[rows]
-    bounds = program.col_lower[columns], program.col_upper[columns]
-    return LinearProgram(program.matrix[rows][:, columns], *sides, *bounds)
 
 
 def _typical_price(coupling: csr_array, cost: Vector) -> float:

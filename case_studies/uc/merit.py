@@ -1,4 +1,4 @@
-"""A first guess at which units a day does not need."""
+"""The merit order, and a first guess from it at which units a day does not need."""
 
 from typing import Any
 
@@ -18,13 +18,18 @@ def spare_units(system: PowerSystem, units: list[Any]) -> list[Any]:
     load = system.demand.sum(axis=0)
     wind = sum((system.available(farm) for farm in system.data.wind), np.zeros(len(load)))
     needed, spare = (load - wind).max() + _MARGIN * load.max(), []
-    for block in sorted(units, key=lambda block: _full_load_cost(block.unit)):
+    for block in in_merit_order(units):
         held_on = block.stop[0].ub == 0 and block.unit.on_initial
         if needed > 0 or held_on or any(on.lb or on.fixed for on in block.on.values()):
             needed -= at(block.unit.p_max_mw, int((load - wind).argmax()))
         else:
             spare.append(block)
     return spare
+
+
+def in_merit_order(units: list[Any]) -> list[Any]:
+    """`Thermal` blocks by the cost of a MWh at full load."""
+    return sorted(units, key=lambda block: _full_load_cost(block.unit))
 
 
 def _full_load_cost(unit: ThermalUnit) -> float:

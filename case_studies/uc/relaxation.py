@@ -18,11 +18,11 @@ from vppmodels.blocks.transmission.cuts import Cuts
 from vppmodels.blocks.transmission.lines import TransmissionData
 from vppmodels.blocks.transmission.thermal import ThermalData
 from vppmodels.blocks.transmission.vpp_plant import VppPlantData
-from vppmodels.case_studies.uc.merit import spare_units
+from vppmodels.case_studies.uc.merit import in_merit_order, spare_units
 from vppmodels.errors import InputError
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
-from vppmodels.solvers.errors import SolverError
+from vppmodels.solvers.errors import SolverError, TimeLimitError
 from vppmodels.solvers.lazy import Source, add_violated
 from vppmodels.solvers.matrix import Compiled, compile_block
 from vppmodels.solvers.program import LinearProgram, LpResult
@@ -171,6 +171,8 @@ class Relaxation:
         part; if that is infinite, it adds none. The cost is then a bound, and the point may break
         a limit. A cost above `cutoff` may count as no solution.
         """
+        if not clock.left:  # HiGHS would first presolve, which may take many seconds
+            raise TimeLimitError
         warm = solver or self.warm
         warm.set_column_bounds(self.integers, lower, upper)
         warm.stop_above(cutoff - self.offset)
@@ -212,6 +214,12 @@ class Relaxation:
     def _set_base(self, base: LinearProgram) -> None:
         self._base, held = base, np.flatnonzero(self.of_vpps)
         self.warm.set_column_bounds(held, base.col_lower[held], base.col_upper[held])
+
+    def states_by_merit(self) -> list[Ints]:
+        """For each period, the places of its states among the `integers`, cheapest unit first."""
+        place = {id(self.compiled.columns[j]): k for k, j in enumerate(self.integers)}
+        periods = zip(*(unit.on.values() for unit in in_merit_order(self.thermal)), strict=False)
+        return [np.array([place[id(on)] for on in ons if id(on) in place], int) for ons in periods]
 
     def rounded(self, x: Floats) -> Floats:
         """The integer columns, each at the whole number beside it that breaks its limits least."""

@@ -34,6 +34,8 @@ _MANY_UNITS = 200
 _LEAST_LP_GAP, _MOST_ROUNDS = 2e-5, 100
 # The tree goes on while so many LPs and a dive leave at most this part of what the gap lacks.
 _PROVING_SOLVES, _PACE = 40, 0.85
+# Of the units. A decomposition that time has cut short leaves too few on at the peak.
+_STANDING_BY = (0.0, 0.02, 0.1)
 _LEAST_DIVE_GAP = 1e-3  # what is worth less, a MILP decides faster than a dive
 
 
@@ -78,8 +80,7 @@ class Search:
                 lp.watch_near(root.x)
                 if many:
                     self._branch(root)
-            if self.best is None:
-                self._improve(*self._rounded_up(relaxed))
+            self._round_up(relaxed)
             if many and not self._reached:
                 self._search_nearby(relaxed)
             return self._prove()
@@ -109,7 +110,7 @@ class Search:
     def _decompose(self) -> Floats | None:
         """Nearly the LP's solution, and a bound, from each unit's answers to prices."""
         lp, found, near = self.lp, None, False
-        program, seconds = lp.program(*lp.bounds), self._clock.limit(0.5)
+        program, seconds = lp.program(*lp.bounds), self._clock.limit(0.4)
         for estimate in islice(decompose(program, lp.cost, lp.units, seconds), _MOST_ROUNDS):
             self.bound, found = max(self.bound, estimate.bound + lp.offset), estimate.x
             self._tell()
@@ -118,15 +119,30 @@ class Search:
             was_near, near = near, distance < max(self._gap / 5, _LEAST_LP_GAP)
             if near and (estimate.feasible or was_near):
                 return found
-        return None if self._clock.seconds is None else found
+        if found is None and seconds is not None and self._clock.left < 2 * seconds:
+            raise TimeLimitError  # the whole LP would take far longer still
+        return None if seconds is None else found
 
-    def _rounded_up(self, x: Floats) -> tuple[Floats, Floats]:
-        """Bounds that switch on every unit that is partly on. Least times may need a few more."""
+    def _round_up(self, x: Floats) -> None:
+        """Switch on every unit that is partly on. If that is not enough, let more stand by."""
+        for part in _STANDING_BY:
+            if self.best is None:
+                self._improve(*self._rounded_up(x, part))
+
+    def _rounded_up(self, x: Floats, standing_by: float = 0.0) -> tuple[Floats, Floats]:
+        """Bounds with each used state on. Units that are partly on are free in their other periods.
+
+        So is a part of the units that is `standing_by`: in each period, the cheapest that are off.
+        """
         lp = self.lp
         values, (lower, upper) = x[lp.integers], lp.bounds
         used = lp.states & (values > _WHOLE)
-        mixed = np.isin(lp.owners, lp.owners[used & (values < 1 - _WHOLE)])
-        return np.where(used, 1.0, lower), np.where(lp.states & ~used & ~mixed, 0.0, upper)
+        free = [lp.owners[used & (values < 1 - _WHOLE)]]
+        if count := math.ceil(standing_by * len(lp.thermal)):
+            for places in lp.states_by_merit():
+                free.append(lp.owners[places[~used[places] & (upper[places] > 0)][:count]])
+        kept_off = lp.states & ~used & ~np.isin(lp.owners, np.hstack(free))
+        return np.where(used, 1.0, lower), np.where(kept_off, 0.0, upper)
 
     def _branch(self, root: Point) -> None:
         """Dive for a schedule and raise the bound in turn, while that closes the gap at a pace."""
@@ -178,9 +194,11 @@ class Search:
         return np.where(kept, values, lower), np.where(kept, values, upper)
 
     def _improve(self, lower: Floats, upper: Floats) -> None:
-        result = solve_milp(
-            self._milp(lower, upper), self._solver, time_limit=self._milp_seconds(0.5)
-        )
+        milp, seconds = self._milp(lower, upper), self._milp_seconds(0.5)
+        # With no schedule yet, nothing that follows is a better use of the time.
+        if self.best is None and self._is_large:
+            milp, seconds = replace(milp, effort="root"), self._milp_seconds(0.75)
+        result = solve_milp(milp, self._solver, time_limit=seconds)
         if result.has_solution:
             self._price(result.x)
 

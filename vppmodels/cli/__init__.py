@@ -1,5 +1,6 @@
 """The command line. Each command is a thin call to a public function."""
 
+import atexit
 import gc
 import os
 import sys
@@ -57,6 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # Imports and models make many objects that live long; collecting seldom saves seconds.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # and collecting a large model at the end would take as many
     try:
         for path in options.kinds:
             from vppmodels.data.ders.kinds import load_kinds

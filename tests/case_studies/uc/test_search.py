@@ -39,6 +39,13 @@ def test_the_decomposition_by_unit_reaches_the_bound_of_the_lp(monkeypatch):
     assert 0.999 * best <= found.best.cost <= 1.01 * best
 
 
+def test_units_stand_by_where_a_mixture_leaves_too_few_on():
+    units = [unit(f"g{i}", 50, 10 + i, no_load_cost_per_hour=1) for i in range(30)]
+    found = search.Search(vm.build_uc(one_bus([120], *units)), "highs", 0, Clock(None))
+    found._round_up(np.zeros(len(found.lp.cost)))
+    assert found.best.cost == pytest.approx(50 * 10 + 50 * 11 + 20 * 12 + 3)
+
+
 def test_building_ends_at_the_time_limit():
     def never_ends(vpp):
         while True:
