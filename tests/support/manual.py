@@ -20,7 +20,7 @@ RUN_ELSEWHERE = {
 } | dict.fromkeys(
     (
         "git clone --depth 1 https://github.com/GridMod/RTS-GMLC",
-        "vppmodels uc rts.toml --day 2020-07-06 --scenario passive --scenario offer "
+        "vppmodels uc rts.toml --day 2020-07-06 --scenario flat_tariff --scenario offer "
         "--method chance --method two-stage --method deterministic --paths 5 --gap 0.02 --replay",
         "python month.py",
     ),
