@@ -1,15 +1,21 @@
-"""The five scenarios of ieee24: time, costs, and checks that share nothing with the model.
+"""The study on ieee24: times, costs, and checks that share nothing with the model.
 
-    python benchmarks/uc_ieee24.py [--workers N] [--out DIR]
+    python benchmarks/uc_ieee24.py [PART ...] [--workers N] [--out DIR]
 
-The checks replay each schedule under 100,000 sampled wind errors, and give each VPP of `offer`
-its output under several patterns of reserve calls to disaggregate in AC.
+default    the five scenarios, as the command runs them, with the checks
+chance     the scenario `offer` at a gap of 1 %
+two-stage  the same in two stages, with 10 paths
+share      `flat_tariff`, `offer` and `detailed` at a gap of 0.02 %, and three price rounds
+replay     the three methods at a gap of 1 %, on the held-out days
+
+The checks give each VPP of `offer` its output under several patterns of reserve calls to
+disaggregate in AC.
 """
 
 import argparse
+import gc
 import os
 import resource
-import sys
 import time
 from pathlib import Path
 
@@ -18,11 +24,16 @@ import numpy as np
 from vppmodels import compute_uc, disaggregate
 from vppmodels.case_studies.uc.result import UcResult
 from vppmodels.cli.common import running
+from vppmodels.report.method_sections import replay_means
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.sampling import sampled_risks
-
-SAMPLES = 100_000
+OFFER = {"scenarios": ["offer"], "gap": 0.01}
+PARTS = {
+    "default": {},
+    "chance": OFFER,
+    "two-stage": OFFER | {"method": "two-stage", "paths": 10},
+    "share": {"scenarios": ["flat_tariff", "offer", "detailed"], "gap": 2e-4, "rounds": 3},
+    "replay": OFFER | {"method": ["chance", "two-stage", "deterministic"], "replay": True},
+}
 
 
 def cpu_seconds() -> float:
@@ -30,53 +41,63 @@ def cpu_seconds() -> float:
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
 
-def report_costs(result: UcResult) -> None:
-    print(result.table.round(5).to_string(index=False))
+def report_share(result: UcResult) -> None:
     flat, offer, best = (result.scenarios[name] for name in ("flat_tariff", "offer", "detailed"))
-    floor = flat.true_cost - (flat.solution.objective - flat.solution.bound)
-    least = (floor - offer.true_cost) / (floor - best.solution.bound)
     print(f"Flat tariff: {flat.tariff_per_mwh:.2f}")
-    print(
-        f"Offer's share of the saving: {result.offer_share:.1%}; by the bounds {least:.1%} or more"
-    )
-
-
-def report_risks(result: UcResult) -> None:
-    for name, scenario in result.scenarios.items():
-        risks = sampled_risks(result.system, scenario.delivered, SAMPLES)
-        print(name, {kind: f"{risk:.2%}" for kind, risk in risks.items()})
+    costs = {"offer": offer.true_cost}
+    if offer.rounds is not None:
+        print(offer.rounds.to_string(index=False))
+        costs = {"offer": offer.rounds["cost"][0], "after the rounds": offer.true_cost}
+    floor = flat.true_cost - (flat.solution.objective - flat.solution.bound)
+    for name, cost in costs.items():
+        share = (flat.true_cost - cost) / (flat.true_cost - best.true_cost)
+        least = (floor - cost) / (floor - best.solution.bound)
+        print(f"Share of the saving, {name}: {share:.1%}; by the bounds {least:.1%} or more")
 
 
 def report_calls(result: UcResult) -> None:
-    plan, count = result.scenarios["offer"].planned, len(result.system.horizon)
-    patterns = {
-        "none": np.zeros(count),
-        "all up": np.ones(count),
-        "all down": -np.ones(count),
-        "alternating": (-1.0) ** np.arange(count),
-    }
-    for vpp in result.system.data.vpps:
-        up, down = plan.reserve_up_mw[vpp.name], plan.reserve_down_mw[vpp.name]
+    system, plan = result.system, result.scenarios["offer"].planned
+    periods, lasts = np.arange(len(system.horizon)), system.sustained_periods
+    for vpp in system.data.vpps:
+        up, down = (t[vpp.name].to_numpy() for t in (plan.reserve_up_mw, plan.reserve_down_mw))
+        patterns = {
+            "the largest up": np.isin(periods, up.argsort()[-lasts:]) * 1.0,
+            "the largest down": np.isin(periods, down.argsort()[-lasts:]) * -1.0,
+            "alternating": (-1.0) ** periods * (periods >= len(periods) - 2 * lasts),
+        }
         for name, calls in patterns.items():
             output = (plan.p_mw[vpp.name] + calls * np.where(calls > 0, up, down)) / vpp.count
-            found = disaggregate(result.system.plants[vpp.name], output.to_numpy())
+            found = disaggregate(system.plants[vpp.name], output.to_numpy())
             print(f"{vpp.name}, calls {name}: met {found.met}, miss {found.residual_mw:.2g} MW")
+
+
+def run(part: str, workers: int | None, out: Path) -> None:
+    wall, cpu = time.perf_counter(), cpu_seconds()
+    with running(workers) as executor:
+        result = compute_uc("ieee24", executor=executor, **PARTS[part])
+    result.save(out / part)
+    wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
+    print(f"{part}: {wall:.0f} s wall, {cpu:.0f} s CPU, load average {os.getloadavg()[0]:.1f}")
+    print(result.table.round(5).to_string(index=False), *result.notes(), sep="\n")
+    print(result.vpps.groupby("scenario")[["reserve_up_mw", "reserve_down_mw"]].sum().round())
+    print(result.reserves.groupby("scenario")[["up_mw", "down_mw"]].sum().round(), flush=True)
+    if result.offer_share is not None:
+        report_share(result)
+    if len(result.replay):
+        print(replay_means(result.replay, len(result.system.horizon)).round(2).to_string())
+    if part == "default":
+        report_calls(result)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", default=["default"])
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--out", default="out/ieee24")
+    parser.add_argument("--out", type=Path, default=Path("out/ieee24"))
     args = parser.parse_args()
-    wall, cpu = time.perf_counter(), cpu_seconds()
-    with running(args.workers) as executor:
-        result = compute_uc("ieee24", executor=executor)
-    result.save(args.out)
-    wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
-    print(f"{wall:.0f} s wall, {cpu:.0f} s CPU, load average {os.getloadavg()[0]:.1f}")
-    report_costs(result)
-    report_risks(result)
-    report_calls(result)
+    gc.set_threshold(50_000)  # as the command does
+    for part in args.parts:
+        run(part, args.workers, args.out)
 
 
 if __name__ == "__main__":

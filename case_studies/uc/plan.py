@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from vppmodels.case_studies.uc.model import stages
-from vppmodels.case_studies.uc.result import PathResult
+from vppmodels.case_studies.uc.scenario_result import PathResult
 from vppmodels.case_studies.uc.tables import read_schedule
 from vppmodels.data.system.schedule import COST_PARTS, SystemSchedule
 from vppmodels.validators.commitment import validate_commitment

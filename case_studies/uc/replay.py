@@ -13,7 +13,7 @@ from vppmodels.arrays import Floats, Ints
 from vppmodels.blocks.transmission.lines import slack_limits
 from vppmodels.case_studies.uc.model import assemble
 from vppmodels.case_studies.uc.redispatch import Redispatch, fix_commitment
-from vppmodels.case_studies.uc.result import REPLAY_COLUMNS, ScenarioResult
+from vppmodels.case_studies.uc.scenario_result import REPLAY_COLUMNS, ScenarioResult
 from vppmodels.case_studies.uc.tables import schedule_of_one
 from vppmodels.data.system.error_paths import ErrorPaths
 from vppmodels.data.system.methods import Course, in_real_time, on_path, seen_by

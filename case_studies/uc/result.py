@@ -5,39 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
-from vppmodels.case_studies.uc.solve import UcSolution
-from vppmodels.data.system.methods import CHANCE, Course, seen_by
-from vppmodels.data.system.outcomes import drawn_paths
+from vppmodels.case_studies.uc.notes import after_rounds, short_lived_reserve
+from vppmodels.case_studies.uc.scenario_result import (
+    DISPATCH_COLUMNS,
+    REPLAY_COLUMNS,
+    ScenarioResult,
+)
+from vppmodels.data.system.methods import seen_by
 from vppmodels.data.system.power_system import PowerSystem
 from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.result import StudyResult
 from vppmodels.validators.commitment_errors import passed_parts
-from vppmodels.validators.reserve_in_use import risk_of_using_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DISPATCH_COLUMNS = ["vpp", "period", "der", "phase", "p_mw", "q_mvar"]
-REPLAY_COLUMNS = [
-    "day",
-    "cost",
-    "shed_mwh",
-    "curtailed_mwh",
-    "overload_mwh",
-    "vpp_missed_mwh",
-    "vpp_called_mwh",
-    "surplus_mwh",
-    "reserve_cost",
-    "shed_periods",
-    "up_short_periods",
-    "down_short_periods",
-]
+__all__ = ["DISPATCH_COLUMNS", "ScenarioResult", "UcResult", "required_reserve"]
+
 #: The tables of a schedule that hold limits which give way at a price, and what each is called.
 _RELAXED = {
     "shed_mw": "shed load",
@@ -48,82 +38,6 @@ _RELAXED = {
     "interface_overload_mw": "interface overload",
 }
 _NEGLIGIBLE_MW = 1e-6
-_FURTHER_RISK = 0.01  # about what the error model can tell apart
-
-
-class PathResult(NamedTuple):
-    """One path of the second stage, and its dispatch."""
-
-    course: Course
-    schedule: SystemSchedule
-
-
-@dataclass(frozen=True, eq=False)
-class ScenarioResult:
-    """One scenario, as it was planned and as it is delivered.
-
-    Attributes:
-        name: The scenario; among several methods, as `offer/two-stage`.
-        solution: Status, objective, bound, gap and nodal prices of the plan.
-        planned: The schedule that was solved for, with the costs that its model claims.
-        delivered: The schedule after disaggregation, with its true costs.
-        undelivered_mwh: Planned output and reserve that the VPPs could not give.
-        der_dispatch: The set-points of one feeder of each VPP that has a case.
-        violations: What the validators found; empty if all is well.
-        tariff_per_mwh: The price of `flat_tariff`; None in the other scenarios.
-        method: How it faces the errors. In `two-stage`, schedules, costs and prices are means.
-        paths: The second stage of `two-stage`.
-        replay: A row for each real day that the delivered schedule was run through.
-        rounds: The cost after each price round; round 0 is the offers' true cost.
-        detailed_bound: After rounds, a cost below which no schedule of the detailed VPPs lies.
-    """
-
-    name: str
-    solution: UcSolution
-    planned: SystemSchedule
-    delivered: SystemSchedule
-    undelivered_mwh: float
-    der_dispatch: pd.DataFrame
-    violations: pd.DataFrame
-    tariff_per_mwh: float | None
-    method: str = CHANCE
-    paths: tuple[PathResult, ...] = ()
-    replay: pd.DataFrame | None = None
-    rounds: pd.DataFrame | None = None
-    detailed_bound: float | None = None
-
-    @property
-    def aggregation_bound(self) -> float | None:
-        """After rounds, the most that `detailed` could still save."""
-        return None if self.detailed_bound is None else self.true_cost - self.detailed_bound
-
-    @property
-    def true_cost(self) -> float:
-        """The cost of the delivered schedule."""
-        return float(sum(self.delivered.costs.values()))
-
-    def summary(self) -> dict[str, Any]:
-        """Its entry in `summary.json`; `objective` is the claimed cost."""
-        solution = self.solution
-        tariff = {} if self.tariff_per_mwh is None else {"tariff_per_mwh": self.tariff_per_mwh}
-        rounds = {}
-        if self.rounds is not None:
-            rounds = {"rounds": len(self.rounds) - 1, "aggregation_bound": self.aggregation_bound}
-        return {
-            "name": self.name,
-            "status": str(solution.status),
-            "objective": solution.objective,
-            "bound": solution.bound,
-            "gap": solution.gap,
-            "true_cost": self.true_cost,
-            "undelivered_mwh": self.undelivered_mwh,
-            "violations": len(self.violations),
-            "method": self.method,
-            "seconds": solution.seconds,
-            "costs": dict(self.delivered.costs),
-            **tariff,
-            **rounds,
-        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -308,20 +222,11 @@ class UcResult(StudyResult):
         """What rounds have left, where reserve is used up, and by how much limits give way."""
         hours = self.system.horizon.hours
         totals = self.relaxed.groupby(["scenario", "kind"], sort=False)["mw"].sum()
-        rounds = [
-            f"{name}: after round {len(one.rounds) - 1}, every DER in detail could save at most "
-            f"{one.aggregation_bound:,.6g} more."
-            for name, one in self.scenarios.items()
-            if one.rounds is not None
+        relaxed = [
+            f"{scenario}: {mw * hours:,.6g} MWh of {kind}, at its price; see relaxed.csv."
+            for (scenario, kind), mw in totals.to_dict().items()
         ]
-        return (
-            rounds
-            + self._short_lived
-            + [
-                f"{scenario}: {mw * hours:,.6g} MWh of {kind}, at its price; see relaxed.csv."
-                for (scenario, kind), mw in totals.to_dict().items()
-            ]
-        )
+        return [*self._cautions, *relaxed]
 
     @property
     def prices(self) -> pd.DataFrame:
@@ -386,23 +291,8 @@ class UcResult(StudyResult):
         return plot_online_capacity(self.commitment, self.system.horizon.hours)
 
     @cached_property
-    def _short_lived(self) -> list[str]:
-        """The scenarios whose confidence is lost because the VPPs' reserve is used up."""
-        system, notes = self.system, list[str]()
-        chances = {n: one.delivered for n, one in self.scenarios.items() if one.method == CHANCE}
-        lasts = system.sustained_periods or len(system.horizon)
-        if lasts >= len(system.horizon) or not (chances and system.data.vpps and system.mixtures):
-            return notes
-        paths = drawn_paths(system)
-        for name, schedule in chances.items():
-            if (risks := risk_of_using_up(system, schedule, paths))[lasts - 1] > _FURTHER_RISK:
-                enough = system.horizon.hours * (1 + np.argmax(risks <= _FURTHER_RISK))
-                notes.append(
-                    f"{name}: errors outlast the VPPs' reserve. Unless it is replaced, reserve "
-                    f"falls short in {100 * risks[lasts - 1]:.1f} points more of the periods than "
-                    f"is allowed; sustain_hours = {enough:g} would keep that under one."
-                )
-        return notes
+    def _cautions(self) -> list[str]:
+        return [*after_rounds(self.scenarios), *short_lived_reserve(self.system, self.scenarios)]
 
     def _of(self, scenario: str, method: str) -> ScenarioResult | None:
         return self.scenarios.get(scenario) or self.scenarios.get(f"{scenario}/{method}")

@@ -14,8 +14,8 @@ from vppmodels.case_studies.uc.fleet import PreparedVpp
 from vppmodels.case_studies.uc.model import assemble
 from vppmodels.case_studies.uc.plan import read_plan
 from vppmodels.case_studies.uc.responses import Question, respond
-from vppmodels.case_studies.uc.result import ScenarioResult
 from vppmodels.case_studies.uc.scenario import Scenario, settle
+from vppmodels.case_studies.uc.scenario_result import ScenarioResult
 from vppmodels.case_studies.uc.solve import UcSolution, solve_by
 from vppmodels.case_studies.uc.tables import schedule_of_one
 from vppmodels.data.system.methods import Course
@@ -47,7 +47,7 @@ class Rounds:
         asked = [vpp for vpp in self.system.data.vpps if self.vpps[vpp.name].plant is not None]
         known = {vpp.name: Responses.of(schedule_of_one(start.delivered, vpp)) for vpp in asked}
         costs, solution, schedule, model = [start.true_cost], start.solution, start.delivered, None
-        best, bound, asking = start, -np.inf, clock.leaving(_CLOSING_PART)
+        best, bound, asking = start, np.inf, clock.leaving(_CLOSING_PART)
         with suppress(TimeLimitError):
             for number in range(1, count + 1):
                 own = asking.leaving(1 - _ANSWERING_PART / (count + 1 - number))
@@ -68,7 +68,8 @@ class Rounds:
             with suppress(TimeLimitError):
                 bound = self._solve(ResponseBound, known, clock)[1].bound
         table = pd.DataFrame({"round": range(len(costs)), "cost": costs})
-        return replace(best, rounds=table, detailed_bound=min(bound, best.true_cost))
+        proved = min(bound, best.true_cost) if np.isfinite(bound) else None
+        return replace(best, rounds=table, detailed_bound=proved)
 
     def _question(
         self, vpp: Vpp, known: Responses, solution: UcSolution, plan: SystemSchedule, clock: Clock

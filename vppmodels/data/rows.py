@@ -70,14 +70,18 @@ def _columns(table: Table, keys: dict[str, str], faults: Faults) -> dict[str, in
         if loose(name) in keys:
             with faults:
                 columns[keys[loose(name)]] = table.position(name)
-        elif not name and at == 0 and all(cell.isdigit() for cell in table.columns[at]):
-            continue  # row numbers, as pandas and R write them
-        elif name.startswith("#") or loose(name).startswith(_REMARKS):
-            continue
-        elif name or any(table.columns[at]):
+        elif not is_aside(table, at):
             hint = suggestion(name, keys.values())
             faults.add(f"{table.source}: column {name or at + 1!r}: unknown key; {hint}")
     return columns
+
+
+def is_aside(table: Table, at: int) -> bool:
+    """Whether a column holds remarks, nothing, or row numbers as pandas and R write them."""
+    name, cells = table.names[at], table.columns[at]
+    if name:
+        return name.startswith("#") or loose(name).startswith(_REMARKS)
+    return not any(cells) or (at == 0 and all(cell.isdigit() for cell in cells))
 
 
 def _is_empty(cell: str, key: str, types: set[Any]) -> bool:

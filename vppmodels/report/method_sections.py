@@ -52,7 +52,9 @@ def method_sections(files: Mapping[str, pd.DataFrame], periods: int) -> Iterator
         scenarios = files["scenarios.csv"].set_index("scenario")
         lines = []
         for (name, rounds), colour in zip(files["rounds.csv"].groupby("scenario"), cycle(COLOURS)):
-            bound = scenarios["true_cost"][name] - scenarios["aggregation_bound"][name]
+            bound = (
+                scenarios["true_cost"][name] - scenarios["aggregation_bound"].astype(float)[name]
+            )
             style = {"mode": "lines+markers", "line": {"color": colour}}
             lines.append(trace(str(name), rounds["round"], rounds["cost"], **style))
             dashed = {"color": colour, "dash": "dash"}

@@ -12,7 +12,7 @@ from vppmodels.cli import main
 from vppmodels.data.system.outcomes import errors_by_bus, planning_paths
 from vppmodels.uncertainty.reduction import forward_selection
 
-PATHS = "path,period,probability,load\ncalm,0,0.75,0.4\ncold,0,0.25,1.2\n"
+PATHS = "path;period;probability;Load;notes\ncalm;0;3;0,4;\ncold;0;1;1,2;as in 2021\n"
 
 
 def town(folder, table=PATHS, **keys):

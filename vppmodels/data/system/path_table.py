@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vppmodels.arrays import Floats
+from vppmodels.data.rows import is_aside
 from vppmodels.data.system.error_paths import ErrorPaths
 from vppmodels.errors import InputError
 from vppmodels.io import Dialect, Table, read_table
@@ -26,6 +27,8 @@ def read_paths(
     """
     table = read_table(file, expect=[*_KEYS, *profiles], dialect=dialect)
     columns = dict(_profile_columns(table, profiles))
+    if not columns or not len(table):
+        raise InputError(f"{table.source}: give rows with the values of at least one profile")
     names, counted = table.columns[table.position("path")], table.numbers("period")
     values = {profile: _filled(table, name) for profile, name in columns.items()}
     for profile, series in values.items():
@@ -56,14 +59,14 @@ def read_paths(
 
 def _profile_columns(table: Table, profiles: Collection[str]) -> Iterator[tuple[str, str]]:
     keys = {table.position(key) for key in _KEYS if key != "probability" or table.has(key)}
-    others = [n for at, n in enumerate(table.names) if at not in keys and n]
-    if not others or not len(table):
-        raise InputError(f"{table.source}: give rows with the values of at least one profile")
-    for name in others:
-        if (profile := look_up(name, {one: one for one in profiles})) is None:
+    for at, name in enumerate(table.names):
+        if at not in keys and (profile := look_up(name, {one: one for one in profiles})):
+            yield profile, name
+        elif at not in keys and not is_aside(table, at):
             hint = suggestion(name, [*profiles, *_KEYS])
-            raise InputError(f"{table.source}: column {name!r}: nothing follows it; {hint}")
-        yield profile, name
+            raise InputError(
+                f"{table.source}: column {name or at + 1!r}: nothing follows it; {hint}"
+            )
 
 
 def _filled(table: Table, name: str) -> Floats:
