@@ -60,9 +60,9 @@ class WarmSolver:
         """Let solves that have no basis use an interior-point method, where that is a choice."""
         self._engine.start_inside()
 
-    def start_at_a_corner(self) -> None:
-        """Use the simplex method with cheap pivots, however large the LP is."""
-        self._engine.start_at_a_corner()
+    def pivot_cheaply(self) -> None:
+        """Use the simplex method with rough edge weights, from the start unless `start_inside`."""
+        self._engine.pivot_cheaply()
 
     def basis(self) -> Any:
         """Where the next solve would start, or None."""

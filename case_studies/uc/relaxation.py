@@ -33,10 +33,9 @@ from vppmodels.solvers.warm import WarmSolver
 # A limit that the LP comes this near to is given to the MILP, which would else break it.
 _NEAR = 0.1
 _FEASIBLE = 1e-7
-#: With so few units and periods, the whole MILP is quicker than any search before it.
-FEW_STATES = 500
+_FEW_STATES = 500
 _SPARE_PART = 0.3  # of the units; with fewer at rest, asking them costs more than it saves
-_VPP_PART = 0.3  # of the columns
+_VPP_PART, _MOSTLY_VPPS = 0.3, 0.5  # of the columns
 _MANY_ROWS = 8000  # from which the interior-point method is the quicker start
 _REACTIVE = ("q", "q_low", "free_q")
 
@@ -108,7 +107,7 @@ class Relaxation:
         """The solver that keeps its basis from one `solve` to the next."""
         program, column = self.program(*self.bounds), self.compiled.columns
         spare = {id(unit.on[0]) for unit in spare_units(self.networks[0].system, self.thermal)}
-        if self.states.sum() <= FEW_STATES or len(spare) < _SPARE_PART * len(self.thermal):
+        if self.is_small or len(spare) < _SPARE_PART * len(self.thermal):
             return self.new_solver()
         # A unit's shares of the reserve and of the errors rest with it.
         switch = self._rounding.switch
@@ -124,17 +123,33 @@ class Relaxation:
         return self._tuned(WarmSolver(self.program(*self.bounds)))
 
     def _tuned(self, solver: WarmSolver) -> WarmSolver:
-        """Paths that share their states fill an interior-point method's factors; VPPs suit it."""
-        if len(self.networks) > 1 and self.of_vpps.mean() < _VPP_PART:
-            solver.start_at_a_corner()
-        elif self.row_count > _MANY_ROWS:
-            solver.start_inside()
+        """Choose the methods.
+
+        Paths that share their states fill an interior-point method's factors. A VPP's dense rows
+        suit it, but make exact edge weights dear, which are set up anew after each added row.
+        """
+        paths, vpps = len(self.networks) > 1, self.of_vpps.mean() > _VPP_PART
+        if self.row_count > _MANY_ROWS:
+            if paths or vpps:
+                solver.pivot_cheaply()
+            if vpps or not paths:
+                solver.start_inside()
         return solver
 
     @property
     def row_count(self) -> int:
         """The number of constraints that are not held back."""
         return len(self._first) + sum(len(upper) for _, upper in self._added)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the whole MILP is quicker than any search before it."""
+        return bool(self.states.sum() <= _FEW_STATES and len(self._first) <= _MANY_ROWS)
+
+    @property
+    def is_mostly_vpps(self) -> bool:
+        """If so, the units cannot make up for the VPPs' being held, and any other MILP is slow."""
+        return bool(self.of_vpps.mean() > _MOSTLY_VPPS)
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:

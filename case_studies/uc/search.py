@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from vppmodels.arrays import Bools, Floats
-from vppmodels.case_studies.uc.relaxation import FEW_STATES, Point, Relaxation
+from vppmodels.case_studies.uc.relaxation import Point, Relaxation
 from vppmodels.case_studies.uc.tree import Tree
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.catalogue import Status
@@ -36,7 +36,7 @@ _LEAST_LP_GAP, _MOST_ROUNDS = 2e-5, 100
 _PROVING_SOLVES, _PACE = 40, 0.85
 # Of the units. A decomposition that time has cut short leaves too few on at the peak.
 _STANDING_BY = (0.0, 0.02, 0.1)
-_LEAST_DIVE_GAP = 1e-3  # what is worth less, a MILP decides faster than a dive
+_LEAST_DIVE_GAP = 3e-3  # what is worth less, a MILP decides faster than a dive
 
 
 def relative_gap(cost: float, bound: float) -> float:
@@ -70,7 +70,7 @@ class Search:
     def run(self) -> Status:
         """Search until the gap is reached, the time is up, or there proves to be no schedule."""
         with suppress(TimeLimitError):
-            lp, many = self.lp, self.lp.states.sum() > FEW_STATES
+            lp, many = self.lp, not self.lp.is_small
             relaxed = self._decompose() if self._is_large else None
             if relaxed is None:
                 if (root := lp.solve(*lp.bounds, self._clock, within=_ROUGH * self._gap)) is None:
@@ -78,7 +78,7 @@ class Search:
                 self.bound, relaxed = max(self.bound, root.cost), root.x
                 self._tell()
                 lp.watch_near(root.x)
-                if many:
+                if many and lp.states.any():
                     self._branch(root)
             self._round_up(relaxed)
             if many and not self._reached:
@@ -145,20 +145,24 @@ class Search:
         return np.where(used, 1.0, lower), np.where(kept_off, 0.0, upper)
 
     def _branch(self, root: Point) -> None:
-        """Dive for a schedule and raise the bound in turn, while that closes the gap at a pace."""
-        tree = Tree(self.lp, root, self._clock.leaving(0.35), within=_ROUGH * self._gap)
-        lacking = math.inf
+        """Dive for a schedule and raise the bound in turn, while that closes the gap at a pace.
+
+        Where VPPs are most of the model, the tree is far quicker than the MILP, and goes on.
+        """
+        tree, lacking = Tree(self.lp, root, within=_ROUGH * self._gap), math.inf
+        goes_on = self.lp.is_mostly_vpps
+        clock = self._clock.leaving(0.0 if goes_on else 0.35)
         with suppress(TimeLimitError):
             while tree.is_open and not self._reached:
-                if (point := tree.dive(max(self._gap, _LEAST_DIVE_GAP))) is not None:
+                if point := tree.dive(max(self._gap, _LEAST_DIVE_GAP), clock.leaving(0.4)):
                     self._complete(point.x)
-                if not self._lacking < _PACE * lacking:
+                if not (self._lacking < _PACE * lacking or goes_on):
                     return
                 lacking = self._lacking
                 for _ in range(_PROVING_SOLVES):
                     if self._reached or not tree.is_open:
                         return
-                    if (point := tree.raise_bound(self._cost)) is not None:
+                    if point := tree.raise_bound(self._cost, clock):
                         self._complete(point.x)
                     self.bound = max(self.bound, min(tree.bound, self._cost))
                     self._tell()
@@ -181,6 +185,8 @@ class Search:
                         break
         if found is not None:
             self._price(found, open_ended)
+        else:  # the limits that were added may need the VPPs
+            self._price(np.ceil(x - _WHOLE), ~lp.states)
 
     def _search_nearby(self, x: Floats) -> None:
         """Keep the states on which the LP and the best schedule agree, and search the others."""
@@ -253,12 +259,13 @@ class Search:
         The integers that are `open_ended` are rounded from a rough dispatch.
         """
         lp, started, values = self.lp, time.perf_counter(), x[self.lp.integers].round()
-        if self.best is not None and np.array_equal(values, self.best.x[lp.integers].round()):
+        fixed = np.ones(len(values), bool) if open_ended is None else ~open_ended
+        if self.best is not None and (values == self.best.x[lp.integers].round())[fixed].all():
             return
         # A schedule that has been found is worth a little of the time beyond the limit.
         clock, solver = self._clock.shifted(0.5, 0.03), lp.new_solver()
-        if open_ended is not None and open_ended.any():
-            bounds = self._keeping(values, ~open_ended)
+        if not fixed.all():
+            bounds = self._keeping(values, fixed)
             if (rough := lp.solve(*bounds, clock, solver, within=_ROUGH * self._gap)) is None:
                 return
             values = lp.rounded(rough.x)

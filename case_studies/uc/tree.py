@@ -8,8 +8,9 @@ such units, at the hour when they are worth most, decides what the day's schedul
 import heapq
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from vppmodels.case_studies.uc.relaxation import Point, Relaxation
 from vppmodels.data.system.unit import ThermalUnit
 from vppmodels.runtime.clock import Clock
 from vppmodels.solvers.errors import TimeLimitError
+from vppmodels.solvers.sifting import SiftingSolver
 
 _WHOLE = 1e-6
 # Units within these ratios of size and of least times stand in for each other.
@@ -29,7 +31,7 @@ _WHICH_UNIT = 0.02
 _WORTH_A_STEP = 0.1
 # It gives up on a side that costs the first of these parts, which takes ten times the pivots of a
 # cheap one. If both sides do, it allows the next.
-_STEPS = (0.08, 0.24, 0.72, 2.0)
+_STEPS = (0.08, 0.24, 0.72, 2.0, 6.0)
 _MOST_STEPS = 25  # RTS-GMLC needs 5 to 20
 
 
@@ -60,8 +62,8 @@ class _Node:
 class Tree:
     """The parts of the search that are open, by their bound. `within` is that of `lp.solve`."""
 
-    def __init__(self, lp: Relaxation, root: Point, clock: Clock, *, within: float) -> None:
-        self._lp, self._clock, self._within = lp, clock, within
+    def __init__(self, lp: Relaxation, root: Point, *, within: float) -> None:
+        self._lp, self._within = lp, within
         self._counts = _Counts(lp)
         self._held = lp.warm.basis()
         self._open = [_Node(root.cost, (), self._held)]
@@ -77,10 +79,12 @@ class Tree:
         """No schedule costs less, unless it costs as much as a `best` that the tree was told."""
         return min(self._open[0].bound if self._open else math.inf, self._closed)
 
-    def raise_bound(self, best: float) -> Point | None:
+    def raise_bound(self, best: float, clock: Clock) -> Point | None:
         """Solve the lowest part, and split it. If its states are whole, return it instead."""
         node = self._open[0]
-        point = self._solve(node, math.inf, self._within)
+        # A solver that sifts cannot tell that the units at rest would not help.
+        cutoff = math.inf if isinstance(self._lp.warm, SiftingSolver) else best
+        point = self._solve(node, cutoff, self._within, clock)
         heapq.heappop(self._open)
         if point is None or point.cost >= best:
             return None
@@ -91,42 +95,37 @@ class Tree:
             heapq.heappush(self._open, _Node(point.cost, (*node.limits, side), self._held))
         return None
 
-    def dive(self, gap: float) -> Point | None:
+    def dive(self, gap: float, clock: Clock) -> Point | None:
         """From the lowest part, take the cheap sides of the splits that matter at this gap.
 
-        The VPPs are held where they are, and no limits are added.
+        The VPPs are held where they are, and no limits are added. Where they are most of the model
+        they are free, and every split matters.
         """
-        node = self._open[0]
-        if (point := self._solve(node, math.inf, self._within)) is None:
+        lp, node = self._lp, self._open[0]
+        if (point := self._solve(node, math.inf, self._within, clock)) is None:
             return None
-        allowed = gap * abs(point.cost)
-        with self._lp.holding_vpps(point.x), suppress(TimeLimitError):
-            for _ in range(_MOST_STEPS):
+        allowed, to_the_end = gap * abs(point.cost), lp.is_mostly_vpps
+        with nullcontext() if to_the_end else lp.holding_vpps(point.x), suppress(TimeLimitError):
+            for _ in range(_MOST_STEPS * (1 + to_the_end)):
                 split = self._counts.split(point)
-                if split is None or split.weight <= _WORTH_A_STEP * allowed:
+                if split is None or (split.weight <= _WORTH_A_STEP * allowed and not to_the_end):
                     break
-                if (cheaper := self._cheap_side(node, point, split, allowed)) is None:
+                sides = [_Node(point.cost, (*node.limits, s), self._held) for s in split.sides]
+                for step, node in product(_STEPS, sides):
+                    if found := self._solve(node, node.bound + step * allowed, math.inf, clock):
+                        point = found
+                        break
+                else:
                     break
-                node, point = cheaper
         return point
 
-    def _cheap_side(
-        self, node: _Node, point: Point, split: _Split, allowed: float
-    ) -> tuple[_Node, Point] | None:
-        sides = [_Node(point.cost, (*node.limits, side), self._held) for side in split.sides]
-        for step in _STEPS:
-            for side in sides:
-                if found := self._solve(side, point.cost + step * allowed, math.inf):
-                    return side, found
-        return None
-
-    def _solve(self, node: _Node, cutoff: float, within: float) -> Point | None:
+    def _solve(self, node: _Node, cutoff: float, within: float, clock: Clock) -> Point | None:
         """A part's LP, if it costs less than `cutoff`."""
         lp, held, self._held = self._lp, self._held, None
         if node.basis is not held:
             lp.warm.set_basis(node.basis)
         with self._counts.limited(node.limits):
-            point = lp.solve(*lp.bounds, self._clock, within=within, cutoff=cutoff)
+            point = lp.solve(*lp.bounds, clock, within=within, cutoff=cutoff)
             if point is None or point.cost >= cutoff:
                 return None
             self._held = lp.warm.basis()

@@ -26,8 +26,8 @@ class Engine(Protocol):
     def start_inside(self) -> None:
         """Use an interior-point method while there is no basis, unless the solver knows better."""
 
-    def start_at_a_corner(self) -> None:
-        """Solve by the simplex method with cheap pivots, however large the LP is."""
+    def pivot_cheaply(self) -> None:
+        """Use the simplex method with rough edge weights, however large the LP is."""
 
     def restart(self) -> None:
         """Forget the basis."""

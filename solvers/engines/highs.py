@@ -82,7 +82,7 @@ class LpEngine:
     def start_inside(self) -> None:
         self._inside = True
 
-    def start_at_a_corner(self) -> None:
+    def pivot_cheaply(self) -> None:
         self._inside = False
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 

@@ -59,7 +59,7 @@ class LpEngine:
     def start_inside(self) -> None:
         pass
 
-    def start_at_a_corner(self) -> None:
+    def pivot_cheaply(self) -> None:
         """It chooses well by itself."""
 
     def restart(self) -> None:
