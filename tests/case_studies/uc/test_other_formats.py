@@ -125,6 +125,7 @@ def test_unitcommitment_jl_s_other_features_are_refused(test_data, tmp_path, pla
     [
         ("generators", "p_nom_extendable", True),
         ("generators", "e_sum_max", 100),
+        ("generators", "p_nom_mod", 50),
         ("links", "committable", True),
         ("links", "bus2", "a"),
         ("lines", "type", "Al/St 240/40 4-bundle 380.0"),
@@ -237,6 +238,28 @@ def test_a_day_of_rts_gmlc_has_the_published_totals(test_data):
         assert unit.fuel_points[-1] == pytest.approx(last, rel=5e-3, abs=0.1)
         assert unit.startup_tiers[-1][1] == pytest.approx(twin.startup_tiers[-1][1], rel=1e-3)
     assert "--day" in refusal(test_data / "rts_gmlc")
+
+
+def test_rts_gmlc_s_initial_states_are_read_and_other_series_refused(test_data, tmp_path):
+    data = test_data / "rts_gmlc" / "RTS_Data"
+    (tmp_path / "timeseries_data_files").symlink_to(data / "timeseries_data_files")
+    own = shutil.copytree(
+        data / "SourceData", tmp_path / "SourceData", copy_function=shutil.copyfile
+    )
+    (own / "initial_status.csv").write_text("101_CT_1,107_CC_1\n-3,5\n0,200\n")
+    units = {u.name: u for u in vm.as_system(tmp_path, day="2020-08-26").data.units}
+    states = [(units[n].on_initial, units[n].hours_initial) for n in ("101_CT_1", "107_CC_1")]
+    assert (states, units["107_CC_1"].p_initial_mw) == ([(False, 3), (True, 5)], 200)
+    pointers = own / "timeseries_pointers.csv"
+    pointers.write_text(f"{pointers.read_text().strip()}\nDAY_AHEAD,Generator,107_CC_1,VOM,1,a.csv")
+    with pytest.raises(vm.InputError, match="not supported: a series of 'VOM'"):
+        vm.as_system(tmp_path, day="2020-08-26")
+
+
+def test_unitcommitment_jl_s_start_up_costs_are_mended_as_there(test_data, tmp_path):
+    place = ("Generators", "g1", "Startup costs ($)")
+    path = edited(tmp_path, test_data / "ucjl" / "case14.json", place, [9, 7, 12])
+    assert vm.as_system(path).data.units[0].startup_costs == ((1, 9), (2, 9), (3, 12))
 
 
 def test_a_system_file_adds_to_its_source(test_data, tmp_path):

@@ -174,6 +174,8 @@ class _Reader:
 
     def _generator(self, name: str, record: Record) -> None:
         switched, size = record.number("committable", 0), record.number("p_nom", 0.0)
+        if switched and record.number("p_nom_mod", 0.0) > 0:
+            raise record.lacking("p_nom_mod", "a generator that is committed module by module")
         least, most = self._range(record) if switched else self._set_range(record)
         rise, fall, first, last = (
             _steady(record, f"ramp_limit_{way}") for way in ("up", "down", "start_up", "shut_down")

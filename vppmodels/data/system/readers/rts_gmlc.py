@@ -19,6 +19,7 @@ from vppmodels.data.system.readers.record import (
 )
 from vppmodels.data.system.readers.rts_series import TimeSeries, rows_of
 from vppmodels.errors import InputError
+from vppmodels.io import read_table
 from vppmodels.io.faults import Faults
 from vppmodels.io.names import suggestion
 
@@ -30,6 +31,11 @@ _FOLLOWING = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
 _IMBALANCE_PER_MWH, _SHORTFALL_PER_MWH = 10_000.0, 1000.0
 _NEVER = 9999  # the filler for a start that does not exist
 _FUEL_POINTS = 5
+_SERIES = (
+    ("Area", "MW Load"),
+    ("Reserve", "Requirement"),
+    *(("Generator", parameter) for parameter in ("PMin MW", "PMax MW", "Natural_Inflow")),
+)
 
 
 def source_folder(path: Path) -> Path | None:
@@ -58,6 +64,10 @@ def read_rts_gmlc(
             _add_plant(tables, name, plant, series)
     with faults:
         _add_branches(tables, folder)
+    with faults:
+        series.refuse_others(_SERIES)
+    with faults:
+        _add_initial_states(tables["unit"], folder / "initial_status.csv")
     faults.raise_any()
     tables["reserve_product"] = list(_products(folder, reserves, plants, buses, series))
     if errors:
@@ -142,6 +152,19 @@ def _thermal(plant: Record) -> Tables:
         "startup_costs": startup_tiers((max(h, down), price * heat + extra) for h, heat in starts),
         "shutdown_cost": plant.number("Non Fuel Shutdown Cost $", 0.0),
     }
+
+
+def _add_initial_states(units: list[Tables], path: Path) -> None:
+    """Egret's addition to the data: by unit, the hours on (negative if off), then the output."""
+    if not path.is_file():
+        return
+    given = read_table(path, expect=[unit["name"] for unit in units])
+    for unit in (unit for unit in units if unit["name"] in given.names):
+        hours, output, *_ = [*given.numbers(unit["name"]).tolist(), unit["p_min_mw"], 0.0]
+        if not len(given) or not abs(hours) > 0:
+            raise InputError(f"{path}: {unit['name']}: the first row must give hours other than 0")
+        on = hours > 0
+        unit |= {"on_initial": on, "hours_initial": abs(hours), "p_initial_mw": output * on}
 
 
 def _store(name: str, plant: Record, series: TimeSeries) -> Tables:

@@ -1,7 +1,7 @@
 """The tables and the time series of an RTS-GMLC folder."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -62,6 +62,12 @@ class TimeSeries:
                 f"it runs from {whole.index[0]:%Y-%m-%d} to {whole.index[-1]:%Y-%m-%d}"
             )
         return np.asarray(values, dtype=float)
+
+    def refuse_others(self, known: Collection[tuple[str, str]]) -> None:
+        """Raise for a day-ahead series of any other category and parameter."""
+        for (simulation, category, _, parameter), row in self._pointers.items():
+            if simulation == "DAY_AHEAD" and (category, parameter) not in known:
+                raise row.lacking("Parameter", f"a series of {parameter!r} for a {category}")
 
     def peak(self, plant: str) -> float:
         """A plant's greatest day-ahead output of the year."""

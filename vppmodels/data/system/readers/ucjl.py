@@ -6,6 +6,7 @@ Its costs, penalties and ramps are for each step, and are turned into rates per 
 import logging
 import re
 from collections.abc import Callable
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -201,7 +202,15 @@ class _Reader:
         if len(set(costs)) > 1 and delays[0] > max(down, self._hours):
             # The package would charge a shorter stop the coldest start.
             raise record.lacking("Startup delays (h)", "a first delay above the minimum downtime")
-        return list(zip(delays, costs, strict=True))
+        given = list(zip(delays, costs, strict=True))
+        tiers = list(
+            accumulate(given, lambda a, b: (max(b[0], a[0] + self._hours), max(b[1], a[1])))
+        )
+        if tiers != given:
+            logger.warning(
+                "%s: start-up delays and costs that do not rise are raised", record.place
+            )
+        return tiers
 
     def _curves(self, record: Record) -> list[Points]:
         keys = "Production cost curve (MW)", "Production cost curve ($)"
