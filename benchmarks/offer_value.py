@@ -1,10 +1,12 @@
 """The part of the value of a fleet's flexibility that its offer keeps, at real prices.
 
 python benchmarks/offer_value.py [FLEET...] [--units N...] [--periods N] [--days N] [--history 0|1]
+    [--seed N] [--scale X] [--year YEAR] [--prices FILE]
 
-The offer is built on the Belgian prices of 2022, and schedules evenly spaced days of 2023. Value
-kept is its profit less the baseline's, over the same for the true optimum, which is that of a
-textbook model of each device. The baseline is the best plan at a flat price, used on every day.
+The offer is built on the prices before a year, by default the Belgian ones before 2023, and
+schedules evenly spaced days of that year. Value kept is its profit less the baseline's, over the
+same for the true optimum, which is that of a textbook model of each device. The baseline is the
+best plan at a flat price, used on every day. FILE has hourly `time` and `price_per_mwh`.
 """
 
 import argparse
@@ -12,6 +14,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,32 +30,36 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.fleets import batteries, cars, coolers, heat_led_chps
 from support.textbook import best_schedules
 
-NEW_YEAR = pd.Timestamp("2023-01-01", tz="Europe/Brussels")
+ZONE = "Europe/Brussels"
 ONE = {"p_max_mw": 1, "e_max_mwh": 2, "e_initial_mwh": 1, "e_final_mwh": 1}
-FLEETS: dict[str, Callable[[int], list[Any]]] = {
-    "battery": lambda n: [
-        Storage(name="b", **ONE, charge_efficiency=0.9, discharge_efficiency=0.9)
-    ],
-    "batteries": lambda n: batteries(100, n),
-    "cars": lambda n: cars(200, n),
-    "cars-to-grid": lambda n: cars(200, n, to_grid=True),
-    "coolers": lambda n: coolers(50, n),
-    "chps": lambda n: heat_led_chps(40, n),
-    "chps-with-boilers": lambda n: heat_led_chps(40, n, boiler=True),
-    "mix": lambda n: [*batteries(50, n), *cars(100, n), *coolers(25, n), *heat_led_chps(20, n)],
+LOSSES = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+Kind = tuple[Callable[..., list[Any]], int]
+MAIN: list[Kind] = [(batteries, 100), (cars, 200), (coolers, 50), (heat_led_chps, 40)]
+FLEETS: dict[str, list[Kind]] = {
+    "battery": [(lambda *_: [Storage(name="b", **ONE, **LOSSES)], 1)],
+    **{
+        name: [kind]
+        for name, kind in zip(("batteries", "cars", "coolers", "chps"), MAIN, strict=True)
+    },
+    "mix": [(make, count // 2) for make, count in MAIN],
+    "cars-to-grid": [(partial(cars, to_grid=True), 200)],
+    "chps-with-boilers": [(partial(heat_led_chps, boiler=True), 40)],
 }
 
 
-def market_prices() -> pd.Series:
-    file = Path(os.environ["VPPMODELS_TEST_DATA"], "prices", "belgium_hourly.csv")
-    return pd.read_csv(file, index_col="time", parse_dates=True)["price_per_mwh"]
+def market_prices(file: str | None = None) -> pd.Series:
+    path = file or Path(os.environ["VPPMODELS_TEST_DATA"], "prices", "belgium_hourly.csv")
+    return pd.read_csv(path, index_col="time", parse_dates=True)["price_per_mwh"]
 
 
-def test_days(prices: pd.Series, count: int, periods: int, hours: float, hour: int = 0) -> Floats:
-    """Stretches of 2023 that start at that hour of the local clock."""
-    last = 365 - int(np.ceil(periods * hours / 24))
+def test_days(
+    prices: pd.Series, count: int, periods: int, hours: float, hour: int = 0, year: int = 2023
+) -> Floats:
+    """Stretches of that year, as far as it has prices, that start at that hour of the clock."""
+    first = pd.Timestamp(f"{year}-01-01", tz=ZONE)
+    last = min((prices.index[-1] - first).days, 365) - int(np.ceil(periods * hours / 24))
     dates = np.linspace(0, last, count).round()
-    starts = [NEW_YEAR + pd.DateOffset(days=date) + pd.Timedelta(hours=hour) for date in dates]
+    starts = [first + pd.DateOffset(days=date) + pd.Timedelta(hours=hour) for date in dates]
     offsets = pd.to_timedelta(np.floor(hours * np.arange(periods)), unit="h")
     return np.array([prices[start + offsets].to_numpy() for start in starts])
 
@@ -67,17 +74,17 @@ def references(best: Callable[[Floats], Any], days: Floats, past: Floats, hours:
 
 
 def measure(name: str, options: argparse.Namespace) -> None:
-    periods, prices = options.periods, market_prices()
-    hours, ders = 24 / periods if periods <= 96 else 1.0, FLEETS[name](periods)
-    days = test_days(prices, options.days, periods, hours)
-    past = test_days(prices.shift(365, freq="D"), 120, periods, hours)
+    periods, prices, year = options.periods, market_prices(options.prices), options.year
+    hours, start = 24 / periods if periods <= 96 else 1.0, pd.Timestamp(f"{year}-01-01", tz=ZONE)
+    counts = [(make, round(options.scale * count)) for make, count in FLEETS[name]]
+    ders = [der for make, count in counts for der in make(count, periods, options.seed)]
+    days = test_days(prices, options.days, periods, hours, year=year)
+    past = test_days(prices.shift(365, freq="D"), 120, periods, hours, year=year)
     baseline, fixed, best = references(lambda d: best_schedules(ders, d, hours), days, past, hours)
     print(f"{name}: a fixed plan keeps {(fixed - baseline) / (best - baseline):.1%}", flush=True)
-    time = Time(
-        start=NEW_YEAR, periods=periods, step_minutes=60 * hours, timezone="Europe/Brussels"
-    )
+    time = Time(start=start, periods=periods, step_minutes=60 * hours, timezone=ZONE)
     for history in options.history:
-        market = Market(history=prices[prices.index < NEW_YEAR] if history else None)
+        market = Market(history=prices[prices.index < start] if history else None)
         for units in options.units:
             case = Case(time=time, ders=ders, market=market)
             built = timed(lambda: compute_offer(case, units=units))  # noqa: B023
@@ -103,6 +110,10 @@ if __name__ == "__main__":
     parser.add_argument("--periods", type=int, default=24, help="168 is a week of hours")
     parser.add_argument("--days", type=int, default=40)
     parser.add_argument("--history", type=int, nargs="+", choices=(0, 1), default=[1, 0])
+    parser.add_argument("--seed", type=int, default=0, help="of the fleets")
+    parser.add_argument("--scale", type=float, default=1.0, help="times the number of DERs")
+    parser.add_argument("--year", type=int, default=2023)
+    parser.add_argument("--prices", metavar="FILE")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     for fleet in arguments.fleets or FLEETS:

@@ -1,6 +1,7 @@
 """Fewer rows for a polytope inside a box, without adding any point to it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +13,8 @@ from vppmodels.solvers.warm import WarmSolver
 
 # Rows that are tested by LPs for each one that may stay; most are implied by a few together.
 _CANDIDATES = 4
+# Pairs of opposite corners of the box, at which most pairs of rows already show that they differ.
+_CORNERS = 6
 _REDUNDANT = 1e-9  # below the solvers' tolerance
 
 
@@ -54,9 +57,12 @@ def merge_rows(
         if urgency.max() <= _REDUNDANT:
             break
         kept.append(row := int(rows[urgency.argmax()]))
-        gaps = excess.under(rows, matrix[row], upper[row])
-        better = (leader[rows] < 0) | (gaps < uncovered[rows])
-        uncovered[rows[better]], leader[rows[better]] = gaps[better], row
+        # Where any number may stay, a leader matters only to the rows that it covers.
+        enough = uncovered[rows] if most else tolerance + _REDUNDANT
+        near = rows[excess.at_least(rows, row) <= enough] if len(kept) > 1 else rows
+        gaps = excess.under(near, matrix[row], upper[row])
+        better = (leader[near] < 0) | (gaps < uncovered[near])
+        uncovered[near[better]], leader[near[better]] = gaps[better], row
         rows = rows[uncovered[rows] > _REDUNDANT]
     tightening = np.zeros(len(upper))
     np.maximum.at(tightening, leader[rows], uncovered[rows])
@@ -76,6 +82,15 @@ class _Excess:
         self._at_middle, self._spans = matrix @ self._middle - upper, matrix * self._radius
         self._mixed = [(mix, matrix[:, mix]) for mix in mixes]
         self.alone = self.under(np.arange(len(upper)), np.zeros(len(low)), 0.0)
+
+    def at_least(self, rows: Rows, other: int) -> Vector:
+        """Lower bounds on `under` another of the rows, which cost far less."""
+        return np.asarray((self._at_corners[:, rows] - self._at_corners[:, [other]]).max(axis=0))
+
+    @cached_property
+    def _at_corners(self) -> Vector:
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_CORNERS, len(self._radius)))
+        return np.asarray(self._at_middle + np.vstack([signs, -signs]) @ self._spans.T)
 
     def under(self, rows: Rows, other: Vector, bound: float) -> Vector:
         """The bounds for some rows, given that `other @ x <= bound`."""

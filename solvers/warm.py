@@ -73,6 +73,10 @@ class WarmSolver:
         if basis is not None:
             self._engine.set_basis(basis)
 
+    def forget_basis(self) -> None:
+        """Start the next solve afresh, which lets the solver presolve."""
+        self._engine.restart()
+
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of `rows`."""
         change = _indexed_bounds(rows, lower, upper)

@@ -22,7 +22,7 @@ _SIGN_PASSES = 4
 # The entries from which a constraint is one of the network's, and not the side of a curve.
 _LONG = 5
 
-#: Binaries, each with a value.
+#: Variables, each with a value.
 Fixed = Sequence[tuple[Any, float]]
 
 logger = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class ExactLosses:
         self._weighted: dict[int, Any] = {}
         self._lp = _lazy_solver(compiled, solver)
         place = {id(v): j for j, v in enumerate(compiled.columns) if v.is_integer()}
-        self._place = dict(place)
+        self._place = {id(v): j for j, v in enumerate(compiled.columns)}
         self._signs = np.array([place.pop(id(way)) for way, _ in signs], dtype=np.intp)
         self._choices = np.array(list(place.values()), dtype=np.intp)
 
@@ -71,17 +71,22 @@ class ExactLosses:
         return x
 
     def minimise_fixed(self, weights: Floats, fixed: Fixed) -> Floats | None:
-        """The same for the LP in which some binaries have given values and the rest are relaxed."""
+        """The same with some variables at given values, and all other binaries relaxed."""
         columns, values = [self._place[id(one)] for one, _ in fixed], [v for _, v in fixed]
         self._lp.solver.set_column_bounds(columns, values, values)
-        result = self._lp.minimise(self._cost(weights))
-        self._lp.solver.set_column_bounds(columns, 0.0, 1.0)
+        result, program = self._lp.minimise(self._cost(weights)), self.compiled.program
+        ends = program.col_lower[columns], program.col_upper[columns]
+        self._lp.solver.set_column_bounds(columns, *ends)
         return result.x if result.has_solution else None
 
     def least(self, weights: Floats) -> float:
         """A lower bound on that weighted sum, from the LP with its binaries relaxed."""
         relaxed, offset = self._lp.minimise(self._cost(weights)), self._outputs[1][: len(weights)]
         return float(relaxed.objective + offset @ weights) if relaxed.has_solution else -np.inf
+
+    def forget(self) -> None:
+        """Start the next solve afresh, but with the constraints that earlier ones have needed."""
+        self._lp.solver.forget_basis()
 
     def values(self, x: Floats) -> Floats:
         """The outputs at these columns."""
@@ -136,4 +141,7 @@ def _lazy_solver(compiled: Compiled, solver: str) -> LazySolver:
     long = np.diff(program.matrix.indptr) >= _LONG
     rest, sides = hold_back(program, waits & ~long, at_once=len(waits))
     rest, limits = hold_back(rest, waits[~waits | long])
-    return LazySolver(rest, [sides, limits], solver)
+    lp = LazySolver(rest, [sides, limits], solver)
+    # Its many short solves would each pay again for the weights of a dearer pricing rule.
+    lp.solver.start_at_a_corner()
+    return lp

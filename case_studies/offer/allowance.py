@@ -21,17 +21,13 @@ Reduction = Callable[[Floats, Floats, Box], tuple[Floats, Floats]]
 
 # Rows this near their limit, in p.u., may bind once the allowance is added.
 _SPARE = 0.01
-# On one bus, a larger fleet is not built in every period only to have its margins handed back.
-_SMALL_FLEET = 50
 _BUILT_IN_MODEL = NetworkBlockData.linearise.__qualname__
 _ADDED: WeakKeyDictionary[Plant, AddedLimits] = WeakKeyDictionary()
 
 
 def allowed_limits(plant: Plant, period: int, solver: str = "highs") -> PeriodNetwork:
     """A period's rows in the set-points `x`, scaled to be comparable, with their allowance."""
-    model = linear_model(plant, period, spare=_SPARE)
-    if plant.feeder or plant.formulation.changes_blocks or len(plant.ders) <= _SMALL_FLEET:
-        model = limits_in_set_points(plant, model)
+    model = limits_in_set_points(plant, linear_model(plant, period, spare=_SPARE))
     rows, weights = np.isfinite(model.bounds), model.row_weights
     limits = PeriodNetwork(
         pcc=model.pcc_matrix,

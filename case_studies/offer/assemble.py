@@ -20,6 +20,13 @@ from vppmodels.solvers.reduction import reduce_rows
 _MOST_ROWS = 48
 # In the constraints' common scale: 0.0002 p.u., or 0.2 % of a rating.
 _MERGE_TOLERANCE = 0.02
+_MERGING: list[dict[str, Any]] = [
+    {"most": _MOST_ROWS, "tolerance": _MERGE_TOLERANCE},
+    {"tolerance": _MERGE_TOLERANCE},
+    {},
+]
+#: Ways to merge near constraints. Each keeps more of them than the one before, and more room.
+MERGINGS = range(len(_MERGING))
 
 
 def assemble(
@@ -29,10 +36,10 @@ def assemble(
     added: AddedLimits | None,
     solver: str,
     *,
-    merge: bool,
+    merging: int,
 ) -> Offer:
-    """The offer of the rule's units. To `merge` near constraints gives up a little room."""
-    options: dict[str, Any] = {"most": _MOST_ROWS, "tolerance": _MERGE_TOLERANCE} if merge else {}
+    """The offer of the rule's units. `merging` is one of `MERGINGS`."""
+    options: dict[str, Any] = _MERGING[merging]
     mixes = [
         further[-len(unit.trajectories.p_mw) :]
         for unit, further in zip(rule.units, rule.further, strict=True)

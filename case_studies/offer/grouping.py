@@ -18,6 +18,8 @@ from sklearn.exceptions import ConvergenceWarning
 from vppmodels.arrays import Bools, Floats, Ints
 from vppmodels.case_studies.offer.battery_pool import BatteryPool, is_battery
 from vppmodels.case_studies.offer.common_level import Paths, level_envelope
+from vppmodels.case_studies.offer.connections import by_der
+from vppmodels.case_studies.offer.der_form import DerForm
 from vppmodels.case_studies.offer.envelope import Envelope, own_envelope
 from vppmodels.case_studies.offer.responses import (
     Responses,
@@ -54,18 +56,22 @@ class Cluster:
 
 
 class Grouping:
-    """The DERs of a plant, with their answers to the days of `plan`."""
+    """The DERs of a plant, with their answers to the days of `plan`.
+
+    The answers may be those of narrower DERs. One that is alone in a unit is taken from `ders`.
+    """
 
     def __init__(
         self,
         plant: Plant,
+        ders: Sequence[DerForm],
         responses: Sequence[Responses],
         limits: Sequence[PeriodNetwork],
         plan: Plan,
         solver: str,
     ) -> None:
         self._plant, self._responses, self._limits = plant, responses, limits
-        self._plan, self._solver = plan, solver
+        self._ders, self._plan, self._solver = ders, plan, solver
 
     def clusters(self, units: int) -> list[Cluster]:
         """At most so many units in all, each with its envelope."""
@@ -108,7 +114,8 @@ class Grouping:
     def _single(self, number: int) -> Cluster:
         own = self._responses[number]
         signs = usual_signs(own.p[: len(self._plan.prices)])
-        return Cluster(np.array([number]), 1, -1.0, own_envelope(self._plant, own.der, signs))
+        envelope = own_envelope(self._plant, self._ders[number], signs)
+        return Cluster(np.array([number]), 1, -1.0, envelope)
 
     def _prepare(self, numbers: Ints) -> None:
         responses = [self._responses[number] for number in numbers]
@@ -170,14 +177,7 @@ class Grouping:
     @cached_property
     def _on_pcc(self) -> Floats:
         slopes = np.array([period.pcc[0] for period in self._limits])
-        return self._by_der(slopes).transpose(1, 2, 0)
-
-    def _by_der(self, matrix: Floats) -> Floats:
-        """Coefficients on the set-points, by row, axis and DER with equal phases."""
-        starts = [own.start for own in self._plant.der_slices]
-        count = len(self._plant.der_phases)
-        sums = np.add.reduceat(matrix.reshape(len(matrix), 2, count), starts, axis=2)
-        return np.asarray(sums / np.diff([*starts, count]))
+        return by_der(self._plant, slopes).transpose(1, 2, 0)
 
     def _halves(self, numbers: Ints) -> list[Ints]:
         sizes = [self._responses[number].der.size for number in numbers]
@@ -216,7 +216,7 @@ class Grouping:
         sampled = self._limits[:: max(len(self._limits) // 6, 1)]
         if not (matrices := [period.matrix for period in sampled if len(period.bounds)]):
             return np.zeros((len(self._responses), 0))
-        effects = self._by_der(np.vstack(matrices))[:, 0].T
+        effects = by_der(self._plant, np.vstack(matrices))[:, 0].T
         effects /= np.maximum(np.abs(effects).max(axis=0), 1e-12)
         places, strengths, _ = np.linalg.svd(effects - effects.mean(axis=0), full_matrices=False)
         return np.asarray(_PLACE_WEIGHT * places[:, :3] * strengths[:3] / np.sqrt(effects.shape[1]))

@@ -15,15 +15,16 @@ from vppmodels.case_studies.common.price_days import price_days, typical_days
 from vppmodels.case_studies.common.price_taker import PriceTaker
 from vppmodels.case_studies.offer.allowance import added_limits, allowed_limits
 from vppmodels.case_studies.offer.anchor import needed_imbalance
-from vppmodels.case_studies.offer.assemble import assemble
+from vppmodels.case_studies.offer.assemble import MERGINGS, assemble
 from vppmodels.case_studies.offer.budget import choose_trajectories
+from vppmodels.case_studies.offer.connections import within_connections
 from vppmodels.case_studies.offer.der_form import DerForm, der_forms
 from vppmodels.case_studies.offer.grouping import Grouping
 from vppmodels.case_studies.offer.groups import Group, Rule
 from vppmodels.case_studies.offer.responses import best_days, follow_plant, needs_lp
 from vppmodels.case_studies.offer.result import OfferResult
 from vppmodels.case_studies.offer.trajectories import Plan
-from vppmodels.case_studies.offer.value import Optimum, baseline_prices, measure
+from vppmodels.case_studies.offer.value import Optimum, baseline_prices, flat_prices, measure
 from vppmodels.data.case.bundled import CaseLike, as_plant
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.plant import Plant
@@ -43,6 +44,10 @@ _FEWEST_DAYS, _MOST_DAYS, _MOST_NUMBERS, _MOST_LPS = 36, 280, 3e7, 1e4
 _FEEDER_PERIODS = 2304
 # An offer that keeps less than this is tried again with the phases of its DERs apart.
 _POOR = 0.5
+
+# The part of the flexibility's value by which the units may overstate the baseline's cost. Equal
+# phases and the room for losses take up to half of that.
+_DEARER = 0.1
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +85,12 @@ class OfferStudy:
         """The best offer with at most so many units."""
         plant, days, best = self._plant, self._days, None
         for offer, rule, taker in self._offers(units):
+            dearer = self._baseline_surcharge(taker)
             value = measure(offer, taker, self._optimum, days)
+            if dearer > _DEARER * value.per_day:
+                baseline = self._optimum.baseline(baseline_prices(days))
+                offer = offer.model_copy(update={"baseline": baseline})
+                value = measure(offer, taker, self._optimum, days)
             if best is None or value.kept > best.value_kept:
                 best = OfferResult(
                     plant, offer, rule, self._limits, value, days.tuning.mean(axis=0)
@@ -91,6 +101,19 @@ class OfferStudy:
             raise self._infeasible()
         return best
 
+    def _baseline_surcharge(self, taker: PriceTaker) -> float:
+        """What the units ask for the baseline beyond its cost; infinite if their LP lacks it.
+
+        Without shared limits that is nothing by construction, and a large plant's is not known.
+        """
+        if not self._optimum.whole:
+            return 0.0
+        prices, block = baseline_prices(self._days), taker.block
+        (p,), (cost,) = self._optimum.schedules(prices[None])
+        held = [*block.lp_values(), *zip(block.p.values(), p.tolist(), strict=True)]
+        found = taker.best(prices, held)
+        return np.inf if found is None else float(found[1] - cost - 1e-6 * (abs(cost) + 1))
+
     def _offers(self, units: int) -> Iterator[tuple[Offer, Rule, PriceTaker]]:
         """Offers that are not empty: with equal phases, then with those that the limits need."""
         plant, solver = self._plant, self._solver
@@ -100,10 +123,12 @@ class OfferStudy:
             except InfeasibleError:
                 return
             # Merging constraints gives up a little room, which a tight plant may not have.
-            for merge in (True, False) if plant.feeder else (False,):
-                offer = assemble(plant, rule, self._limits, self._added, solver, merge=merge)
+            for merging in MERGINGS if plant.feeder else MERGINGS[-1:]:
+                offer = assemble(plant, rule, self._limits, self._added, solver, merging=merging)
                 block = OfferBlock(offer=offer, exact=True)
-                taker = PriceTaker(block, offer.hours, solver, search=False)
+                days = sum(len(u.trajectories.p_mw) for u in offer.units if u.trajectories)
+                sparse = days <= len(offer.units)
+                taker = PriceTaker(block, offer.hours, solver, search=False, sparse=sparse)
                 if taker.best(baseline_prices(self._days)) is not None:
                     yield offer, rule, taker
                     break
@@ -121,10 +146,13 @@ class OfferStudy:
     def _rule(self, ders: Sequence[DerForm], units: int) -> Rule:
         plant, solver = self._plant, self._solver
         plan = self._plan(ders, units)
-        responses = best_days(plant, ders, plan.prices, solver)
+        narrowed = within_connections(plant, ders, self._limits, steady=True)
+        responses = best_days(plant, narrowed, plan.prices, solver)
         if plan.planned:
+            # The measure's baseline is a few steps from this one, so it is solved next to it.
+            self._optimum.schedules(flat_prices(self._days)[None])
             follow_plant(plant, responses, self._optimum.plant_days(plan.prices[: plan.planned]))
-        clusters = Grouping(plant, responses, self._limits, plan, solver).clusters(units)
+        clusters = Grouping(plant, ders, responses, self._limits, plan, solver).clusters(units)
         chosen = iter(choose_trajectories(clusters, responses, plan, on_feeder=bool(plant.feeder)))
         groups = []
         for cluster in clusters:

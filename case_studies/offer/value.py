@@ -11,19 +11,25 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.case_studies.common.price_days import PriceDays
 from vppmodels.case_studies.common.price_taker import PriceTaker
+from vppmodels.case_studies.offer.allowance import added_limits
+from vppmodels.case_studies.offer.connections import within_connections
 from vppmodels.case_studies.offer.der_form import der_forms
 from vppmodels.case_studies.offer.model import detailed_block
 from vppmodels.case_studies.offer.responses import PlantDays, best_days
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.offer.network import PeriodNetwork
-from vppmodels.data.offer.schema import Offer
+from vppmodels.data.offer.schema import Baseline, Offer
 from vppmodels.errors import InfeasibleError
 
 # By DER phases times periods, the days on which the whole plant is solved to give trajectories, and
 # to test the offer. A day takes 0.1 s at the first size and 3 s at the last; beyond it, none is.
 _WHOLE_PLANT_DAYS = {1500: (5, 6), 6000: (2, 3)}
+# Coefficients of the limits beyond which the same holds: they take 60 bytes each in the LP.
+_MOST_ENTRIES = 5e6
 # Test days for a larger plant with shared limits, whose offer is slow to schedule too.
 _FEW_DAYS = 3
+# Without shared limits: 24 days of hours, which fix the figure to about a point, and at least 8.
+_TESTED_PERIODS, _TESTED_DAYS = 576, 8
 # DERs that answer the test days at one time, which bounds the memory.
 _BATCH = 1000
 
@@ -61,29 +67,38 @@ class Optimum:
         self.coupled = added or any(len(one.bounds) or one.losses for one in limits)
         size = len(plant.der_phases) * len(limits)
         counts = [days for most, days in _WHOLE_PLANT_DAYS.items() if 0 < size <= most]
+        entries = sum(one.matrix.size for one in limits)
         #: Whether it is solved as one LP, and not DER by DER.
-        self.whole = self.coupled and bool(counts)
-        #: On how many days it is worth solving under shared limits: to build, and to test.
+        self.whole = self.coupled and bool(counts) and entries <= _MOST_ENTRIES
+        #: On how many days it is solved: for trajectories, and to test the offer.
         self.planned, self.tested = counts[0] if self.whole else (0, _FEW_DAYS)
+        if not self.coupled:
+            self.tested = max(_TESTED_PERIODS // len(limits), _TESTED_DAYS)
         self._known: dict[bytes, tuple[Floats, float, Floats]] = {}
 
     def plant_days(self, prices: Floats) -> PlantDays:
         """The set-points and the DERs' costs on each day. It needs `whole`."""
-        found, periods = [self._best(day)[2] for day in prices], len(self._limits)
-        x, costs = np.hsplit(np.array(found), [2 * len(self._plant.der_phases) * periods])
-        return PlantDays(
-            *(
-                part.reshape(len(prices), *shape)
-                for part, shape in ((x, (periods, -1)), (costs, (-1, periods)))
-            )
-        )
+        found, periods = np.array([self._best(day)[2] for day in prices]), len(self._limits)
+        x, costs = np.hsplit(found[:, periods:], [2 * len(self._plant.der_phases) * periods])
+        return PlantDays(x.reshape(len(found), periods, -1), costs.reshape(len(found), -1, periods))
+
+    def baseline(self, prices: Floats) -> Baseline:
+        """The best day at these prices. It needs `whole`."""
+        (pcc, _, watched), plant = self._best(prices), self._plant
+        q = pcc[:, 1]
+        # Reactive losses have no price, so the LP leaves them anywhere in their range.
+        if all(one.losses for one in self._limits) and added_limits(plant) is None:
+            points = enumerate(self.plant_days(prices[None]).set_points[0])
+            q = np.array([plant.grid_at(t).solve(plant.inputs(t, x)).pcc.imag for t, x in points])
+        return Baseline(p_mw=pcc[:, 0], q_mvar=q, cost=watched[: len(q)])
 
     def schedules(self, prices: Floats) -> tuple[Floats, Floats]:
         """The power at the PCC by day and period, and the cost of each day."""
         if self.whole:
             days = [self._best(day) for day in prices]
             return np.array([pcc[:, 0] for pcc, *_ in days]), np.array([day[1] for day in days])
-        plant, ders = self._plant, der_forms(self._plant)
+        plant = self._plant
+        ders = within_connections(plant, der_forms(plant), self._limits, steady=False)
         p, cost = (
             np.zeros(prices.shape) + [one.pcc_offset[0] for one in self._limits],
             np.zeros(len(prices)),
@@ -106,9 +121,11 @@ class Optimum:
     def _taker(self) -> PriceTaker:
         block = detailed_block(self._plant, self._limits, exact=True)
         fleet = block.fleet
-        watch = [x for t in fleet.periods for x in fleet.set_points(t)]
+        watch = [*block.cost.values(), *(x for t in fleet.periods for x in fleet.set_points(t))]
         watch += [device.cost[t] for device in fleet.devices.values() for t in fleet.periods]
-        return PriceTaker(block, self._plant.horizon.hours, self._solver, search=False, watch=watch)
+        return PriceTaker(
+            block, self._plant.horizon.hours, self._solver, search=False, watch=watch, sparse=True
+        )
 
 
 def baseline_prices(days: PriceDays) -> Floats:
@@ -117,17 +134,23 @@ def baseline_prices(days: PriceDays) -> Floats:
     return np.asarray(days.flat + 1e-5 * (shape - shape.mean()))
 
 
+def flat_prices(days: PriceDays) -> Floats:
+    """The same for the measure: of plans that are equal, its baseline takes its energy first."""
+    return days.flat + 1e-3 * np.linspace(-1, 1, days.tuning.shape[1])
+
+
 def measure(offer: Offer, exact: PriceTaker, optimum: Optimum, days: PriceDays) -> Value:
     """`exact` schedules the offer with its binaries."""
-    tests = _representative(days.test, days.flat, optimum.tested) if optimum.coupled else days.test
-    # Of plans that are equal at the flat price, the baseline takes its energy first.
-    flat, hours = days.flat + 1e-3 * np.linspace(-1, 1, offer.periods), offer.hours
+    tests = _representative(days.test, days.flat, optimum.tested)
+    flat, hours = flat_prices(days), offer.hours
     p, cost = optimum.schedules(np.vstack([flat, days.tuning.mean(axis=0), tests]))
     earned = hours * p @ tests.T - cost[:, None]
     baseline, fixed, best = earned[0], earned[1], earned[2:].diagonal()
     models = [None, exact.block.lp_values()] if offer.has_binaries else [None]
     mip, lp = np.array([[exact.profit(day, one) for one in models] for day in tests]).T[[0, -1]]
     mip, own = np.maximum(mip, lp), baseline
+    if stated := offer.baseline:
+        mip = np.maximum(mip, hours * (tests @ stated.p_mw - stated.cost.sum()))
     if (apart := optimum.coupled and not optimum.whole) and (plan := exact.best(flat)):
         # That baseline ignores the shared limits, so the offer is set against its own.
         own = hours * tests @ plan[0][:, 0] - plan[1]

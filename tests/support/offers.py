@@ -122,7 +122,8 @@ def extreme_points(result, count, seed=0, walk=1, mixes=0):
 
 def exact_points(result, count, seed=0):
     """The same for the offer with its binaries, at random prices of either sign."""
-    offer, rng = result.offer, np.random.default_rng(seed)
+    # A baseline that is stated apart has no inputs for the rule.
+    offer, rng = result.offer.model_copy(update={"baseline": None}), np.random.default_rng(seed)
     vpp = OfferBlock(offer=offer, exact=True)
     vpp.construct()
     watch = [one for t in vpp.periods for one in (vpp.cost[t], *vpp.outputs(t, lossless=True))]

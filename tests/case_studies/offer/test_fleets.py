@@ -130,6 +130,14 @@ def test_it_contains_the_best_plan_at_a_flat_price(name):
     assert profits(result.offer, flat, exact=False) == pytest.approx(best, abs=1e-4)
 
 
+@pytest.mark.parametrize("name", ["batteries", "mix"])
+def test_the_lp_is_the_mip_with_given_binaries(name):
+    offer = offered(name).offer
+    taker = PriceTaker(vm.OfferBlock(offer=offer, exact=True), HOURS)
+    found = [taker.profit(prices, taker.block.lp_values()) for prices in DAYS]
+    assert found == pytest.approx(profits(offer, DAYS, exact=False), abs=1e-5)
+
+
 def test_more_units_keep_more():
     kept = [offered("mix", units).value_kept for units in (1, 3, 6, 13)]
     assert kept == sorted(kept)

@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
 from support.coupling import Nearest, assert_rule_delivers, extreme_trajectories, vertices_of
 from support.offers import awkward_ders, single_bus_day
 from support.single_bus import plant_of
-from vppmodels import Chp, Der, DerData, Storage, compute_tcf, register_der
+from vppmodels import Chp, Der, DerData, Market, Storage, compute_tcf, register_der
 from vppmodels.case_studies.tcf import pools
 from vppmodels.case_studies.tcf.certificate import Draft, check
 from vppmodels.case_studies.tcf.decomposition import Decomposition
@@ -146,3 +147,14 @@ def test_the_check_finds_a_false_certificate():
     assert check(
         decomposed, true, [[1.5 * x for x in end] for end in ends]
     ).mismatch == pytest.approx(1)
+
+
+def test_a_price_history_moves_the_stored_energy_to_its_peak():
+    battery = Storage(name="b", p_max_mw=1, e_max_mwh=1, e_initial_mwh=1)
+    times, found = pd.date_range(end="2024-05-31T23:00Z", periods=24 * 60, freq="h"), {}
+    for peak in (0, 3):
+        market = Market(history=pd.Series(40 * (1 + 4.0 * (times.hour == peak)), times))
+        ders = battery, Chp(name="chp", p_max_mw=5, cost_per_mwh=50)
+        found[peak] = compute_tcf(plant_of(*ders, periods=4, market=market)).bounds.p_max
+        assert found[peak][peak] == pytest.approx(6, abs=1e-6)
+    assert not np.allclose(found[0], found[3], atol=0.01)

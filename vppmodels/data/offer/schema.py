@@ -224,12 +224,21 @@ class VirtualUnit(InputModel):
         return CostTerms(*self.cost[period].tolist())
 
 
+class Baseline(InputModel):
+    """The plant's best day at a flat price: power at the PCC and cost per hour, by period."""
+
+    p_mw: Vector
+    q_mvar: Vector
+    cost: Vector
+
+
 class Offer(InputModel):
     """Virtual units, tied to the PCC by `limits` and to each other by `added`.
 
     The inputs of both are every unit's p, every unit's q, and then each unit's further inputs.
     `fixed_cost_per_hour` is the cost, in each period, of whatever no unit moves. Format 1 has no
-    level, trajectories, pool, rates or added constraints.
+    level, trajectories, pool, rates or added constraints. A `baseline` is stated only where the
+    units cannot follow it; the MIP may then choose it in their place.
 
     `confidence`, `scope` and `hold_hours` are the case's. An offer that states no scope promises
     each limit alone; a joint one without `hold_hours` holds for its whole horizon. `misses_mw` has
@@ -246,6 +255,7 @@ class Offer(InputModel):
     units: tuple[VirtualUnit, ...]
     limits: tuple[PeriodNetwork, ...] = Field(min_length=1)
     added: AddedLimits | None = None
+    baseline: Baseline | None = None
     misses_mw: Matrix | None = None
 
     @model_validator(mode="after")
@@ -260,6 +270,9 @@ class Offer(InputModel):
             require_shapes(limits, pcc=(2, inputs))
         if any(unit.trajectories for unit in [u for u in self.units if u.pooled][1:]):
             raise ValueError("units: only the first unit of the pool may have trajectories")
+        if self.baseline:
+            count = (self.periods,)
+            require_shapes(self.baseline, p_mw=count, q_mvar=count, cost=count)
         if self.added:
             self.added.require_columns(self.periods * (inputs + 2))
         return self
@@ -267,7 +280,7 @@ class Offer(InputModel):
     @property
     def has_binaries(self) -> bool:
         """Whether its MIP holds more than its LP."""
-        return any(
+        return self.baseline is not None or any(
             (unit.store is not None and unit.store.lossy)
             or (unit.trajectories is not None and any(unit.trajectories.exclusive))
             for unit in self.units
