@@ -9,7 +9,7 @@ import numpy as np
 from vppmodels.arrays import Floats
 from vppmodels.blocks.common.store import stores_of
 from vppmodels.solvers.catalogue import Status
-from vppmodels.solvers.lazy import LazySolver, hold_back
+from vppmodels.solvers.lazy import LazyConstraints, LazySolver, hold_back
 from vppmodels.solvers.matrix import Compiled, MatrixRow, compile_block
 from vppmodels.solvers.milp import Milp, solve_milp
 
@@ -21,6 +21,8 @@ _SEARCH_SECONDS = 30.0
 _SIGN_PASSES = 4
 # The entries from which a constraint is one of the network's, and not the side of a curve.
 _LONG = 5
+# Entries of binding limits for each column, up to which they are no more than all the others.
+_SPARSE = 4
 
 #: Variables, each with a value.
 Fixed = Sequence[tuple[Any, float]]
@@ -49,7 +51,7 @@ class ExactLosses:
             (matrix[count:], offset[count:]),
         )
         self._weighted: dict[int, Any] = {}
-        self._lp = _lazy_solver(compiled, solver)
+        self._lp, self._limits = _lazy_solver(compiled, solver)
         place = {id(v): j for j, v in enumerate(compiled.columns) if v.is_integer()}
         self._place = {id(v): j for j, v in enumerate(compiled.columns)}
         self._signs = np.array([place.pop(id(way)) for way, _ in signs], dtype=np.intp)
@@ -84,9 +86,11 @@ class ExactLosses:
         relaxed, offset = self._lp.minimise(self._cost(weights)), self._outputs[1][: len(weights)]
         return float(relaxed.objective + offset @ weights) if relaxed.has_solution else -np.inf
 
-    def forget(self) -> None:
-        """Start the next solve afresh, but with the constraints that earlier ones have needed."""
-        self._lp.solver.forget_basis()
+    def forget(self, x: Floats) -> None:
+        """Start the next solve afresh, unless the dense limits that bind at `x` make that slow."""
+        binding = self._limits.matrix[self._limits.excess(x) > -1e-6]
+        if binding.nnz <= _SPARSE * len(x):
+            self._lp.solver.forget_basis()
 
     def values(self, x: Floats) -> Floats:
         """The outputs at these columns."""
@@ -133,7 +137,7 @@ class ExactLosses:
         return result.x if result.has_solution else start
 
 
-def _lazy_solver(compiled: Compiled, solver: str) -> LazySolver:
+def _lazy_solver(compiled: Compiled, solver: str) -> tuple[LazySolver, LazyConstraints]:
     """The sides of capability curves and the network's limits wait; few of either ever bind."""
     program = compiled.program
     waits = np.array([isinstance(one, MatrixRow) for one in compiled.origins], dtype=bool)
@@ -141,7 +145,4 @@ def _lazy_solver(compiled: Compiled, solver: str) -> LazySolver:
     long = np.diff(program.matrix.indptr) >= _LONG
     rest, sides = hold_back(program, waits & ~long, at_once=len(waits))
     rest, limits = hold_back(rest, waits[~waits | long])
-    lp = LazySolver(rest, [sides, limits], solver)
-    # Its many short solves would each pay again for the weights of a dearer pricing rule.
-    lp.solver.start_at_a_corner()
-    return lp
+    return LazySolver(rest, [sides, limits], solver), limits

@@ -36,7 +36,7 @@ class PriceTaker:
         self._hours, self._lp = hours, ExactLosses(model, [*outputs, *watch], solver, search=search)
         self.watched: Floats = np.zeros(0)
         self._afresh = sparse and len(self._lp.compiled.columns) > _MANY_COLUMNS
-        self._last: Floats | None = None
+        self._last: tuple[Floats, Floats] | None = None
 
     @property
     def entries(self) -> int:
@@ -49,13 +49,13 @@ class PriceTaker:
         With `fixed`, those variables have the given values, and all other binaries are relaxed.
         """
         count, lp = len(prices), self._lp
-        if self._afresh and self._last is not None and not np.allclose(prices, self._last, 1e-3):
-            lp.forget()
-        self._last = prices
+        if self._afresh and self._last and not np.allclose(prices, self._last[0], 1e-3):
+            lp.forget(self._last[1])
         weights = np.concatenate([-prices, 0 * prices, np.ones(count)])
         x = lp.minimise(weights) if fixed is None else lp.minimise_fixed(weights, fixed)
         if x is None:
             return None
+        self._last = prices, x
         p, q, cost, self.watched = np.split(lp.values(x), [count, 2 * count, 3 * count])
         return np.column_stack([p, q]), float(cost.sum() * self._hours)
 
