@@ -107,8 +107,7 @@ class Relaxation:
         """The solver that keeps its basis from one `solve` to the next."""
         program, column = self.program(*self.bounds), self.compiled.columns
         spare = {id(unit.on[0]) for unit in spare_units(self.networks[0].system, self.thermal)}
-        # With several paths, a unit that joins costs more pivots than all the resting ones do.
-        if self.is_small or len(self.networks) > 1 or len(spare) < _SPARE_PART * len(self.thermal):
+        if self.is_small or len(spare) < _SPARE_PART * len(self.thermal):
             return self.new_solver()
         # A unit's shares of the reserve and of the errors rest with it.
         switch = self._rounding.switch
