@@ -21,6 +21,8 @@ from vppmodels.solvers.warm import WarmSolver
 Goal = Callable[[Assembly, Columns, Columns], None]
 
 _NEAR_ENOUGH = 1e-7  # the solvers' feasibility tolerance
+_SOUND = 1e-6  # the least violation that a user may tolerate
+_POOLED_ROUNDS = 4  # for each round without pools; they still cost less than the last LP
 _MANY_COLUMNS = 6000  # from here the interior-point method solves the first draft sooner
 
 
@@ -166,10 +168,10 @@ class Certifier:
         """Cut off ends that lie outside their regions and solve again, at most `rounds` times.
 
         It ends at a round that moves the objective by less than `enough`, unless there are pools:
-        their rounds are cheap, and a draft that no cut touches needs no LP to finish it.
+        their rounds are cheap, so there are more, and a draft that no cut touches needs no last LP.
         """
         pooled = len(self._pools.rows) < len(self._pools.leaders)
-        for _ in range(rounds):
+        for _ in range(rounds * _POOLED_ROUNDS if pooled else rounds):
             if max(self._staged.project(end).distance for end in self.draft.ends) < _NEAR_ENOUGH:
                 return
             matrix, limits = self._pools.cuts(*self._staged.cuts(self._known))
@@ -195,7 +197,7 @@ class Certifier:
         if len(draft.choices) == decomposed.enclosure.on_choices.shape[1]:
             ends = [[dispatch.x for dispatch in end] for end in nearest]
             as_it_is = check(decomposed, draft, ends)
-            if max(as_it_is.residual, as_it_is.mismatch) < _NEAR_ENOUGH:
+            if max(as_it_is.residual, as_it_is.mismatch) < _SOUND:
                 return self._calmed(draft, ends)
         every, radius = Pools.none(decomposed), self._radius if self._radius.any() else None
         lp = CertificateLp(every, self._goal, draft.multipliers, draft.sides, radius)
@@ -229,7 +231,7 @@ class Certifier:
             region.calmed(pair) for region, *pair in zip(decomposed.regions, *ends, strict=True)
         ]
         certificate = check(decomposed, draft, list(zip(*calmed, strict=True)))
-        return certificate if certificate.residual < 1e-6 else check(decomposed, draft, ends)
+        return certificate if certificate.residual < _SOUND else check(decomposed, draft, ends)
 
     def _add_cuts(self, lp: CertificateLp) -> None:
         for matrix, limits in self._cuts:

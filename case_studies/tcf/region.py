@@ -17,6 +17,8 @@ from vppmodels.solvers.program import LinearProgram, LpResult
 _LINK_WEIGHT = 20.0
 _OUTSIDE = 1e-8  # below the solvers' tolerance, so that no cut is missed
 _REMEMBERED = 32  # the searches come back to their last few points
+# The limits met at the ends of the range seldom bind again. So many are worth a cold start.
+_MANY_ENTRIES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,10 @@ class Region:
         middle = (ends[0].point + ends[1].point) / 2
         for beyond in self.box[:, 0] + [-1, 1]:
             self.nearest(np.append(beyond, middle[1:]))
+        program = self.local.program
+        loaded = self._lp.solver.row_count - self.size - len(program.row_lower)
+        if loaded * len(program.col_lower) > _MANY_ENTRIES:
+            self._lp = LazySolver(self._pinned(program), [self.local.limits], self._solver_name)
 
     def nearest(self, point: Floats) -> tuple[Dispatch, Floats]:
         """The dispatch nearest to `point`, and how far each entry moved. Adds a cut if any did."""
