@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
 from vppmodels.arrays import Floats
 from vppmodels.data.case.market import MarketPrices, past_days
 from vppmodels.data.case.plant import Plant
+from vppmodels.data.case.window import der_during, keys_during
 from vppmodels.data.ders.der import Der
 from vppmodels.data.ders.ev import Ev
 from vppmodels.data.ders.limits import DerLimits, PlantState, has_own_coupling
@@ -23,7 +23,6 @@ from vppmodels.uncertainty import Mixture
 from vppmodels.uncertainty.drift import FEWEST_DAYS
 
 DAY = pd.Timedelta(days=1)
-Keyed = TypeVar("Keyed", bound=BaseModel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +129,9 @@ class PastDays:
             plant,
             horizon=horizon,
             ders=tuple(self._moved(der, whole, horizon) for der in plant.ders),
-            limits=tuple(_from_period(limit, first, len(whole)) for limit in plant.limits),
+            limits=tuple(
+                keys_during(limit, slice(first, None), len(whole)) for limit in plant.limits
+            ),
             uncertainty=self._uncertainty(day),
             mixtures=self.fit(day)[first:],
             market=market,
@@ -182,20 +183,10 @@ class PastDays:
 
     def _moved(self, der: Der, whole: Horizon, horizon: Horizon) -> Der:
         """The DER for a horizon that is the end of the day `whole`."""
-        first = len(whole) - len(horizon)
-        if isinstance(der, Ev):
-            arrives, leaves = np.subtract(
-                der.stay(self.plant.horizon), first * whole.hours
-            ).tolist()
-            stay = {"arrival_hour": arrives, "departure_hour": leaves}
-            return der.model_copy(update={**stay, "arrival": None, "departure": None})
-        later = _from_period(der, first, len(whole))
-        if first and not np.allclose(_limits(der, whole)[:, first:], _limits(later, horizon)):
-            raise InputError(
-                f"redeclare_hours: the limits of der {der.name!r} count from the start of the "
-                "horizon, so it cannot be scheduled for a part of the day"
-            )
-        return later
+        periods = slice(len(whole) - len(horizon), None)
+        if isinstance(der, Ev):  # its stay is at times of the case's own day
+            return der_during(der, self.plant.horizon, horizon, periods)
+        return der_during(der, whole, horizon, periods) if periods.start else der
 
 
 def _is_daily(der: Der, horizon: Horizon) -> bool:
@@ -206,21 +197,3 @@ def _is_daily(der: Der, horizon: Horizon) -> bool:
     drains = (own.least >= 0).all() and (store.inflows <= 0).all()
     away = not np.array([own.least, own.most, store.inflows])[:, [0, -1]].any(axis=0).all()
     return bool(isinstance(der, Ev) or fills or drains or away)
-
-
-def _limits(der: Der, horizon: Horizon) -> Floats:
-    """Those on its power and its store, with a column for each period."""
-    own = DerLimits.of(der, horizon)
-    stored = [own.store.floor, own.store.ceiling, own.store.inflows] if own.store else []
-    return np.array([own.least, own.most, *stored])
-
-
-def _from_period(keyed: Keyed, first: int, periods: int) -> Keyed:
-    """With each key that has one number a period cut to those from `first` on."""
-    cut = {
-        key: value[first:]
-        for key, value in keyed
-        if first and isinstance(value, tuple | list) and len(value) == periods
-        if all(isinstance(number, int | float) for number in value)
-    }
-    return keyed.model_copy(update=cut) if cut else keyed

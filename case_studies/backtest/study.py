@@ -21,7 +21,6 @@ from vppmodels.data.case.bundled import CaseLike, as_case, as_plant
 from vppmodels.data.case.formulation import Formulation
 from vppmodels.data.case.market import Market, PriceSource
 from vppmodels.data.case.plant import Plant
-from vppmodels.data.ders.limits import has_own_coupling
 from vppmodels.data.validation import validated
 from vppmodels.errors import InputError
 from vppmodels.io.dialect import zone_named
@@ -200,12 +199,6 @@ def _standing(plant: Plant, hours: float | None) -> int:
         raise InputError(
             f"redeclare_hours: {hours:g} must be one or more whole periods of "
             f"{plant.horizon.hours:g} h"
-        )
-    own = [repr(der.name) for der in plant.ders if has_own_coupling(der)]
-    if own and round(periods) < len(plant.horizon):
-        raise InputError(
-            f"redeclare_hours: the constraints of der {own[0]} across periods count from the start "
-            "of the horizon, so it cannot be scheduled for a part of the day"
         )
     return round(periods)
 

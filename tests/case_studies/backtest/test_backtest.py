@@ -137,7 +137,7 @@ def test_a_store_that_only_fills_is_a_task_for_every_day():
     )
     alone = vm.backtest(replace(vm.as_plant(case), state=state), "2022-04-02", "2022-04-02", PRICES)
     assert found.table["scheduled_mw"][6:].tolist() == alone.table["scheduled_mw"].tolist()
-    with pytest.raises(vm.InputError, match="'pump' count from the start"):
+    with pytest.raises(vm.InputError, match="'pump': not supported in a part"):
         vm.backtest(case, DAYS[0], DAYS[0], redeclare_hours=8)
 
 

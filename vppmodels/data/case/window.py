@@ -29,7 +29,7 @@ def plant_during(plant: Plant, periods: slice, earlier_mw: Floats) -> Plant:
     return replace(
         plant,
         horizon=horizon,
-        ders=tuple(_der_during(der, whole, horizon, periods) for der in plant.ders),
+        ders=tuple(der_during(der, whole, horizon, periods) for der in plant.ders),
         limits=tuple(keys_during(limit, periods, len(whole)) for limit in plant.limits),
         mixtures=plant.mixtures[periods],
         market=replace(market, prices=prices, past=market.past[:, periods]),
@@ -48,7 +48,8 @@ def keys_during(keyed: Keyed, periods: slice, count: int) -> Keyed:
     return keyed.model_copy(update=cut) if cut else keyed
 
 
-def _der_during(der: Der, whole: Horizon, horizon: Horizon, periods: slice) -> Der:
+def der_during(der: Der, whole: Horizon, horizon: Horizon, periods: slice) -> Der:
+    """The DER for `horizon`, which is those periods of `whole`."""
     if has_own_coupling(der):
         raise InputError(
             f"der {der.name!r}: not supported in a part of the horizon: a kind with its own "
