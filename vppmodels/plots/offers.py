@@ -30,8 +30,8 @@ def plot_offer(table: pd.DataFrame) -> Figure:
             base += ends
         if not base.any():
             say_empty(axes, "none")
-    finish(power, time_axis(power, table["time"]), "Power about the plan (MW)", "Power range")
-    finish(energy, time_axis(energy, table["time"]), "Energy about the plan (MWh)", "Stored energy")
+    finish(power, time_axis(power, table["time"]), "Change of power (MW)", "Power range")
+    finish(energy, time_axis(energy, table["time"]), "Change of energy (MWh)", "Stored energy")
     if units:
         figure.legend(loc="outside right center", frameon=False, ncols=1 + len(units) // 17)
     return figure
