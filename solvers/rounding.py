@@ -114,7 +114,7 @@ def _covers(
         span = slice(*matrix.indptr[i : i + 2])
         terms, weights, by_switch, others = columns[span], values[span], switched[span], free[span]
         switches, place = np.unique(switch[terms[by_switch]], return_inverse=True)
-        sizes = np.bincount(place, (weights * size[terms])[by_switch])
+        sizes = np.bincount(place, (weights * size[terms])[by_switch]).astype(float)
         yield _Cover(switches, sizes, terms[others], weights[others], float(needs[i]))
 
 

@@ -77,7 +77,8 @@ class SiftingSolver(WarmSolver):
             if (gain := np.sum(gains)) <= (self._within + _ROUND_OFF) * abs(result.objective):
                 return result._replace(objective=result.objective - gain, row_duals=duals)
             # The first few lower the prices, which takes the gain from most others.
-            count = max(math.isqrt(gaining := np.count_nonzero(gains)), min(gaining, 2))
+            gaining = int(np.count_nonzero(gains))
+            count = max(math.isqrt(gaining), min(gaining, 2))
             self._wake(np.argsort(gains, kind="stable")[-count:])
             if gain > abs(result.objective):  # prices so far off are a worse start than none
                 self._engine.restart()
@@ -109,7 +110,9 @@ class SiftingSolver(WarmSolver):
         """What each part at rest could save, at the prices behind these reduced costs."""
         parts = self._parts[self._priced]
         costs = np.where(parts < 0, 0.0, reduced[self._priced])
-        changes = costs * (self._rest[self._priced] - self._answers.minimise(costs).x)
+        if not (answers := self._answers.minimise(costs)).has_solution:
+            return np.where(np.bincount(parts[parts >= 0]) > 0, np.inf, 0.0)
+        changes = costs * (self._rest[self._priced] - answers.x)
         return np.bincount(parts.clip(0), changes).clip(0.0)
 
     def _wake(self, parts: _Numbers) -> None:

@@ -206,7 +206,8 @@ class _ReserveTangents(Cuts):
             if errors @ passed <= need * covered + BROKEN_MW:
                 continue
             if need < most:
-                self._raise(rows, way, g, min(_RAISE * errors @ passed / max(covered, 1e-9), most))
+                asked = float(errors @ passed / max(covered, 1e-9))
+                self._raise(rows, way, g, min(_RAISE * asked, most))
             else:
                 errors = errors * caution(self._tries[way, g])
                 self._tries[way, g] += 1

@@ -118,8 +118,8 @@ def _solve(
         raise InfeasibleError(f"{system.data.name}, {label}: {error}") from error
     if not vpps:  # the whole horizon is validated in the end
         planned = read_schedule(model)
-        none = (pd.DataFrame(columns=names) for names in (DISPATCH_COLUMNS, VIOLATION_COLUMNS))
-        return Window(planned, replace(solution, seconds=clock.used), planned, *none, misses={})
+        ders, found = (pd.DataFrame(columns=c) for c in (DISPATCH_COLUMNS, VIOLATION_COLUMNS))
+        return Window(planned, replace(solution, seconds=clock.used), planned, ders, found, {})
     result = settle(model, solution, solver, clock)
     if np.isnan(result.undelivered_mwh):
         raise out_of_time(clock, f"the VPPs of {label} were being disaggregated")

@@ -1,4 +1,4 @@
-"""The search for a commitment: an early schedule from the LP, a better one near it, then proof."""
+"""The search for a commitment: an early schedule from the LP, better ones near it, and proof."""
 
 import math
 import time
@@ -45,7 +45,7 @@ def relative_gap(cost: float, bound: float) -> float:
 
 
 class Search:
-    """The MILP gives commitments and bounds; the LP prices each, and finds the limits it lacks.
+    """A tree and MILPs give commitments and bounds; the LP prices each within all limits.
 
     `best` is the cheapest schedule within all limits. `listener` hears of cost and bound.
     """
@@ -166,6 +166,8 @@ class Search:
                         self._complete(point.x)
                     self.bound = max(self.bound, min(tree.bound, self._cost))
                     self._tell()
+        if self.best is None and self._clock.left:
+            self._complete(root.x)
 
     def _complete(self, x: Floats) -> None:
         """Decide the states that are not whole with the VPPs held, then schedule the VPPs too."""

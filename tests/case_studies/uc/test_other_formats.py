@@ -141,6 +141,12 @@ def test_pypsa_s_other_features_are_refused_by_name(test_data, tmp_path, file, c
     assert f"{column}: not supported" in refusal(folder)
 
 
+def test_a_pypsa_attribute_in_another_spelling_is_not_taken_for_one_s_own(tmp_path):
+    (tmp_path / "buses.csv").write_text("name\na")
+    (tmp_path / "generators.csv").write_text("name,bus,p_nom,Marginal Cost\ng,a,5,20")
+    assert "Marginal Cost: PyPSA spells it 'marginal_cost'" in refusal(tmp_path)
+
+
 def test_pypsa_s_ramp_down_sets_a_floor_at_a_start(tmp_path):
     """Its constraint at a start reads p >= (1 - 0.3) 100, so 50 MW cannot come from `slow`."""
     (tmp_path / "buses.csv").write_text("name\n0\n")

@@ -5,12 +5,14 @@ import pyomo.environ as pyo
 import pytest
 
 import vppmodels as vm
-from support.systems import START, battery, one_bus, small_case, unit
-from vppmodels.case_studies.uc import search
+from support.systems import START, battery, one_bus, small_case, triangle_with_vpp, unit
+from vppmodels.case_studies.uc import relaxation, search
+from vppmodels.case_studies.uc.tree import Tree
 from vppmodels.runtime.clock import Clock
 from vppmodels.runtime.progress import show_progress
 from vppmodels.solvers.backends import solve
 from vppmodels.solvers.errors import TimeLimitError
+from vppmodels.solvers.sifting import SiftingSolver
 
 
 def fleet(count=30):
@@ -37,6 +39,53 @@ def test_the_decomposition_by_unit_reaches_the_bound_of_the_lp(monkeypatch):
     assert len(set(bounds)) > 3
     assert 0.999 * bound <= max(bounds) <= bound * (1 + 1e-9)
     assert 0.999 * best <= found.best.cost <= 1.01 * best
+
+
+def like_units(seed):
+    """Two sizes, and a fast reserve that takes more units than their energy does."""
+    rng = np.random.default_rng(seed)
+    units = [
+        unit(
+            f"g{i}",
+            size,
+            rng.uniform(10, 60),
+            p_min_mw=0.4 * size,
+            ramp_up_mw_per_hour=size,
+            min_up_hours=2,
+            no_load_cost_per_hour=rng.uniform(50, 300),
+            startup_cost=rng.uniform(100, 900),
+        )
+        for i, size in enumerate([100] * 6 + [30] * 6)
+    ]
+    fast = vm.ReserveProduct(name="fast", mw=rng.uniform(20, 30), response_minutes=10)
+    return one_bus(rng.uniform(120, 240, 3).tolist(), *units, reserve_products=[fast])
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_tree_with_units_at_rest_proves_the_solver_s_optimum(seed, monkeypatch):
+    monkeypatch.setattr(relaxation, "_FEW_STATES", 0)
+    best, clock = solve(vm.build_uc(like_units(seed)), gap=0).objective, Clock(None)
+    lp = relaxation.Relaxation(vm.build_uc(like_units(seed)))
+    tree = Tree(lp, root := lp.solve(*lp.bounds, clock), within=0)
+    assert isinstance(lp.warm, SiftingSolver)
+    assert root.cost < best - 1
+    tree.dive(1e-3, clock)  # which must leave the open parts as they are
+    while tree.bound < best - 1e-6:
+        tree.raise_bound(np.inf, clock)
+    assert tree.bound == pytest.approx(best)
+
+
+@pytest.mark.parametrize("mostly", [0.0, 1.0])
+def test_a_dive_with_vpps_held_or_free_reaches_the_gap(mostly, monkeypatch):
+    best = vm.compute_uc(triangle_with_vpp(), scenarios=["detailed"], gap=0).table["objective"][0]
+    monkeypatch.setattr(relaxation, "_FEW_STATES", 0)
+    monkeypatch.setattr(relaxation, "_MOSTLY_VPPS", mostly)
+    monkeypatch.setattr(search.Search, "_improve", None)  # no other MILP finds a schedule
+    [found] = vm.compute_uc(
+        triangle_with_vpp(), scenarios=["detailed"], gap=0.02
+    ).scenarios.values()
+    assert found.violations.empty
+    assert found.solution.bound <= 1.0001 * best <= 1.03 * found.true_cost <= 1.06 * best
 
 
 def test_units_stand_by_where_a_mixture_leaves_too_few_on():

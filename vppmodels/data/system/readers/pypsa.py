@@ -339,6 +339,8 @@ def _refuse_lacking(record: Record) -> list[str]:
             (idle, feature), value = _LACKING[key], record.keys[key]
             if isinstance(value, str) or not np.allclose(value, idle, equal_nan=True):
                 raise record.lacking(key, feature)
+        elif (meant := re.sub(r"[\s-]+", "_", key.lower())) in _LACKING or record.was_read(meant):
+            raise record.fault(key, f"PyPSA spells it {meant!r}")
         elif not _HARMLESS.fullmatch(key):
             custom.append(key)
     return custom

@@ -95,6 +95,10 @@ class Record:
             return np.full(self.periods, self.as_number(key, value))
         return np.array([self.as_number(key, entry) for entry in self.each(key, value)])
 
+    def was_read(self, key: str) -> bool:
+        """Whether the key was asked for, be it there or not."""
+        return key in self._read
+
     def unread(self, harmless: Collection[str] = ()) -> list[str]:
         """The keys with a value that nothing has read."""
         known = self._read.union(harmless)

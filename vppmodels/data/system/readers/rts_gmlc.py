@@ -160,7 +160,7 @@ def _add_initial_states(units: list[Tables], path: Path) -> None:
         return
     given = read_table(path, expect=[unit["name"] for unit in units])
     for unit in (unit for unit in units if unit["name"] in given.names):
-        hours, output, *_ = [*given.numbers(unit["name"]).tolist(), unit["p_min_mw"], 0.0]
+        hours, output = np.append(given.numbers(unit["name"]), [unit["p_min_mw"]] * 2)[:2].tolist()
         if not len(given) or not abs(hours) > 0:
             raise InputError(f"{path}: {unit['name']}: the first row must give hours other than 0")
         on = hours > 0
