@@ -268,6 +268,13 @@ def test_unitcommitment_jl_s_start_up_costs_are_mended_as_there(test_data, tmp_p
     assert vm.as_system(path).data.units[0].startup_costs == ((1, 9), (2, 9), (3, 12))
 
 
+def test_vpps_of_one_bundled_case_share_its_plant(tmp_path):
+    vpps = "".join(f'[[vpp]]\nname = "{name}"\ncase = "cigre15"\n' for name in "ab")
+    (tmp_path / "s.toml").write_text(f"[time]\nstart = 2016-07-26T00:00:00Z\nperiods = 24\n{vpps}")
+    plants = vm.as_system(tmp_path / "s.toml").plants
+    assert plants["a"] is plants["b"]
+
+
 def test_a_system_file_adds_to_its_source(test_data, tmp_path):
     (path := tmp_path / "system.toml").write_text(
         f"source = '{test_data / 'pypsa' / 'three_bus'}'\n"

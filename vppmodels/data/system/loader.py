@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from vppmodels.data.case.bundled import BUNDLED, as_plant
+from vppmodels.data.case.bundled import BUNDLED, BUNDLED_CASES, as_plant
 from vppmodels.data.case.forecasts import Forecasts
 from vppmodels.data.case.formulation import Formulation
-from vppmodels.data.case.loader import build_plant, load_case
 from vppmodels.data.case.plant import Plant
 from vppmodels.data.case.schema import Case, Profiles
 from vppmodels.data.offer.schema import Offer, load_offer
@@ -197,8 +196,7 @@ def _read_vpps(system: System, faults: Faults) -> tuple[dict[str, Plant], dict[s
             with faults:
                 # VPPs of one case share its plant, and all that is worked out for it.
                 if (key := vpp.case if isinstance(vpp.case, Path) else id(vpp.case)) not in built:
-                    case = vpp.case if isinstance(vpp.case, Case) else load_case(vpp.case)
-                    built[key] = build_plant(case)
+                    built[key] = as_plant(_case_or_bundled(vpp.case))
                 plants[vpp.name] = built[key]
         if vpp.offer is not None:
             with faults:
@@ -206,6 +204,11 @@ def _read_vpps(system: System, faults: Faults) -> tuple[dict[str, Plant], dict[s
                     load_offer(vpp.offer) if isinstance(vpp.offer, Path) else vpp.offer
                 )
     return plants, offers
+
+
+def _case_or_bundled(case: Case | Path) -> Case | Path:
+    named = isinstance(case, Path) and not case.is_file() and BUNDLED_CASES.get(case.name)
+    return named or case
 
 
 def _forecasts(system: System, source: str, broken: set[str], faults: Faults) -> Forecasts:
