@@ -5,10 +5,8 @@ from concurrent.futures import Executor
 from functools import partial
 from itertools import chain
 
-from vppmodels.case_studies.pfr.bottlenecks import Bottlenecks, Gain
-from vppmodels.case_studies.pfr.contours import contours_and_gains
 from vppmodels.case_studies.pfr.result import PeriodRange, PfrResult
-from vppmodels.case_studies.pfr.study import range_task
+from vppmodels.case_studies.pfr.study import Bottlenecks, Gain, contours_and_gains, range_task
 from vppmodels.data.case.plant import Plant
 from vppmodels.runtime.tasks import run_tasks
 

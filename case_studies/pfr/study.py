@@ -11,7 +11,8 @@ from vppmodels.blocks.network.ac_limits import is_large
 from vppmodels.case_studies.common.operating import linear_model
 from vppmodels.case_studies.common.period import PeriodOpf, default_tolerance, explain_infeasible
 from vppmodels.case_studies.pfr.ac_ranges import ac_ranges, follows_ac
-from vppmodels.case_studies.pfr.bottlenecks import Bottlenecks
+from vppmodels.case_studies.pfr.bottlenecks import Bottlenecks, Gain
+from vppmodels.case_studies.pfr.contours import contours_and_gains
 from vppmodels.case_studies.pfr.model import range_opf
 from vppmodels.case_studies.pfr.monte_carlo import SampledSurface, sample_surface
 from vppmodels.case_studies.pfr.rays import solve_range_opf
@@ -27,12 +28,15 @@ from vppmodels.runtime.tasks import run_tasks
 __all__ = [
     "GRID_SIZE",
     "Bottlenecks",
+    "Gain",
     "PeriodRange",
     "PfrResult",
     "SampledSurface",
     "SurfaceResult",
     "compute_pfr",
     "compute_surface",
+    "contours_and_gains",
+    "range_task",
     "sample_surface",
     "solve_range_opf",
 ]

@@ -78,6 +78,10 @@ class SeparableSolver:
         self.solver_seconds += time.perf_counter() - started
         return result
 
+    def forget_basis(self) -> None:
+        """Start the next solve afresh."""
+        self._basis = Basis()
+
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of `rows`."""
         chosen = self._joint(np.asarray(rows, np.intp))
