@@ -69,6 +69,7 @@ class SiftingSolver(WarmSolver):
             result, resting = super().minimise(cost, time_limit=left), self._parts.max() >= 0
             if result.status is Status.INFEASIBLE and resting and self._cutoff == math.inf:
                 self._wake(self._parts)
+                self._engine.restart()
                 continue
             if not result.has_solution:
                 return result

@@ -106,8 +106,14 @@ class Relaxation:
     def warm(self) -> WarmSolver:
         """The solver that keeps its basis from one `solve` to the next."""
         program, column = self.program(*self.bounds), self.compiled.columns
-        spare = {id(unit.on[0]) for unit in spare_units(self.networks[0].system, self.thermal)}
-        if self.is_small or len(spare) < _SPARE_PART * len(self.thermal):
+        # With errors and a priced shortfall, sifting took nine times as long as the whole LP on a
+        # windy day: a unit's `cover` then has a column that does not rest with it.
+        systems = [network.system for network in self.networks]
+        priced = any(
+            s.imbalances and s.data.reserve.shortfall_cost_per_mwh is not None for s in systems
+        )
+        spare = {id(unit.on[0]) for s in systems[:1] for unit in spare_units(s, self.thermal)}
+        if self.is_small or priced or len(spare) <= _SPARE_PART * len(self.thermal):
             return self.new_solver()
         # A unit's shares of the reserve and of the errors rest with it.
         switch = self._rounding.switch
