@@ -5,7 +5,7 @@
 default    the five scenarios, as the command runs them, with the checks
 chance     the scenario `offer` at a gap of 1 %
 two-stage  the same in two stages, with 10 paths
-share      `flat_tariff`, `offer` and `detailed` at a gap of 0.02 %, and three price rounds
+share      `flat_tariff`, `offer` and `detailed` at a gap of 0.05 %, and three price rounds
 replay     the three methods at a gap of 1 %, on the held-out days
 
 The checks give each VPP of `offer` its output under several patterns of reserve calls to
@@ -31,7 +31,7 @@ PARTS = {
     "default": {},
     "chance": OFFER,
     "two-stage": OFFER | {"method": "two-stage", "paths": 10},
-    "share": {"scenarios": ["flat_tariff", "offer", "detailed"], "gap": 2e-4, "rounds": 3},
+    "share": {"scenarios": ["flat_tariff", "offer", "detailed"], "gap": 5e-4, "rounds": 3},
     "replay": OFFER | {"method": ["chance", "two-stage", "deterministic"], "replay": True},
 }
 

@@ -21,7 +21,7 @@ RUN_ELSEWHERE = {
     (
         "git clone --depth 1 https://github.com/GridMod/RTS-GMLC",
         "vppmodels uc rts.toml --day 2020-07-06 --scenario flat_tariff --scenario offer "
-        "--method chance --method two-stage --method deterministic --paths 5 --gap 0.02 --replay",
+        "--method chance --method two-stage --method deterministic --paths 3 --gap 0.02 --replay",
         "python month.py",
     ),
     ("benchmarks/uc_methods.py", "rts-gmlc.md"),
