@@ -108,6 +108,10 @@ def built_blocks(tmp_path_factory):
     own = pyo.ConcreteModel()
     own.vpp = vm.plant_block(case, "detailed")
     own.gas = vm.plant_block(plant_of(digester(name="gas", gas_mwh=1, p_max_mw=1)), "offer")
+    joint = normal_errors(0.9, load=0.1).model_copy(update={"scope": "period", "persistence": 0})
+    site = {"loads": [vm.Load(name="site", p_mw=1, profile="load")], "uncertainty": joint}
+    engine = digester(name="gas", gas_mwh=3, p_max_mw=2)
+    own.holder = vm.plant_block(plant_of(engine, profiles={"load": [1] * 4}, **site), "detailed")
     own.grouped = vm.plant_block(case, "offer", units=1, exact=True)
     own.alone = LoneDer(plant=vm.as_plant(case), number=0, limits=(np.zeros(2), np.ones(2)))
     released = {"plant": vm.as_plant(case.model_copy(update={"limits": ()}))}

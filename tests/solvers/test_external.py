@@ -40,7 +40,7 @@ def test_a_search_that_runs_out_of_time(name):
     model = market_split()
     model.total.set_value(5 - model.total.expr)
     model.total.sense = pyo.maximize
-    result = solve_external(model, name, time_limit=0.5, gap=0, seed=3)
+    result = solve_external(model, name, time_limit=1.5, gap=0, seed=3)
     assert result.status is Status.TIME_LIMIT
     assert result.objective < result.bound == pytest.approx(5)
     assert result.search.nodes > 1 and result.search.iterations > 1
