@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vppmodels.arrays import Floats, Ints
 from vppmodels.case_studies.uc.model import stages
-from vppmodels.case_studies.uc.relaxation import CompiledCuts, compile_with_cuts
+from vppmodels.case_studies.uc.relaxation import compile_with_cuts
 from vppmodels.data.system.schedule import SystemSchedule
 from vppmodels.solvers.lazy import add_violated
 from vppmodels.solvers.program import LpResult
@@ -30,16 +30,10 @@ class Redispatch:
     """Binaries that are not fixed are relaxed. Line limits are added as they are broken."""
 
     def __init__(self, model: Any) -> None:
-        blocks = list(model.block_data_objects(active=True))
-        cuts = [block.cuts() for block in blocks if hasattr(type(block), "cuts")]
-        self.compiled = compiled = compile_with_cuts(model, blocks, cuts)
+        compiled, self._cuts = compile_with_cuts(model)
+        self.compiled = compiled
         self.cost = compiled.output_matrix[[0]].toarray()[0]
         self.offset = float(compiled.output_offset[0])
-        ends = np.cumsum([1, *(len(found.expressions) for found in cuts)])
-        self._cuts = [
-            CompiledCuts(found, compiled, slice(start, end))
-            for found, start, end in zip(cuts, ends, ends[1:], strict=False)
-        ]
         self._column = {id(variable): j for j, variable in enumerate(compiled.columns)}
         self._row = {id(row): i for i, row in enumerate(compiled.origins)}
         # Fixed states leave rows without a variable; the plan was checked against those already.

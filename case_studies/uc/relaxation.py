@@ -68,8 +68,8 @@ class Relaxation:
         """The bounds from `warm` may be too low by the part `within`."""
         self._within = within
         blocks = list(model.block_data_objects(active=True))
-        cuts: list[Cuts] = [block.cuts() for block in blocks if hasattr(type(block), "cuts")]
-        self.compiled = compiled = compile_with_cuts(model, blocks, cuts)
+        compiled, self._cuts = compile_with_cuts(model)
+        self.compiled = compiled
         self.cost = compiled.output_matrix[[0]].toarray()[0]
         self.offset = float(compiled.output_offset[0])
         self.integers = np.flatnonzero([column.is_integer() for column in compiled.columns])
@@ -94,11 +94,6 @@ class Relaxation:
         self._base = replace(whole, matrix=whole.matrix[self._first], **sides)
         self._added: list[tuple[csr_array, Floats]] = []
         self._held_back = _HeldBack(whole, waits, self)
-        ends = np.cumsum([1, *(len(found.expressions) for found in cuts)])
-        self._cuts = [
-            CompiledCuts(found, compiled, slice(start, end))
-            for found, start, end in zip(cuts, ends, ends[1:], strict=False)
-        ]
         lower, upper = self.bounds
         self._rounding = Rounding(self._base, self.integers[(lower >= 0) & (upper <= 1)])
 
@@ -272,8 +267,10 @@ class Relaxation:
             warm.add_rows(vstack(matrices, format="csr"), -np.inf, np.hstack(levels))
 
 
-def compile_with_cuts(model: Any, blocks: list[Any], cuts: list[Cuts]) -> Compiled:
-    """The model's matrices. The outputs are its objective, and then what the cuts watch."""
+def compile_with_cuts(model: Any) -> tuple[Compiled, list["CompiledCuts"]]:
+    """The model's matrices, whose first output is its objective, and its blocks' cuts."""
+    blocks = list(model.block_data_objects(active=True))
+    cuts: list[Cuts] = [block.cuts() for block in blocks if hasattr(type(block), "cuts")]
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1 or not objectives[0].is_minimizing():
         raise InputError("the model must have one active objective, and minimise it")
@@ -284,10 +281,15 @@ def compile_with_cuts(model: Any, blocks: list[Any], cuts: list[Cuts]) -> Compil
         for block in written:
             block.deactivate()
         with PauseGC():
-            return compile_block(model, outputs, relax_integers=True)
+            compiled = compile_block(model, outputs, relax_integers=True)
     finally:
         for block in written:
             block.activate()
+    ends = np.cumsum([1, *(len(found.expressions) for found in cuts)])
+    return compiled, [
+        CompiledCuts(found, compiled, slice(start, end))
+        for found, start, end in zip(cuts, ends, ends[1:], strict=False)
+    ]
 
 
 def _may_wait(blocks: list[Any], compiled: Compiled) -> Bools:
